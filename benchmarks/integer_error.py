@@ -19,9 +19,8 @@ from mubeta._decoding.lost_samples import hold_over_lost
 from mubeta._decoding.source import rows_for
 from mubeta._firmware.bounds import find_bounds
 from mubeta._headsets import UV_PER_COUNT
-from mubeta._model import tables as formats
 from mubeta._model.file import read_model
-from mubeta._model.tables import COEFFICIENT_BITS, VALUE_BITS, Tables
+from mubeta._model.tables import FORMATS, VALUE_BITS, Tables
 from mubeta._recordings.reading import read_recording
 
 
@@ -40,13 +39,13 @@ def filter_errors(tables: Tables, samples_uv: Floats) -> tuple[float, float]:
     """Return the worst row's error as a share of its median size, once mixed and once filtered."""
     held = hold_over_lost(samples_uv, before=np.nan_to_num(samples_uv[:, 0]))
     counts = np.rint(held / UV_PER_COUNT).astype(np.int64)
-    steps = arithmetic.saturate(np.diff(counts), formats.STEP_LIMIT)
-    mixed = tables.spatial @ steps >> formats.SPATIAL_SHIFT
+    steps = arithmetic.saturate(np.diff(counts), FORMATS.step_limit)
+    mixed = tables.spatial @ steps >> FORMATS.spatial_shift
     sections = tables.sections[tables.row_bands]
     filtered = Biquads(sections, mixed.shape[1]).filter(mixed)
-    sos = np.insert(sections / 2**COEFFICIENT_BITS * [1, 1, 1, -1, -1], 3, 1, axis=2)
+    sos = np.insert(sections / 2**FORMATS.coefficient_bits * [1, 1, 1, -1, -1], 3, 1, axis=2)
     return (
-        _relative_error(mixed, tables.spatial @ steps / 2**formats.SPATIAL_SHIFT),
+        _relative_error(mixed, tables.spatial @ steps / 2**FORMATS.spatial_shift),
         _relative_error(filtered, np.array(list(map(sosfilt, sos, mixed)))),
     )
 

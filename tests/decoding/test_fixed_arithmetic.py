@@ -39,7 +39,7 @@ def test_biquads_equal_the_difference_equation_written_plainly(n_sections, hop, 
                 )
             x = y
         expected.append(x[2:])
-    biquads = Biquads(sections, hop)
+    biquads = Biquads(sections, hop, 30)
 
     got = [biquads.filter(chunk).copy() for chunk in np.split(rows, 3, axis=1)]
 

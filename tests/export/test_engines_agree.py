@@ -6,7 +6,7 @@ from scipy.signal import sosfilt, unit_impulse
 
 from mubeta import Decoder, InputError, read_recording
 from mubeta._model.file import FILTERS_KEY, read_model
-from mubeta._model.tables import SPATIAL_SHIFT, STEP_LIMIT
+from mubeta._model.tables import FORMATS
 from tests.support.decisions import probabilities
 from tests.support.needs import real_data
 from tests.support.variants import FLOAT_ONLY, IN_BOTH_ENGINES
@@ -33,7 +33,9 @@ def test_fixed_agrees_with_float_on_a_real_recording(real_model, variant):
 @pytest.mark.parametrize("variant", IN_BOTH_ENGINES, ids=" ".join)
 def test_no_input_can_take_a_biquad_beyond_its_range(real_model, variant):
     tables = read_model(real_model(*variant)).tables()
-    largest_row = abs(tables.spatial).sum(axis=1).max() * STEP_LIMIT / 2**SPATIAL_SHIFT
+    largest_row = (
+        abs(tables.spatial).sum(axis=1).max() * FORMATS.step_limit / 2**FORMATS.spatial_shift
+    )
 
     for cascade in tables.sections / 2**30:
         sos = np.column_stack([cascade[:, :3], np.ones(len(cascade)), -cascade[:, 3:]])

@@ -2,7 +2,7 @@ import numpy as np
 from numpy.testing import assert_array_equal
 
 from mubeta._decoding.fixed.biquads import Biquads
-from mubeta._model.tables import SPATIAL_SHIFT, STEP_LIMIT
+from mubeta._model.tables import FORMATS
 from tests.support.c_builds import C_FILES, STRICT, run
 from tests.support.c_calls import hostile_counts
 
@@ -14,8 +14,8 @@ def test_cmsis_dsp_would_filter_exactly_as_the_fixed_engine_does(exported, model
 
     output = run(executable, input=signal.T.astype(np.int32).tobytes())
 
-    steps = np.diff(signal, prepend=0).clip(-STEP_LIMIT, STEP_LIMIT)
-    biquads = Biquads(tables.sections[tables.row_bands], signal.shape[1])
-    expected = biquads.filter(tables.spatial @ steps >> SPATIAL_SHIFT)
+    steps = np.diff(signal, prepend=0).clip(-FORMATS.step_limit, FORMATS.step_limit)
+    biquads = Biquads(tables.sections[tables.row_bands], signal.shape[1], FORMATS.coefficient_bits)
+    expected = biquads.filter(tables.spatial @ steps >> FORMATS.spatial_shift)
     assert_array_equal(np.loadtxt(output.splitlines(), np.int64).T, expected)
     assert "#define MUBETA_CMSIS_POST_SHIFT 1\n" in (exported / "cmsis/mubeta_cmsis.h").read_text()

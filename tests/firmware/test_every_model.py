@@ -18,7 +18,7 @@ def test_c_equals_python_on_real_and_hostile_signals(real_model, options, tmp_pa
     export_c(model, tmp_path / "c")
     eeg = recorded_counts(real_data("daisy/a-day2-run3.bdf"), model, 40)
     eeg[:, 4000:4040] = np.nan
-    calls = [("threshold", 3000), eeg, hostile_counts(model.card), eeg[:, :1000]]
+    calls = [("threshold", 3000), ("baseline", 60), eeg, hostile_counts(model.card), eeg[:, :1000]]
 
     expected = python_decisions(model, calls)
 

@@ -9,12 +9,11 @@ from scipy.signal import sosfilt, unit_impulse
 from mubeta._errors import InputError
 from mubeta._firmware.bounds import find_bounds
 from mubeta._firmware.export import export_c
-from mubeta._model import tables as formats
-from mubeta._model.tables import Affine, Curves, LogRatio, RadialBasis, Square, Vote
+from mubeta._model.tables import FORMATS, Affine, Curves, LogRatio, RadialBasis, Square, Vote
 from tests.support.c_builds import SANITIZED
 from tests.support.c_calls import LEAST, MOST, Player, altered, hostile_counts, python_decisions
 
-ONE = 2**formats.COEFFICIENT_BITS
+ONE = 2**FORMATS.coefficient_bits
 
 
 def integers(limit, *shape):
@@ -46,7 +45,7 @@ def with_layers(*layers):
 
 
 def machines():
-    centres = np.clip(integers(MOST, 3, 9, 2), -formats.POINT_LIMIT, formats.POINT_LIMIT)
+    centres = np.clip(integers(MOST, 3, 9, 2), -FORMATS.point_limit, FORMATS.point_limit)
     return RadialBasis(centres, integers(MOST, 3, 9, 1), 20)
 
 
@@ -76,10 +75,10 @@ def test_c_equals_python_where_values_saturate(model, counts, extreme, tmp_path)
 def test_the_bound_on_biquads_is_the_summed_size_of_the_impulse_response(model):
     tables, largest = model.tables(), 0
     for row, band in zip(tables.spatial, tables.row_bands, strict=True):
-        response = unit_impulse(20_000) * abs(row).sum() * formats.STEP_LIMIT
+        response = unit_impulse(20_000) * abs(row).sum() * FORMATS.step_limit
         for b0, b1, b2, minus_a1, minus_a2 in tables.sections[band] / ONE:
             response = sosfilt([b0, b1, b2, 1, -minus_a1, -minus_a2], response)
-            largest = max(largest, abs(response).sum() / 2**formats.SPATIAL_SHIFT)
+            largest = max(largest, abs(response).sum() / 2**FORMATS.spatial_shift)
 
     bound = find_bounds(model.card, tables)["biquad outputs"]
 

@@ -40,7 +40,10 @@ def with_loss(counts, start, length):
 
 def test_commands_and_evidence_follow_the_threshold(in_both, counts):
     def n_commands(level):
-        return sum(decision.command >= 0 for decision in in_both(("threshold", level), counts))
+        return sum(
+            decision.command >= 0
+            for decision in in_both(("threshold", level), ("baseline", 50), counts)
+        )
 
     assert n_commands(CERTAIN // 8) > n_commands(CERTAIN // 2) > n_commands(CERTAIN) == 0
 
@@ -140,6 +143,16 @@ def test_adaptation_agrees_once_its_memory_is_full(in_both, model, counts):
     assert sum(decision.quality == "ok" for decision in decisions) > model.card.memory_hops[1]
 
 
+def test_the_rest_level_and_the_limit_for_artifacts_agree_over_minutes(in_both, counts):
+    calm = np.hstack([counts[:, :7500], counts[:, 7499::-1]] * 3)
+    louder = np.rint(calm[:, :1] + (calm - calm[:, :1]) * np.geomspace(1, 8, calm.shape[1]))
+
+    decisions = in_both(louder)
+
+    assert {decision.quality for decision in decisions[-300:]} >= {"ok"}
+    assert decisions[0].baseline_hops_left == 280
+
+
 def test_evidence_is_full_at_most_when_the_threshold_drops(in_both, counts):
     first, second = np.hsplit(counts, 2)
     calls = [("threshold", CERTAIN), first, ("threshold", 1), second]
@@ -153,14 +166,15 @@ STRETCHES = st.tuples(
 SETTINGS = st.one_of(
     st.tuples(st.just("threshold"), st.integers(1, CERTAIN // 2)),
     st.tuples(st.just("adapting"), st.booleans()),
+    st.tuples(st.just("baseline"), st.integers(0, 40)),
 )
 
 
 @given(st.lists(st.one_of(STRETCHES, STRETCHES, SETTINGS), min_size=3, max_size=12))
 def test_any_run_of_faults_and_settings_agrees(in_both, counts, events):
-    calls, at = [counts[:, :600]], 600
+    calls, at = [("baseline", 22), counts[:, :600]], 600
     for kind, value in events:
-        if kind in ("threshold", "adapting"):
+        if kind in ("threshold", "adapting", "baseline"):
             calls.append((kind, value))
             continue
         piece = counts[:, at : at + value].copy()

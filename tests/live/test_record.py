@@ -74,9 +74,9 @@ def test_a_signal_ends_the_run_and_keeps_every_cue(tmp_path, number):
 
 def test_a_killed_run_loses_no_more_than_its_last_second(tmp_path):
     path = tmp_path / "run.bdf"
-    with Hurried(*RECORD, path, speed=3, cwd=tmp_path) as command:
+    with Hurried(*RECORD, path, "--baseline", 0, speed=3, cwd=tmp_path) as command:
         first = command.says(r"Trial 1 of \d+: (\w+)")[1]
-        command.says("Relax")  # the trial has just ended
+        command.says(r"Trial 1 (.|\n)*Relax")  # the trial has just ended
         command.end(signal.SIGKILL)
     assert cues_in_mubeta_and_mne(path)[0] == first
     recording = read_recording(path)
@@ -85,7 +85,7 @@ def test_a_killed_run_loses_no_more_than_its_last_second(tmp_path):
 
 def test_a_full_disk_ends_the_run_with_a_readable_file(tmp_path):
     most_bytes = 150_000
-    with Hurried(*RECORD, "run.bdf", speed=20, cwd=tmp_path) as command:
+    with Hurried(*RECORD, "run.bdf", "--baseline", 0, speed=20, cwd=tmp_path) as command:
         resource.prlimit(command.process.pid, resource.RLIMIT_FSIZE, (most_bytes, most_bytes))
         assert command.end() == 2
     assert "Free some space" in command.err

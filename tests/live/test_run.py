@@ -2,13 +2,18 @@ import json
 import resource
 import signal
 
+import numpy as np
 import pytest
 
+from mubeta import Decoder
 from mubeta._boards.simulated import SimulatedBoard
+from mubeta._live.decoding import Decoding
 from mubeta._recordings.reading import read_recording
 from tests.support.boards import wait_until
 from tests.support.cli import refusal, succeed
+from tests.support.decisions import unseen_uv
 from tests.support.hurried import Hurried, hurry
+from tests.support.scripted_board import ScriptedBoard
 
 BOARD = ("--board", "simulated")
 
@@ -29,7 +34,9 @@ def test_record_train_and_run_give_right_commands(tmp_path, monkeypatch):
         wait_for_signal_time(command, 400)
         command.end(signal.SIGTERM)
 
-    imagining_at = SimulatedBoard().imagining_at
+    board = SimulatedBoard()
+    board.follow_baseline(30)
+    imagining_at = board.imagining_at
     commands = [each for each in decisions(command) if each["command"] and each["time"] <= 400]
     # The window reaches two seconds back, so a command may come just after its turn has ended.
     right = [
@@ -37,7 +44,9 @@ def test_record_train_and_run_give_right_commands(tmp_path, monkeypatch):
         for each in commands
         if each["command"] in (imagining_at(each["time"]), imagining_at(each["time"] - 1.5))
     ]
-    assert len(right) >= 15  # of 50 turns
+    assert min(each["time"] for each in commands) > 30
+    assert "Sit still for 30 s" in command.err
+    assert len(right) >= 15  # of 46 turns
     assert len(right) >= 2 / 3 * len(commands)  # commands at random would get a third
 
 
@@ -63,6 +72,24 @@ def test_replay_repeats_a_recorded_run_with_an_outage_in_it(tmp_path, model_path
         decision | {"probabilities": pytest.approx(decision["probabilities"], abs=1e-6)}
         for decision in live
     ]
+
+
+def test_a_run_that_ends_within_its_baseline_says_so(model_path, monkeypatch):
+    hurry(20, monkeypatch.setattr)
+    assert "shorter than the baseline" in succeed("run", model_path, *BOARD, "--seconds", 0.5).err
+
+
+def test_a_fault_that_holds_commands_back_is_named_once_while_running(model_path, caplog):
+    samples_uv = unseen_uv(60)
+    samples_uv[2, 5000:] = 0
+    board = ScriptedBoard(channels=SimulatedBoard().channels)
+    decoding = Decoding(Decoder(model_path), board)
+
+    for block in np.hsplit(samples_uv, 300):
+        decoding.take(block)
+
+    assert decoding.silence.startswith("C4 was flat")
+    assert sum("C4 was flat" in message for message in caplog.messages) == 1
 
 
 def test_seconds_end_the_run(model_path, monkeypatch):

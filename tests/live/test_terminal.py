@@ -46,6 +46,7 @@ def test_enter_starts_pauses_and_resumes_the_cues(tmp_path):
         terminal.shows("Press Enter to start")
         assert not path.exists()
         terminal.press_enter()
+        terminal.shows("Sit still: 2")
         terminal.shows("Feel your")
         terminal.press_enter()
         terminal.shows("Paused")
@@ -56,6 +57,16 @@ def test_enter_starts_pauses_and_resumes_the_cues(tmp_path):
         terminal.shows("Saved")
         assert process.wait(PATIENCE_S) == 0
     assert len(read_recording(path).cues) >= 2
+    assert read_recording(path).cues[0].onset_s > 30
+
+
+def test_run_counts_the_baseline_down_and_enter_takes_it_again(model_path):
+    with at_a_terminal("run", model_path, "--board", "simulated", "--baseline", 9) as (terminal, _):
+        for _ in range(2):
+            terminal.shows("Sit still for 9 s")
+            terminal.shows("sit still 3")
+            terminal.shows("The baseline is taken")
+            terminal.press_enter()
 
 
 def test_check_runs_until_it_is_stopped_and_leaves_its_table():

@@ -72,4 +72,5 @@ def test_json_takes_the_place_of_the_bars(open_outputs, decide, capfd):
         "probabilities": {"left": 0.75, "right": 0.25, "rest": 0.0},
         "command": "left",
         "quality": "ok",
+        "baseline_left_s": 0,
     }

@@ -10,8 +10,8 @@ from tests.support.needs import ROOT
 
 # A folder may import only from those before it.
 LAYERS = {
-    "edge/mubeta": "_recordings _simulator _model _decoding _scoring _firmware _boards _outputs "
-    "_live _web _cli",
+    "edge/mubeta": "_recordings _simulator _model _decoding _scoring _tuning _firmware _boards "
+    "_outputs _live _web _cli",
     "trainer/mubeta_trainer": "_pipeline _learning _methods _export _training _comparison _report "
     "_cli",
 }

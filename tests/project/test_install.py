@@ -31,6 +31,7 @@ def test_the_base_install_is_light_and_does_all_but_train(tmp_path, model_path, 
     assert not installed & {"scipy", "sklearn", "onnx", "mne"}
     assert '"label"' in mubeta("replay", model_path, simulated_run, "--json").stdout
     assert "Balanced accuracy" in mubeta("evaluate", model_path, simulated_run).stdout
+    assert "Before" in mubeta("tune", model_path, simulated_run, "-o", "tuned.onnx").stdout
     assert mubeta("export-c", model_path, "-o", "c").returncode == 0
     assert "compare" in mubeta("--help").stdout
     for words in (["demo"], ["train", simulated_run, "-o", "m.onnx"], ["compare", simulated_run]):

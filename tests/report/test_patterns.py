@@ -7,11 +7,11 @@ from mubeta._montage import unnamed
 from mubeta._recordings.recording import Cue, Recording
 from mubeta._simulator.cued_run import simulate_run
 from mubeta_trainer._export.model_file import assemble
-from mubeta_trainer._report.artifacts import artifact_warnings, suspects
-from mubeta_trainer._report.imagery import cut_imagery
-from mubeta_trainer._report.sources import read_filters, telling_sources
+from mubeta_trainer._training.artifacts import source_doubts, suspects
 from mubeta_trainer._training.dataset import gather
 from mubeta_trainer._training.fitting import Recipe, fit
+from mubeta_trainer._training.imagery import cut_imagery
+from mubeta_trainer._training.sources import read_filters, telling_sources
 from tests.support.artifacts import blinking, clenching, noise, with_artifact
 
 
@@ -25,8 +25,9 @@ def look_into(recording, method="auto"):
 
 def warnings_for(recording, method="auto", *, above_chance=True):
     _, imagery, sources = look_into(recording, method)
-    found = artifact_warnings(suspects(sources, imagery, above_chance=above_chance))
-    return " ".join(warning.headline for warning in found)
+    found = suspects(sources, imagery, above_chance=above_chance)
+    assert bool(source_doubts(found)) == any(found)
+    return {each[0] for each in found if each}
 
 
 @pytest.mark.parametrize("method", ["auto", "csp", "cssp", "ppa"])
@@ -67,7 +68,7 @@ def test_clean_simulated_eeg_gives_no_warning(board, skill, method):
 def test_a_planted_artifact_is_told_by_its_spectrum(spoil, kind, method, named):
     run = spoil(simulate_run(trials=20, skill=0.2))
     run = run if named else replace(run, channels=unnamed(8))
-    assert warnings_for(run, method) == f"The model may be reading {kind}, not the brain."
+    assert warnings_for(run, method) == {kind}
 
 
 @pytest.mark.parametrize(("place", "kind"), [("Fp1", "eyes"), ("T7", "muscle")])

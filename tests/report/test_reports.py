@@ -92,7 +92,7 @@ def test_names_stay_text_in_the_pictures(reports, show):
 
 def test_the_verdict_comes_first_and_the_methods_picture_last(reports, show):
     verdict, *titles = show(reports["train"]).locator("h2").all_inner_texts()
-    assert verdict.startswith("This model is")
+    assert verdict.startswith("This model ")
     assert titles == [
         "The score against chance",
         "Confused classes",
@@ -122,7 +122,6 @@ def test_channels_with_no_place_get_bars_beside_the_head(reports, show):
 def test_evaluate_shows_the_filters_and_warns_of_training_data(reports, show):
     page = show(reports["evaluate"])
     assert page.locator("h2").last.inner_text() == "The frequencies it listens to"
-    assert page.inner_text(".verdict h2") == "Do not rely on this score yet."
     assert "flatters" in page.inner_text(".verdict")
     assert "flatters" not in reports["train"].read_text(encoding="utf-8")
 
@@ -140,7 +139,7 @@ def test_faulty_signal_of_one_class_still_gets_a_report(model_path, tmp_path, sh
 
     page = show(tmp_path / "report.html")
     assert set(page.locator(".electrodes .bad b").all_inner_texts()) == {"Cz", "Pz"}
-    for remark in ("Pz. Flat", "Cz. Mains hum", "500 of", "trials of one class"):
+    for remark in ("Pz. Flat", "Cz. Mains hum", "500 of", "Pz was flat"):
         assert remark in page.inner_text("main")
 
 
@@ -149,7 +148,8 @@ def test_an_artifact_is_the_first_thing_that_the_page_says(tmp_path, show):
     words = ("-o", tmp_path / "m.onnx", "--method", "csp", "--report", tmp_path / "r.html")
     succeed("train", tmp_path / "run.bdf", *words)
     page = show(tmp_path / "r.html")
-    assert "reading muscle" in page.inner_text(".verdict .warning")
+    assert page.inner_text(".verdict").startswith("Doubtful")
+    assert "tense muscle" in page.inner_text(".verdict")
     assert "Looks like muscle" in page.inner_text(".maps")
 
 

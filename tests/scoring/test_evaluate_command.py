@@ -27,19 +27,25 @@ def evaluate(*words):
     return summary
 
 
-def test_score_is_what_replays_decisions_give(model_path, saved):
-    path = saved(RUN)
+@pytest.mark.parametrize("baseline_s", [0, 30])
+def test_score_is_what_replays_decisions_give(model_path, saved, baseline_s):
+    """A run that begins with its trials gets no baseline."""
+    run = simulate_run(
+        classes=("left", "right", "rest"), trials=10, seed=101, baseline_s=baseline_s
+    )
+    path = saved(run)
     summary = evaluate(model_path, path)
 
-    decisions = succeed("replay", model_path, path, "--json").objects
+    decisions = succeed("replay", model_path, path, "--json", "--baseline", baseline_s).objects
     classes, answers, hits = summary["classes"], [], []
-    for cue in RUN.cues:
+    for cue in run.cues:
         during = [d for d in decisions if cue.onset_s + 1 <= d["time"] + 1e-6 <= cue.end_s + 2e-6]
         late = [d["probabilities"] for d in during if d["time"] + 1e-6 >= cue.onset_s + 2.5]
         answers.append(classes[np.argmax([sum(p[name] for p in late) for name in classes])])
         if cue.label != "rest":
-            hits.append([d["command"] for d in during if d["command"]][:1] == [cue.label])
-    truths = [cue.label for cue in RUN.cues]
+            timely = [d for d in decisions if cue.onset_s + 1 <= d["time"] <= cue.end_s + 1.5]
+            hits.append([d["command"] for d in timely if d["command"]][:1] == [cue.label])
+    truths = [cue.label for cue in run.cues]
     assert summary["confusion"] == confusion_matrix(truths, answers, labels=classes).tolist()
     assert summary["hit_rate"] == pytest.approx(np.mean(hits))
     assert summary["above_chance"]
@@ -49,7 +55,7 @@ def test_a_new_run_gets_a_verdict_and_no_warning(model_path, saved):
     outcome = succeed("evaluate", model_path, saved(RUN))
 
     assert "above the chance level of 33.3%" in outcome.out
-    assert "This model is" in outcome.out
+    assert outcome.out.startswith(f"{evaluate(model_path, saved(RUN, 'b.bdf'))['grade'].upper()}. ")
     assert "warning" not in outcome.err
 
 

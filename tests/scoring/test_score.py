@@ -7,7 +7,7 @@ import pytest
 from mubeta._errors import InputError
 from mubeta._recordings.recording import Cue
 from mubeta._scoring.decoded_run import NO_COMMAND, DecodedRun, idle_mask
-from mubeta._scoring.score import score_runs
+from mubeta._scoring.score import Score, score_runs
 from mubeta._scoring.text import describe_score
 from mubeta._scoring.verdict import verdict
 
@@ -83,13 +83,22 @@ def test_nothing_to_score_is_refused(lost):
         score(scripted([LEFT], [LEFT], lost=lost))
 
 
-def test_a_hit_is_a_right_first_command_from_one_second_after_the_cue():
-    commands = {10.5: RIGHT, 11.0: LEFT, 22.0: RIGHT, 23.0: LEFT, 34.0: RIGHT, 44.1: RIGHT}
+def test_a_hit_is_a_right_first_command_from_a_second_after_the_cue_to_just_after_the_end():
+    commands = {10.5: RIGHT, 11.0: LEFT, 22.0: RIGHT, 23.0: LEFT, 35.5: RIGHT, 45.6: RIGHT}
     truths = [LEFT, LEFT, RIGHT, RIGHT, RESTING]
     result = score(scripted(truths, truths, commands=commands))
 
     assert (result.hit_rate, result.wrong_command_rate) == (0.5, 0.25)
-    assert result.command_delay_s == 2.5
+    assert result.command_delay_s == 3.25
+
+
+def test_the_baseline_holds_neither_misses_nor_rest():
+    run = scripted([LEFT] * 4, [LEFT] * 4, commands={32.0: LEFT, 42.0: LEFT})
+
+    result = score(replace(run, baseline_s=30))
+
+    assert (result.trials, result.hit_rate) == (4, 1)
+    assert result.idle_s == pytest.approx(2 * 3.1)
 
 
 def test_false_commands_are_counted_over_the_idle_time_that_was_decoded():
@@ -136,38 +145,67 @@ def test_what_cannot_be_measured_is_null_in_json():
 
 
 @pytest.mark.parametrize(
-    ("n_right", "n_trials", "words"),
+    ("n_right", "n_trials", "grade", "words"),
     [
-        (4, 4, "too few trials"),
-        (22, 40, "not worth using"),
-        (26, 40, "wrong too often"),
-        (28, 40, "where a mistake does no harm"),
-        (34, 40, "apart well"),
+        (4, 4, "fair", "too few trials"),
+        (2, 4, "unusable", "too few trials"),
+        (22, 40, "unusable", "at chance"),
+        (26, 40, "unusable", "wrong command"),
+        (28, 40, "fair", "where a mistake does no harm"),
+        (36, 40, "good", "the command that is meant"),
     ],
 )
-def test_verdict_follows_the_score(n_right, n_trials, words):
-    assert words in verdict(two_class_score(n_right, n_trials)).headline
+def test_the_verdict_follows_the_score(n_right, n_trials, grade, words):
+    judgement = verdict(two_class_score(n_right, n_trials))
+
+    assert judgement.grade == grade
+    assert words in judgement.headline
 
 
 @pytest.mark.parametrize(
-    ("change", "words"),
+    ("change", "grade", "words"),
     [
-        ({}, "mubeta run"),
-        ({"false_commands_per_minute": 5.0}, "raise --threshold"),
-        ({"hit_rate": 0.2}, "lower --threshold"),
+        ({}, "good", "mubeta run"),
+        ({"false_commands_per_minute": 2.0}, "fair", "raise --threshold"),
+        ({"false_commands_per_minute": 5.0}, "unusable", "raise --threshold"),
+        ({"hit_rate": 0.6, "wrong_command_rate": 0.0}, "fair", "lower --threshold"),
+        ({"hit_rate": 0.0, "wrong_command_rate": 0.0}, "unusable", "mubeta tune"),
+        ({"doubts": ("It blinks.",)}, "doubtful", "It blinks."),
+        ({"hit_rate": 0.0, "signal_trouble": ("C3 was flat.",)}, "unusable", "C3 was flat."),
     ],
 )
-def test_advice_follows_the_commands(change, words):
-    assert words in verdict(replace(two_class_score(18, 20), **change)).advice
+def test_good_labels_are_graded_by_their_commands(change, grade, words):
+    judgement = verdict(replace(two_class_score(18, 20), **change))
+
+    assert judgement.grade == grade
+    assert words in judgement.advice
 
 
-def test_a_model_that_hardly_gives_commands_is_not_called_worth_using():
-    assert "seldom sure enough" in verdict(replace(two_class_score(18, 20), hit_rate=0.0)).headline
+def test_sides_by_coin_toss_are_unusable_and_the_better_switch_is_named():
+    truths = [LEFT] * 20 + [RIGHT] * 20 + [RESTING] * 20
+    answers = [RESTING] * 4 + [LEFT, RIGHT] * 18 + [RESTING] * 20
+    commands = {10.0 * n + 2: answer for n, answer in enumerate(answers, 1) if answer != RESTING}
+    result = score(scripted(truths, answers, commands=commands))
+
+    judgement = verdict(result)
+
+    assert result.above_chance
+    assert (judgement.grade, "coin toss" in judgement.headline) == ("unusable", True)
+    assert "--classes right,rest" in judgement.advice
+
+
+def test_a_stored_score_gets_the_same_verdict():
+    result = replace(two_class_score(18, 20), doubts=("It blinks.",))
+
+    stored = Score.from_summary(json.loads(json.dumps(result.summary())))
+
+    assert verdict(stored) == verdict(result)
 
 
 def test_text_gives_the_score_beside_chance():
     text = describe_score(two_class_score(18, 20))
 
+    assert text.startswith("GOOD. ")
     assert "90.0%, above the chance level of 50.0% (p < 0.001)" in text
     assert ["left", "18", "2", "0"] in [line.split() for line in text.splitlines()]
     assert max(map(len, text.splitlines())) <= 80

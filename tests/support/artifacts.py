@@ -1,4 +1,4 @@
-"""Eyes and muscle, planted in simulated runs so that they follow the cues."""
+"""Spoiling runs: eyes and muscle that follow the cues, and another day's electrodes."""
 
 from dataclasses import replace
 
@@ -25,6 +25,17 @@ def with_artifact(run, signal_uv, under):
     )
     reach = 1 / (1 + (distances / 0.45) ** 2)
     return replace(run, samples_uv=run.samples_uv + np.outer(reach, on * signal_uv))
+
+
+def on_another_day(run, seed=0):
+    """Give each channel another gain and a share of its neighbours, and one of them noise."""
+    rng, n = np.random.default_rng(seed), len(run.channels)
+    leaks = 0.15 * rng.random((n, 1)) * (np.eye(n, k=1) + np.eye(n, k=-1))
+    gains = np.exp(rng.normal(0, 0.25, (n, 1)) + rng.normal(0, 0.3))
+    offsets_uv = run.samples_uv[:, :1]
+    samples_uv = gains * (np.eye(n) + leaks) @ (run.samples_uv - offsets_uv) + offsets_uv
+    samples_uv[rng.integers(n)] += rng.normal(0, 5, samples_uv.shape[1])
+    return replace(run, samples_uv=samples_uv)
 
 
 def clenching(run):

@@ -1,7 +1,7 @@
 """Making the same calls on the C decoder and on Python's fixed engine.
 
 A call is an array of counts, shape (n_channels, n), with NaN for a lost sample; or one of
-`("threshold", level)`, `("adapting", bool)` and `("reset", 0)`.
+`("threshold", level)`, `("adapting", bool)`, `("baseline", n_hops)` and `("reset", 0)`.
 """
 
 import dataclasses
@@ -17,7 +17,7 @@ from mubeta._recordings.reading import read_recording
 from tests.support.c_builds import C_FILES
 
 LEAST, MOST = -(2**31), 2**31 - 1
-_CODES = {"threshold": 2, "adapting": 3, "reset": 4}  # as in player.c
+_CODES = {"threshold": 2, "adapting": 3, "reset": 4, "baseline": 5}  # as in player.c
 
 
 def recorded_counts(path, model, seconds):
@@ -58,6 +58,8 @@ def python_decisions(model, calls):
                 reference.decoder.adapting = adapting
             case ("reset", _):
                 reference.decoder.reset_adaptation()
+            case ("baseline", n_hops):
+                reference.take_baseline(n_hops)
             case counts:
                 decisions += reference.push(counts)
     return decisions
@@ -85,5 +87,5 @@ def _records(call, width):
 
 
 def _parsed(quality, *words):
-    n_samples, label, command, *pairs = map(int, words)
-    return CDecision(n_samples, label, command, quality, pairs[::2], pairs[1::2])
+    n_samples, label, command, hops_left, *pairs = map(int, words)
+    return CDecision(n_samples, label, command, quality, pairs[::2], pairs[1::2], hops_left)

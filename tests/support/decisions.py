@@ -4,12 +4,13 @@ import functools
 
 import numpy as np
 
+from mubeta._recordings.recording import BASELINE_S
 from mubeta._simulator.cued_run import simulate_run
 
 
 @functools.cache
 def _unseen_run():
-    return simulate_run(classes=("left", "right", "rest"), trials=6, seed=1)
+    return simulate_run(classes=("left", "right", "rest"), trials=6, seed=1, baseline_s=BASELINE_S)
 
 
 def unseen_uv(seconds):

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mubeta import Decoder
-from mubeta._scoring.decoded_run import NO_COMMAND, decode_run
+from mubeta._scoring.decoded_run import NO_COMMAND, decode_run, leading_rest_s
 from mubeta._scoring.score import Score, score_runs
 
 FADE_S = 0.3
@@ -53,9 +53,13 @@ def through_a_rest(model_path, rest_uv, run):
     later = tuple(replace(cue, onset_s=cue.onset_s + rest_s) for cue in run.cues)
     decoder = Decoder(model_path)
     alone, rested = (
-        decode_run(Decoder(model_path), recording, range(len(run.channels)))
+        decode_run(
+            Decoder(model_path, baseline_s=leading_rest_s(recording.cues)),
+            recording,
+            range(len(run.channels)),
+        )
         for recording in (run, replace(run, samples_uv=samples_uv, cues=later))
     )
     n_false = np.count_nonzero(rested.commands[rested.times_s <= rest_s] != NO_COMMAND)
     scores = (score_runs([r], decoder.classes, decoder.window_s) for r in (alone, rested))
-    return Outcome(60 * n_false / rest_s, *scores)
+    return Outcome(60 * n_false / (rest_s - rested.baseline_s), *scores)

@@ -1,10 +1,11 @@
-import numpy as np
 import pytest
 
 from mubeta import Decoder, read_recording
+from mubeta._scoring.decoded_run import decode_run
+from mubeta._scoring.score import score_runs
 from mubeta._simulator.cued_run import simulate_run
 from mubeta._simulator.person import HIGH_SKILL, SimulatedPerson
-from mubeta_trainer._training.threshold import threshold_for
+from tests.support.artifacts import on_another_day
 from tests.support.cli import succeed
 from tests.support.long_rest import rest_trials_uv, through_a_rest
 from tests.support.needs import real_data
@@ -12,16 +13,12 @@ from tests.support.needs import real_data
 CLASSES = ("left", "right", "rest")
 
 
-def test_ten_minutes_of_rest_do_not_become_commands_for_a_skilled_simulated_person(tmp_path):
-    succeed(
-        "simulate", "-o", tmp_path / "r.bdf", "--classes=left,right,rest", "--skill", HIGH_SKILL
-    )
-    succeed("train", tmp_path / "r.bdf", "-o", tmp_path / "m.onnx")
+def test_ten_minutes_of_rest_do_not_become_commands_for_a_skilled_simulated_person(made_once):
+    run = made_once("skilled.bdf", "simulate", "--classes=left,right,rest", "--skill", HIGH_SKILL)
+    path = made_once("skilled-auto.onnx", "train", run)
     rest_uv = SimulatedPerson(seed=1, skill=HIGH_SKILL).generate(600 * 250, None)
 
-    outcome = through_a_rest(
-        tmp_path / "m.onnx", rest_uv, simulate_run(classes=CLASSES, seed=1, skill=HIGH_SKILL)
-    )
+    outcome = through_a_rest(path, rest_uv, simulate_run(classes=CLASSES, seed=1, skill=HIGH_SKILL))
 
     assert outcome.false_per_minute <= 1
     assert min(outcome.without_rest.hit_rate, outcome.after_rest.hit_rate) >= 0.7
@@ -57,10 +54,40 @@ def test_allowing_fewer_false_commands_raises_the_threshold(simulated_run, model
     assert Decoder(tmp_path / "m.onnx").threshold > Decoder(model_path).threshold
 
 
-def test_too_little_rest_sets_no_threshold():
-    assert threshold_for(np.full(50, 0.3), false_per_minute=1, least=0.5) is None
+@pytest.mark.parametrize("classes", ["left,right,rest", "right,rest"])
+def test_one_held_thought_is_one_command_and_the_next_is_another(made_once, classes):
+    run = made_once("skilled.bdf", "simulate", "--classes=left,right,rest", "--skill", HIGH_SKILL)
+    decoder = Decoder(made_once(f"skilled-{classes}.onnx", "train", run, "--classes", classes))
+    person = SimulatedPerson(seed=3, skill=HIGH_SKILL)
+    decoder.push(person.generate(30 * 250, None))
+
+    counts = []
+    for _ in range(10):
+        decisions = decoder.push(person.generate(12 * 250, "right"))
+        decisions += decoder.push(person.generate(8 * 250, None))
+        counts.append(sum(decision.command == "right" for decision in decisions))
+
+    assert counts.count(1) >= 9, counts
 
 
-@pytest.mark.parametrize("least", [0.5, 0.75])
-def test_the_threshold_is_never_below_the_methods_least(least):
-    assert threshold_for(np.linspace(0.01, 0.1, 500), false_per_minute=1, least=least) == least
+@pytest.mark.parametrize("method", ["auto", "fbcsp", "bssfo"])
+def test_commands_come_on_a_day_with_other_gains_and_mixed_neighbours(made_once, method):
+    run = made_once("skilled.bdf", "simulate", "--classes=left,right,rest", "--skill", HIGH_SKILL)
+    decoder = Decoder(made_once(f"skilled-{method}.onnx", "train", run, "--method", method))
+    today = on_another_day(simulate_run("cyton", CLASSES, 12, 5, 0, HIGH_SKILL, baseline_s=30))
+
+    score = score_runs([decode_run(decoder, today, range(8))], decoder.classes, decoder.window_s)
+
+    assert score.hit_rate >= 0.5
+    assert score.wrong_command_rate <= 0.15
+
+
+def test_trials_with_no_rest_between_them_still_give_commands_and_a_warning(tmp_path):
+    paths = [real_data(f"graz/s1-day{day}.edf") for day in (1, 2)]
+
+    trained = succeed("train", paths[0], "-o", tmp_path / "m.onnx")
+
+    assert "too little rest" in trained.err
+    assert "unknown, and may be high" in trained.out
+    [score] = succeed("evaluate", tmp_path / "m.onnx", paths[1], "--json").objects
+    assert score["hit_rate"] > score["wrong_command_rate"]

@@ -3,10 +3,14 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from mubeta import Decoder
+from mubeta._scoring.decoded_run import decode_run
+from mubeta._scoring.score import score_runs
 from mubeta._simulator.cued_run import simulate_run
+from mubeta_trainer._export.model_file import assemble
 from mubeta_trainer._training.dataset import gather
-from mubeta_trainer._training.fitting import Recipe
-from mubeta_trainer._training.validation import fit_fold, split
+from mubeta_trainer._training.fitting import Recipe, fit
+from mubeta_trainer._training.validation import fit_fold, split, validate
 
 
 def runs(count):
@@ -33,8 +37,24 @@ def test_nothing_of_a_held_out_run_reaches_its_folds_model(method):
     altered = recordings | {"2": replace(other, samples_uv=other.samples_uv[::-1] * 0.7)}
 
     first, second = (
-        fit_fold(gather(named), np.arange(36, 54), Recipe(method)).model.content
+        fit_fold(gather(named), np.arange(36, 54), Recipe(method))
         for named in (recordings, altered)
     )
 
-    assert first == second
+    assert first.gate.to_json() == second.gate.to_json()
+
+
+@pytest.mark.parametrize("method", ["auto", "fbcsp"])
+def test_a_folds_commands_are_those_of_the_live_decoder(method):
+    classes, held_out = ("left", "right", "rest"), np.arange(36, 54)
+    dataset = gather({str(s): simulate_run("ganglion", classes, 6, s, 0, 1, 30) for s in range(3)})
+    fold = fit_fold(dataset, held_out, Recipe(method))
+    validation = validate(dataset, [fold], Recipe(method))
+    blueprint = fit(dataset, np.arange(36), Recipe(method)).blueprint
+    model = assemble(replace(blueprint, rules=validation.rules))
+
+    decoder = Decoder._from_model(model, threshold=validation.threshold)
+    live = score_runs([decode_run(decoder, dataset.recordings[2], range(4))], dataset.classes, 2)
+
+    assert live.hit_rate > 0
+    assert live.summary() == validation.score.summary()

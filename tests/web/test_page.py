@@ -81,6 +81,22 @@ def test_check_shows_every_electrode_and_finds_the_next_command_by_itself(page, 
         expect(page.get_by_role("alert")).to_be_hidden()
 
 
+def test_the_page_grades_the_model_counts_the_baseline_down_and_takes_it_again(
+    page, model_path, tmp_path
+):
+    [facts] = succeed("info", model_path, "--json").objects
+    with Hurried("run", model_path, *WEB, "--baseline", 20, speed=8, cwd=tmp_path) as command:
+        page.goto(command.link)
+        expect(page.locator(".model-verdict")).to_contain_text(
+            f"{facts['grade'].capitalize()}. {facts['verdict']['headline']}"
+        )
+        command.says("The baseline is taken")
+        expect(page.get_by_role("timer")).to_be_hidden()
+        page.get_by_role("button", name="Take the baseline again").click()
+        expect(page.locator(".latest")).to_have_text("Sit still")
+        expect(page.get_by_role("timer")).to_have_text(re.compile(r"^\d+ s to go"))
+
+
 def test_calibrate_train_practise_and_lose_the_board(page, tmp_path):
     words = ("record", "-o", "day1.bdf", "--classes", "left,right", "--trials", 16, *WEB)
     with Hurried(*words, speed=30, cwd=tmp_path) as command:

@@ -49,6 +49,9 @@ class Board(ABC):
     def follow_cue(self, label: str | None) -> None:  # noqa: B027
         """Learn what the person is being asked to imagine. Only a simulated person cares."""
 
+    def follow_baseline(self, seconds: float) -> None:  # noqa: B027
+        """Learn that the person is asked to sit still for so long. The same holds."""
+
     def __enter__(self) -> Self:
         return self
 

@@ -31,6 +31,7 @@ class SimulatedBoard(Board):
         self.rail_uv = HEADSETS["cyton"].rail_uv
         self._cued = False
         self._cue: str | None = None
+        self._still_until_s = 0.0
         self._plugged, self._owes_gap = True, False
         self._start_s: float | None = None
         self._count = 0
@@ -59,7 +60,12 @@ class SimulatedBoard(Board):
 
     def imagining_at(self, time_s: float) -> str | None:
         """Say what the person imagines at a time since the first sample; None is rest."""
-        return self._cue if self._cued else TURNS[int(time_s / TURN_S) % len(TURNS)]
+        if self._cued:
+            return self._cue
+        return TURNS[int(max(0, time_s - self._still_until_s) / TURN_S) % len(TURNS)]
+
+    def follow_baseline(self, seconds: float) -> None:
+        self._still_until_s = self._count / self.sampling_rate + seconds
 
     def follow_cue(self, label: str | None) -> None:
         self._cued, self._cue = True, label

@@ -3,19 +3,19 @@
 import json
 import logging
 from argparse import ArgumentParser, Namespace
-from collections.abc import Sequence
-from dataclasses import asdict
+from dataclasses import replace
 from importlib.metadata import entry_points
 from pathlib import Path
 
-from mubeta._cli.decoder_options import add_decoder_arguments, open_decoder
-from mubeta._cli.recording_options import add_recording_arguments, load_recording
+from mubeta._cli.decoder_options import add_decoder_arguments, open_decoder, report_silence
+from mubeta._cli.recording_options import add_recording_arguments, load_for_model
 from mubeta._cli.report_option import add_report_argument, check_report
-from mubeta._decoding.source import rows_for
-from mubeta._errors import InputError
+from mubeta._decoding.silence import Tally, signal_trouble
+from mubeta._decoding.source import in_models_order
 from mubeta._model.file import read_model
 from mubeta._recordings.recording import Recording
-from mubeta._scoring.decoded_run import decode_run
+from mubeta._scoring.decoded_run import decode_run, leading_rest_s
+from mubeta._scoring.doubts import out_of_band_doubts
 from mubeta._scoring.fingerprint import fingerprint
 from mubeta._scoring.score import score_runs
 from mubeta._scoring.text import describe_score
@@ -25,7 +25,7 @@ _log = logging.getLogger(__name__)
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    add_decoder_arguments(parser)
+    add_decoder_arguments(parser, usual_baseline="the time before the first cue, up to 30")
     parser.add_argument(
         "recordings", type=Path, nargs="+", metavar="REC", help="cued runs that it has not seen"
     )
@@ -37,15 +37,16 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(args: Namespace) -> None:
     check_report(args.report, [args.model, *args.recordings])
     card = read_model(args.model).card
-    runs = []
+    runs, in_order, tally = [], [], Tally()
     recordings: dict[str, Recording] = {}
     paths_by_fingerprint: dict[str, Path] = {}
     trained_on = []
     for path in args.recordings:
         decoder = open_decoder(args)  # a fresh one, so that no file adapts it for the next
-        recording = load_recording(path, args, sampling_rate=decoder.sampling_rate)
-        rows = rows_for(decoder, recording.channels, recording.sampling_rate, source=str(path))
-        _check_cues(path, recording, decoder.classes)
+        recording = load_for_model(path, args, card)
+        in_order.append(in_models_order(recording, card, source=str(path)))
+        if args.baseline is None:
+            decoder.take_baseline(leading_rest_s(recording.cues))
         mark = fingerprint(recording)
         if mark in card.trained_on:
             trained_on.append(str(path))
@@ -59,13 +60,22 @@ def run(args: Namespace) -> None:
                 paths_by_fingerprint[mark],
             )
         paths_by_fingerprint.setdefault(mark, path)
-        runs.append(decode_run(decoder, recording, rows))
+        runs.append(decode_run(decoder, in_order[-1], range(len(card.channels))))
+        tally += decoder._take_tally()
         if args.report:
             recordings[str(path) if path.name in recordings else path.name] = recording
 
-    score = score_runs(runs, decoder.classes, decoder.window_s)
+    # What a model learned to read in training, it reads on any recording.
+    doubts = card.validation.get("doubts") or out_of_band_doubts(in_order, card.classes)
+    score = replace(
+        score_runs(runs, card.classes, card.window_s),
+        doubts=tuple(map(str, doubts)),
+        signal_trouble=tuple(signal_trouble(tally, card)),
+    )
+    if not tally.n_commands:
+        report_silence(tally, decoder)
     if args.json:
-        extras = {"verdict": asdict(verdict(score)), "seen_in_training": trained_on}
+        extras = verdict(score).summary() | {"seen_in_training": trained_on}
         print(json.dumps(score.summary() | extras, allow_nan=False))
     else:
         print(describe_score(score))
@@ -74,21 +84,3 @@ def run(args: Namespace) -> None:
         write_report = entry_points(group="mubeta.reports")["evaluate"].load()
         write_report(args.report, model_path=args.model, recordings=recordings, score=score)
         _log.info("Wrote %s", args.report)
-
-
-def _check_cues(path: Path, recording: Recording, classes: Sequence[str]) -> None:
-    present = sorted({cue.label for cue in recording.cues})
-    if not present:
-        raise InputError(
-            f"{path} has no cues to score against. Make a cued run with `mubeta record`, "
-            "or see this file's decisions with `mubeta replay`."
-        )
-    if not set(present) & set(classes):
-        raise InputError(
-            f"{path} has no cues of the model's classes, {_listed(classes)}; it has "
-            f"{_listed(present)}. Rename its cues with --events OLD=NEW,OLD=NEW."
-        )
-
-
-def _listed(names: Sequence[str]) -> str:
-    return ", ".join(map(repr, names))

@@ -7,6 +7,8 @@ from pathlib import Path
 from mubeta._cli.recording_options import add_recording_arguments, open_recording
 from mubeta._model.file import is_model, read_model
 from mubeta._recordings.summary import describe, summarise
+from mubeta._scoring.text import describe_verdict
+from mubeta._scoring.verdict import stored_verdict
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -17,8 +19,14 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(args: Namespace) -> None:
     if is_model(args.file):
-        card = read_model(args.file).card
-        print(json.dumps(card.summary()) if args.json else card.describe())
+        model = read_model(args.file)
+        card, verdict = model.card, stored_verdict(model.card)
+        if args.json:
+            print(
+                json.dumps(card.summary() | verdict.summary() | {"format_version": model.version})
+            )
+        else:
+            print(f"{describe_verdict(verdict)}\n\n{card.describe()}")
         return
     file = open_recording(args.file, args)
     summary = summarise(file, file.load(args.events, args.cue_duration))

@@ -18,6 +18,7 @@ INTERRUPTED_STATUS = 130
 COMMANDS = {
     "check": "mubeta._cli.check",
     "record": "mubeta._cli.record",
+    "tune": "mubeta._cli.tune",
     "run": "mubeta._cli.run",
     "replay": "mubeta._cli.replay",
     "evaluate": "mubeta._cli.evaluate",

@@ -4,10 +4,12 @@ import argparse
 import logging
 import shlex
 from contextlib import ExitStack, closing
+from dataclasses import replace
 from pathlib import Path
 
 from mubeta._cli import values
 from mubeta._cli.board_options import add_board_arguments, board_from
+from mubeta._cli.decoder_options import add_baseline_argument
 from mubeta._cli.web_options import add_web_arguments, server_from
 from mubeta._live import protocol
 from mubeta._live.cue_views import CueLines, CueScreen
@@ -16,7 +18,7 @@ from mubeta._live.electrode_watch import ElectrodeWatch
 from mubeta._live.loop import Listener, stop_signals, stream
 from mubeta._live.recorder import Recorder, check_recording_path
 from mubeta._live.screen import EnterKey, Screen, can_draw, has_keyboard
-from mubeta._recordings.recording import REST
+from mubeta._recordings.recording import BASELINE_S, REST
 from mubeta._web.page import Page
 from mubeta._web.panels import CalibrationPanel, ElectrodesPanel
 
@@ -47,6 +49,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="S",
         help="end this long after the first sample, even if trials are left",
     )
+    add_baseline_argument(parser, BASELINE_S, "it has no cue (default: %(default)g)")
     add_board_arguments(parser)
     add_web_arguments(parser)
 
@@ -60,7 +63,8 @@ def run(args: argparse.Namespace) -> None:
         closing(Recorder(args.output, board)) as recorder,
         ExitStack() as views,
     ):
-        cued = CuedRun(board, recorder, args.classes, args.trials, protocol.CALIBRATION)
+        timing = replace(protocol.CALIBRATION, baseline_s=args.baseline)
+        cued = CuedRun(board, recorder, args.classes, args.trials, timing)
         watch = ElectrodeWatch(board)
         listeners: list[Listener] = [cued, watch]
         for warning in watch.warnings:

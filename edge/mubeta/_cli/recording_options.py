@@ -1,12 +1,13 @@
 """The options of every command that reads a recording."""
 
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from mubeta._arrays import Floats
 from mubeta._cli import values
 from mubeta._errors import InputError
+from mubeta._model.card import ModelCard
 from mubeta._recordings.contents import BOARDS
 from mubeta._recordings.cues import DEFAULT_CUE_S
 from mubeta._recordings.limits import MAX_RATE_HZ, MIN_RATE_HZ
@@ -64,6 +65,27 @@ def load_recording(path: Path, args: Namespace, *, sampling_rate: float | None =
     recording = file.load(args.events, args.cue_duration)
     file.log_remarks()
     return resample(recording, rate) if must_resample else recording
+
+
+def load_for_model(path: Path, args: Namespace, card: ModelCard) -> Recording:
+    """Read a file at a model's rate, with cues of some of its classes."""
+    recording = load_recording(path, args, sampling_rate=card.sampling_rate)
+    present = sorted({cue.label for cue in recording.cues})
+    if not present:
+        raise InputError(
+            f"{path} has no cues to score against. Make a cued run with `mubeta record`, "
+            "or see this file's decisions with `mubeta replay`."
+        )
+    if not set(present) & set(card.classes):
+        raise InputError(
+            f"{path} has no cues of the model's classes, {_listed(card.classes)}; it has "
+            f"{_listed(present)}. Rename its cues with --events OLD=NEW,OLD=NEW."
+        )
+    return recording
+
+
+def _listed(names: Sequence[str]) -> str:
+    return ", ".join(map(repr, names))
 
 
 def stream_recording(

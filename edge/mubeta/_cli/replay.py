@@ -1,16 +1,20 @@
 """Decode a recording exactly as `run` would have."""
 
+import logging
 import sys
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from mubeta._cli.decoder_options import add_decoder_arguments, open_decoder
+from mubeta._cli.decoder_options import add_decoder_arguments, open_decoder, report_silence
 from mubeta._cli.recording_options import add_recording_arguments, stream_recording
 from mubeta._decoding.decision import Decision
 from mubeta._decoding.json_lines import decision_json
+from mubeta._decoding.silence import signal_trouble
 from mubeta._decoding.source import rows_for
 from mubeta._errors import InputError
 from mubeta._recordings.labels import printable
+
+_log = logging.getLogger(__name__)
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -25,7 +29,7 @@ def run(args: Namespace) -> None:
     channels, blocks = stream_recording(args.recording, args, sampling_rate=decoder.sampling_rate)
     rows = rows_for(decoder, channels, decoder.sampling_rate, source=str(args.recording))
     as_line = decision_json if args.json else _as_text
-    n_decisions = 0
+    n_decisions, takes_baseline = 0, decoder.baseline_left_s > 0
     for block in blocks:
         decisions = decoder.push(block[rows])
         n_decisions += len(decisions)
@@ -36,6 +40,14 @@ def run(args: Namespace) -> None:
             f"{args.recording} holds less signal than the model's window of "
             f"{decoder.window_s:.1f} s. Replay a longer recording."
         )
+    tally = decoder._take_tally()
+    if takes_baseline and not decoder.baseline_left_s and not decoder.has_baseline:
+        _log.warning("The start of the signal was too poor to serve as a baseline.")
+    if not tally.n_commands:
+        report_silence(tally, decoder)
+    else:
+        for trouble in signal_trouble(tally, decoder._card):
+            _log.warning("%s", trouble)
 
 
 def _as_text(decision: Decision) -> str:
@@ -43,6 +55,8 @@ def _as_text(decision: Decision) -> str:
     parts = [f"{decision.time:7.1f} s", *shares]
     if decision.quality != "ok":
         parts.append(decision.quality)
+    if decision.baseline_left_s:
+        parts.append("baseline")
     if decision.command is not None:
         parts.append(f"command {printable(decision.command)}")
     return "  ".join(parts)

@@ -10,10 +10,11 @@ from mubeta._cli.decoder_options import add_decoder_arguments, open_decoder
 from mubeta._cli.output_options import add_output_arguments, outputs_from
 from mubeta._cli.web_options import add_web_arguments, server_from
 from mubeta._files import check_new
-from mubeta._live.decoding import Decoding
+from mubeta._live.decoding import BaselineKey, Decoding
 from mubeta._live.loop import Listener, stop_signals, stream
 from mubeta._live.recorder import Recorder, check_recording_path, decisions_path
 from mubeta._live.run_log import RunLog
+from mubeta._live.screen import has_keyboard
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -48,6 +49,8 @@ def run(args: argparse.Namespace) -> None:
     ):
         decoding = Decoding(decoder, board)
         listeners: list[Listener] = [decoding]
+        if has_keyboard() and decoder._rules.trigger:
+            listeners.append(BaselineKey(decoding))
         if args.record:
             recorder = stack.enter_context(closing(Recorder(args.record, board)))
             listeners.append(RunLog(recorder, decoding))
@@ -59,3 +62,4 @@ def run(args: argparse.Namespace) -> None:
         # Opened last, so closed first: what moves is stopped before any wait for a file or board.
         decoding.outputs.append(stack.enter_context(closing(outputs_from(args, decoder.classes))))
         stream(board, listeners, stop, seconds=args.seconds)
+    decoding.finish()

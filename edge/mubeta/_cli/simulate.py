@@ -4,10 +4,12 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from mubeta._cli import values
+from mubeta._cli.decoder_options import add_baseline_argument
 from mubeta._errors import InputError
 from mubeta._files import check_new
 from mubeta._headsets import HEADSETS
 from mubeta._recordings.bdf_writer import write_bdf
+from mubeta._recordings.recording import BASELINE_S
 from mubeta._simulator.cued_run import DEFAULT_TRIALS, PAUSE_S, TRIAL_S, simulate_run
 from mubeta._simulator.person import DEFAULT_SKILL, HIGH_SKILL
 
@@ -42,6 +44,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         metavar="N",
         help="seeds are different runs of the same person (default: %(default)s)",
     )
+    add_baseline_argument(parser, BASELINE_S, "it has no cue (default: %(default)g)")
     parser.add_argument(
         "--rest",
         type=values.number(0),
@@ -72,7 +75,7 @@ def run(args: Namespace) -> None:
             "and make more files with other values of --seed."
         )
     recording = simulate_run(
-        args.board, args.classes, args.trials, args.seed, args.rest, args.skill
+        args.board, args.classes, args.trials, args.seed, args.rest, args.skill, args.baseline
     )
     write_bdf(path, recording)
     print(

@@ -24,6 +24,8 @@ class Decision:
         Anything but "ok" is a reason why no command can fire.
     evidence : dict
         For each class but rest, how far it has come towards a command, from 0 to 1.
+    baseline_left_s : float
+        While this is above 0, the person should sit still, and no command can fire.
     """
 
     time: float
@@ -32,3 +34,4 @@ class Decision:
     command: str | None
     quality: Quality
     evidence: dict[str, float]
+    baseline_left_s: float = 0.0

@@ -10,10 +10,13 @@ from mubeta._arrays import Floats
 from mubeta._decoding.decision import Decision
 from mubeta._decoding.engine import Engine, Fault
 from mubeta._decoding.lost_samples import hold_over_lost
-from mubeta._decoding.quality import QualityWatch, most_bridged_samples
-from mubeta._decoding.trigger import Trigger, threshold_level
+from mubeta._decoding.quality import QualityWatch
+from mubeta._decoding.silence import Tally, why_silent
+from mubeta._decoding.trigger import Trigger
+from mubeta._decoding.trigger_v1 import TriggerV1
 from mubeta._errors import InputError
 from mubeta._model.file import Model, read_model
+from mubeta._model.rules import MOST_BASELINE_S
 
 ENGINES = ("float", "fixed")
 _LARGEST_UV = 1e12  # far beyond any rail, and well within float32
@@ -30,6 +33,9 @@ class Decoder:
         "fixed" uses integers only, and gives exactly what the exported C gives.
     threshold : float, optional
         The evidence at which a command fires, in place of the one set in training.
+    baseline_s : float, optional
+        The seconds of rest that the stream begins with, 0 for none. By default as many as the
+        model asks for: 30, or none if it has format version 1. No command fires meanwhile.
 
     Attributes
     ----------
@@ -43,32 +49,44 @@ class Decoder:
         engine: str = "float",
         *,
         threshold: float | None = None,
+        baseline_s: float | None = None,
     ) -> None:
-        self._start(read_model(model), engine, threshold)
+        self._start(read_model(model), engine, threshold, baseline_s)
 
     @classmethod
     def _from_model(
-        cls, model: Model, engine: str = "float", threshold: float | None = None
+        cls,
+        model: Model,
+        engine: str = "float",
+        threshold: float | None = None,
+        baseline_s: float | None = None,
     ) -> Self:
         """Start on a model that is in memory, as the trainer's are."""
         decoder = cls.__new__(cls)
-        decoder._start(model, engine, threshold)
+        decoder._start(model, engine, threshold, baseline_s)
         return decoder
 
-    def _start(self, model: Model, engine: str, threshold: float | None) -> None:
+    def _start(
+        self, model: Model, engine: str, threshold: float | None, baseline_s: float | None
+    ) -> None:
         self._card = card = model.card
         self._engine = _make_engine(model, engine)
-        self._quality = QualityWatch(card.window_hops)
-        self._commands = card.commands
-        self._trigger = Trigger(len(card.commands), card.window_hops, card.threshold)
-        self._command_of = {name: index for index, name in enumerate(card.commands)}
+        self._rules = rules = model.rules
+        self._quality = QualityWatch(rules.quality, card.window_hops)
+        self._trigger = (TriggerV1 if model.version == 1 else Trigger)(card, rules)
+        self._tally = Tally()
         self._used = np.array([name not in card.unused_channels for name in card.channels])
+        self._used_channels = np.array(card.channels)[self._used]
         buffer = self._engine.samples_uv
         self._before, self._hop, self._last = buffer[:, 0], buffer[:, 1:], buffer[:, -1]
         self._n_hops = self._n_filled = self._n_lost = self._n_blank = 0
         self._settled = self._ends_blank = False
         self.threshold = card.threshold if threshold is None else threshold
         self.adapting = card.memory_hops is not None
+        self._baseline_hops = rules.trigger.baseline_hops if rules.trigger else 0
+        if baseline_s is not None:
+            self._baseline_hops = self._hops_of_baseline(baseline_s)
+        self._trigger.take_baseline(self._baseline_hops)
 
     @property
     def channels(self) -> list[str]:
@@ -99,7 +117,37 @@ class Decoder:
         if not 0 < threshold <= 1:
             raise InputError(f"A threshold of {threshold} is impossible. Choose above 0, up to 1.")
         self._threshold = threshold
-        self._trigger.level = threshold_level(threshold)
+        self._trigger.set_threshold(threshold)
+
+    @property
+    def baseline_left_s(self) -> float:
+        """How much longer the person should sit still; 0 when no baseline is being taken."""
+        return self._trigger.baseline_hops_left * self._card.hop_samples / self._card.sampling_rate
+
+    @property
+    def has_baseline(self) -> bool:
+        """Whether the last baseline had enough clean signal to be used."""
+        return self._trigger.has_baseline
+
+    def take_baseline(self, seconds: float | None = None) -> None:
+        """Take the next seconds for rest, as after moving the headset. No command fires meanwhile.
+
+        By default it lasts as long as the first, or as the model asks if there was none. A model
+        of format version 1 takes none.
+        """
+        usual_hops = self._rules.trigger.baseline_hops if self._rules.trigger else 0
+        self._trigger.take_baseline(
+            (self._baseline_hops or usual_hops)
+            if seconds is None
+            else self._hops_of_baseline(seconds)
+        )
+
+    def _hops_of_baseline(self, seconds: float) -> int:
+        if not 0 <= seconds <= MOST_BASELINE_S:
+            raise InputError(
+                f"A baseline of {seconds} s is impossible. Choose from 0 to {MOST_BASELINE_S:g} s."
+            )
+        return self._card.whole_hops(seconds)
 
     def reset_adaptation(self) -> None:
         """Forget what adaptation has learned, as after moving the headset."""
@@ -132,6 +180,16 @@ class Decoder:
                 decisions.append(decision)
         return decisions
 
+    def _take_tally(self) -> Tally:
+        """Return what the decoder has met since the last call."""
+        tally, self._tally = self._tally, Tally()
+        tally.n_open, self._trigger.n_open = self._trigger.n_open, 0
+        return tally
+
+    def _why_silent(self, tally: Tally) -> str:
+        left_s = self.baseline_left_s
+        return why_silent(tally, self._card, threshold=self._threshold, baseline_left_s=left_s)
+
     def _checked(self, samples_uv: ArrayLike) -> Floats:
         try:
             samples = np.asarray(samples_uv, dtype=np.float64)
@@ -149,6 +207,10 @@ class Decoder:
         known = np.isfinite(piece)
         heard = known[self._used].any(axis=0)
         self._n_lost += int(np.count_nonzero(~known[self._used].all(axis=0)))
+        lost_alone = (~known[self._used] & heard).any(axis=1)
+        self._tally.culprits.update(
+            ("gap", name) for name in self._used_channels[lost_alone].tolist()
+        )
         self._n_blank += int(np.count_nonzero(~heard))
         self._ends_blank = not heard[-1] and self._n_filled + len(heard) == self._card.hop_samples
         piece = np.where(known, piece.clip(-_LARGEST_UV, _LARGEST_UV), np.nan)
@@ -159,35 +221,44 @@ class Decoder:
         return hold_over_lost(piece, before=so_far[:, -1])
 
     def _finish_hop(self) -> Decision | None:
-        card, trigger = self._card, self._trigger
-        probabilities, drives, fault = self._engine.step()
-        self._before[...] = self._last
+        card, trigger, tally = self._card, self._trigger, self._tally
+        probabilities, scores, fault, power = self._engine.step()
         self._n_hops += 1
+        tally.n_hops += 1
         blank = late = False
         if self._n_lost:
             blank = self._n_blank == card.hop_samples
             # A loss is known only once it is over, which may be long after this hop.
             late, self._ends_blank = self._ends_blank, False
-            if self._n_lost > most_bridged_samples(card.hop_samples):
+            if self._n_lost > self._rules.quality.most_bridged_samples(card.hop_samples):
                 fault = Fault.GAP
+            tally.n_lost_samples += self._n_lost
             self._n_lost = self._n_blank = 0
-        quality = self._quality.update(fault)
+        if fault is not None and fault in (Fault.FLAT, Fault.RAILED):
+            tally.blame(fault, self._engine.samples_uv[self._used], self._used_channels)
+        self._before[...] = self._last
+        quality = self._quality.update(fault, power)
+        if quality != "ok":
+            tally.spoiled[quality] += 1
         if self._n_hops < card.window_hops or blank:
-            trigger.clear()
+            trigger.skip()
             return None
 
         label = card.classes[probabilities.index(max(probabilities))]
         command = None
         if quality == "ok":
-            if self.adapting and card.memory_hops:
+            adapting = self.adapting and card.memory_hops is not None
+            if adapting:
                 self._engine.learn()
-            if trigger.update(drives, None if late else self._command_of.get(label)):
-                command = label
+            if not trigger.baseline_hops_left:
+                tally.n_listening += 1
+            command = trigger.update(scores, label, adapting, late)
         else:
-            trigger.clear()
-        level, evidence = trigger.level, {}
-        for name, amount in zip(self._commands, trigger.evidence):  # noqa: B905
-            evidence[name] = 1.0 if amount > level or name is command else amount / level
+            trigger.skip()
+        evidence = trigger.progress()
+        if command is not None:
+            evidence[command] = 1.0
+            tally.n_commands += 1
         return Decision(
             self._n_hops * card.hop_samples / card.sampling_rate,
             label,
@@ -195,6 +266,7 @@ class Decoder:
             command,
             quality,
             evidence,
+            self.baseline_left_s if trigger.baseline_hops_left else 0.0,
         )
 
 

@@ -5,7 +5,14 @@ from typing import Any, Protocol
 
 from numpy.typing import NDArray
 
-CERTAIN = 2**15  # a drive, or evidence, of 1
+from mubeta._arrays import Floats
+
+CERTAIN = 2**15  # a probability of 1
+TRAINED_ARTIFACT = 2**16  # the power of a hop that was an artifact in training
+
+
+def threshold_q15(threshold: float) -> int:
+    return max(1, round(threshold * CERTAIN))
 
 
 class Fault(Enum):
@@ -26,11 +33,16 @@ class Engine(Protocol):
 
     samples_uv: NDArray[Any]
 
-    def step(self) -> tuple[list[float], list[int], Fault | None]:
-        """Return the classes' probabilities, the commands' drives, and the hop's worst fault.
+    def step(self) -> tuple[list[float], list[int], Fault | None, int]:
+        """Return the probabilities, the trigger's input, any channel's worst fault, and the power.
 
-        A command's drive is its share of the commands' probability, times the gate's
-        probability that the person is not resting.
+        The trigger's input is the gate's scores, or for format version 1 the commands' drives.
+        """
+
+    def gate_inputs(self) -> Floats:
+        """Return the last hop's log powers: the unadapted, and then any adapted ones.
+
+        Format version 1 does not show them, and gives its gate's scores in their place.
         """
 
     def learn(self) -> None:

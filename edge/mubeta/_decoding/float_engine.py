@@ -7,13 +7,17 @@ import numpy as np
 import onnxruntime
 from numpy.typing import NDArray
 
-from mubeta._decoding.engine import CERTAIN, Fault
+from mubeta._arrays import Floats
+from mubeta._decoding.engine import CERTAIN, TRAINED_ARTIFACT, Fault
 from mubeta._errors import InputError
 from mubeta._model.file import Model, refusing_nonsense
+from mubeta._model.tables import VALUE_BITS
 
 _Buffers = dict[str, NDArray[np.float32]]
 _MOST_VALUES = 2**22  # in any one input
 _TINY = 1e-30
+_NAT = float(2**VALUE_BITS)
+_MOST_POWER = 1e6  # times an artifact's
 
 
 class FloatEngine:
@@ -36,16 +40,23 @@ class FloatEngine:
         self._n_classes = len(card.classes)
         self._command_rows = [card.classes.index(name) for name in card.commands]
 
+        self._is_v1 = model.version == 1
+        gate = "gate" if self._is_v1 else "gate_scores"
+
         # The small results lie side by side, so that one call turns them all into floats.
         sizes = {
             "probabilities": len(card.classes),
-            "gate": len(card.commands) + 1,
+            gate: len(card.commands) + 1 if self._is_v1 else 2 * len(card.commands),
             "channel_faults": 3,
             "power_fault": 1,
         }
         self._results = np.zeros(sum(sizes.values()), np.float32)
         parts = np.split(self._results[None], np.cumsum(list(sizes.values()))[:-1], axis=1)
         outputs = dict(zip(sizes, parts, strict=True))
+        self._n_paths = 2 if card.memory_hops else 1
+        if not self._is_v1:
+            shape = {node.name: node.shape for node in self._session.get_outputs()}["log_powers"]
+            self._log_powers = outputs["log_powers"] = np.zeros(shape, np.float32)
         if card.memory_hops:
             self._first_memory_hops, self._most_memory_hops = card.memory_hops
             self._whitener, self._memory_hops = inputs["whitener"], inputs["memory_hops"]
@@ -70,23 +81,34 @@ class FloatEngine:
                 bind(name, "cpu", 0, np.float32, buffer.shape, buffer.ctypes.data)
         return binding
 
-    def step(self) -> tuple[list[float], list[int], Fault | None]:
+    def step(self) -> tuple[list[float], list[int], Fault | None, int]:
         self._run(next(self._turns), None)
         results = self._results.tolist()
-        resting, railed, flat, swing, power = results[-5:]
+        railed, flat, swing, excess = results[-4:]
         probabilities = results[: self._n_classes]
         total = sum(probabilities)  # float32 leaves it a little off 1
-        commands = [results[row] for row in self._command_rows]
-        scale = CERTAIN * (1 - resting) / (sum(commands) + _TINY)
+        if self._is_v1:
+            shares = [results[row] for row in self._command_rows]
+            scale = CERTAIN * (1 - results[-5]) / (sum(shares) + _TINY)
+            scores = [int(share * scale) for share in shares]
+        else:
+            scores = [int(score * _NAT) for score in results[self._n_classes : -4]]
         if railed >= 0:
             fault = Fault.RAILED
         elif flat > 0:
             fault = Fault.FLAT
-        elif swing > 0 or power >= 0:
+        elif swing > 0:
             fault = Fault.ARTIFACT
         else:
             fault = None
-        return [p / total for p in probabilities], [int(p * scale) for p in commands], fault
+        power = int((excess + 1 if excess < _MOST_POWER else _MOST_POWER) * TRAINED_ARTIFACT)
+        return [p / total for p in probabilities], scores, fault, power
+
+    def gate_inputs(self) -> Floats:
+        if self._is_v1:
+            return np.log(self._results[self._n_classes : -4].astype(np.float64) + _TINY)
+        # The graph has each signal adapted and then unadapted.
+        return self._log_powers.reshape(-1, self._n_paths).T[::-1].ravel().astype(np.float64)
 
     def learn(self) -> None:
         self._whitener[...] = self._next_whitener

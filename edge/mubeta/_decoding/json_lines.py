@@ -13,5 +13,6 @@ def decision_json(decision: Decision) -> str:
             "probabilities": decision.probabilities,
             "command": decision.command,
             "quality": decision.quality,
+            "baseline_left_s": decision.baseline_left_s,
         }
     )

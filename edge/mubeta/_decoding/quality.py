@@ -1,27 +1,33 @@
-"""How long a fault taints the decisions."""
+"""Which hops are faulty, and how long a fault taints the decisions."""
 
 from mubeta._decoding.decision import Quality
-from mubeta._decoding.engine import Fault
-
-SETTLING_HOPS = 5  # the filters ring on after a fault
-
-
-def most_bridged_samples(hop_samples: int) -> int:
-    """Return how many samples of a hop may be lost, and held over, without it being a gap."""
-    return 2 * hop_samples // 5
+from mubeta._decoding.engine import TRAINED_ARTIFACT, Fault
+from mubeta._model.rules import QualityRules
 
 
 class QualityWatch:
     """Reports a fault until it has left the window."""
 
-    def __init__(self, window_hops: int) -> None:
-        self._hold_hops = window_hops + SETTLING_HOPS
+    def __init__(self, rules: QualityRules, window_hops: int) -> None:
+        self._rules = rules
+        self._hold_hops = window_hops + rules.settling_hops
+        self._most_power = rules.most_artifact_rise * TRAINED_ARTIFACT
+        self._usual_power = 0
         self._outage: Quality = "ok"
         self._outage_hops = self._artifact_hops = 0
 
-    def update(self, fault: Fault | None) -> Quality:
-        if fault is None and not (self._outage_hops or self._artifact_hops):
-            return "ok"
+    def update(self, fault: Fault | None, power: int) -> Quality:
+        """Take a hop's worst fault of any channel, and the power of its signals."""
+        if fault is None:
+            rules, usual = self._rules, self._usual_power
+            if power >= TRAINED_ARTIFACT and (
+                power >= rules.artifact_ratio * usual or power >= self._most_power
+            ):
+                fault = Fault.ARTIFACT
+            else:
+                self._usual_power += (power - usual) // rules.power_memory_hops
+                if not (self._outage_hops or self._artifact_hops):
+                    return "ok"
         self._outage_hops = max(0, self._outage_hops - 1)
         self._artifact_hops = max(0, self._artifact_hops - 1)
         if fault is Fault.ARTIFACT:

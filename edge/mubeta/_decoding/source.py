@@ -2,10 +2,13 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 from mubeta._decoding.decoder import Decoder
 from mubeta._errors import InputError
+from mubeta._model.card import ModelCard
 from mubeta._montage import match_channels
+from mubeta._recordings.recording import Recording
 
 
 def rows_for(
@@ -18,3 +21,8 @@ def rows_for(
             f"{decoder.sampling_rate:g} Hz. Train on a recording made with this board."
         )
     return match_channels(decoder.channels, channels, source=source)
+
+
+def in_models_order(recording: Recording, card: ModelCard, *, source: str) -> Recording:
+    rows = match_channels(card.channels, recording.channels, source=source)
+    return replace(recording, samples_uv=recording.samples_uv[rows], channels=card.channels)

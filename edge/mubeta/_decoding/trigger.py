@@ -1,48 +1,166 @@
-"""From evidence to commands, in integers, so that both engines and the C decoder share it."""
+"""From the gate's scores to commands, in integers, so that both engines and C share the rules.
 
-from mubeta._decoding.engine import CERTAIN
-from mubeta._decoding.quality import SETTLING_HOPS
+docs/commands.md gives the reason for each. Scores are log-odds against rest, in Q16.
+"""
 
-EVIDENCE_SHIFT = 2  # each decision moves the evidence a quarter of the way to the drive
+import numpy as np
+
+from mubeta._decoding.engine import CERTAIN, threshold_q15
+from mubeta._decoding.fixed.arithmetic import log
+from mubeta._model.card import ModelCard
+from mubeta._model.rules import Rules, TriggerRules
+
+NEVER = 2**36  # the level of a threshold of 1, which no score reaches
 
 
-def threshold_level(threshold: float) -> int:
-    return max(1, round(threshold * CERTAIN))
+def level_for(threshold: float, rules: TriggerRules) -> int:
+    """Return the score, above rest's, at which imagery has the probability `threshold`."""
+    share = threshold_q15(threshold)
+    if share == CERTAIN:
+        return NEVER
+    log_for, log_against = log(np.array([share, CERTAIN - share])).tolist()
+    return max(rules.least_level, rules.even_odds + log_for - log_against)
 
 
 class Trigger:
-    """Fires a command once, when its evidence reaches the level.
+    """Fires once for each thought, when it is sure that there is one and which it is.
 
-    After that, nothing builds up until the window has been renewed, and the same command not
-    until its drive has dropped: to hold one thought gives one command.
+    Call `update` or `skip` once for every hop.
+
+    Attributes
+    ----------
+    baseline_hops_left : int
+        While above 0, the person is taken to rest and nothing fires.
+    has_baseline : bool
+        Whether the last baseline was clean enough to be used.
+    n_open : int
+        A count of the decisions in which something seemed imagined, for its reader to reset.
     """
 
-    def __init__(self, n_commands: int, window_hops: int, threshold: float) -> None:
-        self.level = threshold_level(threshold)
-        self.evidence = [0] * n_commands
-        self._pause_hops = window_hops + SETTLING_HOPS
-        self._hops_to_wait = self._pause_hops  # the same at the start, for adaptation to settle
+    def __init__(self, card: ModelCard, model_rules: Rules) -> None:
+        assert model_rules.trigger is not None
+        commands, rules = card.commands, model_rules.trigger
+        pause_hops = card.window_hops + model_rules.quality.settling_hops
+        self._commands, self._pause_hops, self._rules = commands, pause_hops, rules
+        self._n = len(commands)
+        self._indices = range(self._n)
+        self._no_progress = dict.fromkeys(commands, 0.0)
+        self._means, self._n_means = [0] * self._n, 0  # of the unadapted scores
+        self._rest_level = 0  # the mean of those means at rest; at first, as in training
+        self._sums, self._n_summed, self._n_needed = [0] * self._n, 0, 0  # over the baseline
+        self._evidence, self._leads = 0, [0] * self._n
         self._held: int | None = None
+        self._hops_to_wait = pause_hops  # the same at the start, for adaptation to settle
+        self._hops_to_silence = rules.silence_hops
+        self.baseline_hops_left, self.has_baseline = 0, False
+        self.n_open = 0
+        self.set_threshold(1)
 
-    def update(self, drives: list[int], leader: int | None) -> bool:
-        """Take one clean decision, and say whether `leader`, the one that may fire, does."""
-        if self._held is not None:
-            if 4 * drives[self._held] < 3 * self.level:
-                self._held = None
-            else:
-                drives[self._held] = 0
+    def set_threshold(self, threshold: float) -> None:
+        rules = self._rules
+        self._level = level = level_for(threshold, rules)
+        self._floor = -(level * rules.floor_percent // 100)
+        self._ceiling = level * rules.ceiling_percent // 100
+        self._release = level * rules.release_percent // 100
+
+    def take_baseline(self, n_hops: int) -> None:
+        """Take the next `n_hops` for rest; 0 calls off a baseline that is under way."""
+        self.baseline_hops_left = n_hops
+        self._sums, self._n_summed = [0] * self._n, 0
+        self._n_needed = min(self._rules.least_baseline_hops, n_hops // 2 + 1)
+        self._drop_evidence()
+
+    def update(self, scores: list[int], label: str, adapting: bool, late: bool) -> str | None:
+        """Take one clean decision, and return the command that it completes, if any.
+
+        `scores` holds each command's unadapted part, and then each one's adapted part. A decision
+        that may be `late` counts, but cannot fire.
+        """
+        n, rules = self._n, self._rules
+        if not adapting:  # then nothing but the baseline re-centres either part
+            scores = [scores[k] + scores[n + k] for k in self._indices] + [0] * n
+        if self.baseline_hops_left:
+            self._sums = [total + scores[k] for k, total in enumerate(self._sums)]
+            self._n_summed += 1
+            self._count_baseline_down()
+            return None
+
+        # Imagery can lift the running mean above the rest level, but only so far, and not lower it.
+        means, centred = self._means, []
+        if self._n_means < rules.memory_hops:
+            self._n_means += 1
+        for k in self._indices:
+            means[k] += (scores[k] - means[k]) // self._n_means
+            centred.append(scores[k] - means[k] + scores[n + k])
+        rise = sum(means) // n - self._rest_level
+        if self._hops_to_silence:
+            self._hops_to_silence -= 1
+        else:
+            self._rest_level += rise // rules.memory_hops
+        top = max(centred)
+        if rise > 0:
+            top += rise if rise < rules.most_rise else rules.most_rise
+
+        level = self._level
+        top = self._floor if top < self._floor else self._ceiling if top > self._ceiling else top
+        self._evidence += (top - self._evidence) // rules.evidence_hops
+        if n > 1:
+            # Which movement it is counts only as far as there is any.
+            weight = 0 if top <= 0 else CERTAIN if top >= level else top * CERTAIN // level
+            leads = self._leads
+            for k in self._indices:
+                leads[k] += (centred[k] * weight // CERTAIN - leads[k]) // rules.lead_hops
+
+        if self._held is not None and self._evidence < self._release:
+            self._held = None
         if self._hops_to_wait:
             self._hops_to_wait -= 1
-            return False
-        evidence = self.evidence
-        for command, drive in enumerate(drives):
-            evidence[command] += (drive - evidence[command]) >> EVIDENCE_SHIFT
-        if leader is None or evidence[leader] < self.level:
-            return False
-        self.clear()
+            return None
+        if self._evidence < level or top < level or late:
+            return None
+        self.n_open += 1
+        leader = self._leads.index(max(self._leads))
+        if leader == self._held or self._margin(leader) < rules.least_lead:
+            return None
+        if adapting and label != self._commands[leader]:
+            return None
         self._held, self._hops_to_wait = leader, self._pause_hops
-        return True
+        self._hops_to_silence = rules.silence_hops
+        return self._commands[leader]
 
-    def clear(self) -> None:
-        """Drop the evidence, as for any decision whose quality is not ok."""
-        self.evidence = [0] * len(self.evidence)
+    def skip(self) -> None:
+        """Take a hop whose quality is not ok, or that gave no decision."""
+        evidence = self._evidence
+        self._drop_evidence()
+        if self._held is not None:  # a blink does not end a thought, or it would fire again
+            self._evidence = evidence
+        if self.baseline_hops_left:
+            self._count_baseline_down()
+
+    def progress(self) -> dict[str, float]:
+        """Return how far each command has come, from 0 to 1."""
+        progress = self._no_progress.copy()
+        if self._evidence > 0 and not self._hops_to_wait:
+            leader, needed = self._leads.index(max(self._leads)), self._rules.least_lead
+            if leader != self._held:
+                any_share = min(CERTAIN, self._evidence * CERTAIN // self._level)
+                share = any_share * (needed + min(self._margin(leader), needed)) // (2 * needed)
+                progress[self._commands[leader]] = share / CERTAIN
+        return progress
+
+    def _margin(self, leader: int) -> int:
+        return self._leads[leader] - sorted(self._leads)[-2] if self._n > 1 else NEVER
+
+    def _drop_evidence(self) -> None:
+        self._evidence, self._leads = 0, [0] * self._n
+
+    def _count_baseline_down(self) -> None:
+        self.baseline_hops_left -= 1
+        if self.baseline_hops_left:
+            return
+        self.has_baseline = self._n_summed >= self._n_needed
+        if self.has_baseline:
+            self._means = [total // self._n_summed for total in self._sums]
+            self._n_means = min(self._n_summed, self._rules.memory_hops)
+            self._rest_level = sum(self._means) // self._n
+            self._held, self._hops_to_wait = None, 0

@@ -11,9 +11,8 @@ import numpy as np
 
 from mubeta._arrays import Floats, Ints
 from mubeta._decoding.fixed import arithmetic, whitener
-from mubeta._model import tables as formats
 from mubeta._model.card import ModelCard
-from mubeta._model.tables import COEFFICIENT_BITS, Affine, RadialBasis, Tables
+from mubeta._model.tables import VALUE_BITS, Affine, Formats, RadialBasis, Tables
 
 WINDOW_ENERGY = "window energy"
 _MARGIN = 1 + 1e-6  # for the rounding errors of these sums themselves
@@ -46,14 +45,15 @@ def find_bounds(card: ModelCard, tables: Tables) -> dict[str, Bound]:
 
 
 def _stages(card: ModelCard, tables: Tables) -> Iterator[tuple[str, Floats | float, int]]:
-    mixed = _sizes(tables.spatial) * formats.STEP_LIMIT / 2**formats.SPATIAL_SHIFT + 1
+    formats = tables.formats
+    mixed = _sizes(tables.spatial) * formats.step_limit / 2**formats.spatial_shift + 1
     yield "mixed steps", mixed, 31
 
     signals = np.zeros_like(mixed)
     for band, cascade in enumerate(tables.sections):
         rows = tables.row_bands == band
         inputs = mixed[rows]
-        for section, (gain, rounding) in zip(abs(cascade), _gains(cascade), strict=True):
+        for section, (gain, rounding) in zip(abs(cascade), _gains(cascade, formats), strict=True):
             outputs = gain * mixed[rows] + rounding
             yield "biquad outputs", outputs.max(initial=0), 31
             sums = section[:3].sum() * inputs + section[3:].sum() * outputs
@@ -63,40 +63,44 @@ def _stages(card: ModelCard, tables: Tables) -> Iterator[tuple[str, Floats | flo
 
     if tables.taps is not None:
         sums = (_sizes(tables.taps) * signals.reshape(tables.taps.shape[:2])).sum(axis=1)
-        signals = sums / 2**COEFFICIENT_BITS + 1
+        signals = sums / 2**formats.coefficient_bits + 1
         yield "tap outputs", signals, 31
     if tables.whitening and card.memory_hops:
         filters = tables.whitening.filters
-        signals = _sizes(filters) * formats.WHITE_LIMIT / 2**formats.WHITE_BITS + 1
+        signals = _sizes(filters) * formats.white_limit / 2**formats.white_bits + 1
         yield "whitened mixes", signals, 31
-        yield "whitener update", _whitener_update(filters.shape[2], card.memory_hops[0]), 63
+        yield (
+            "whitener update",
+            _whitener_update(filters.shape[2], card.memory_hops[0], formats),
+            63,
+        )
 
     window_samples = card.window_hops * card.hop_samples
     yield WINDOW_ENERGY, window_samples * (signals / 2**tables.power_shift + 1) ** 2, 63
-    yield "log powers", abs(tables.log_offsets) + np.log(2.0**63) * 2**formats.VALUE_BITS, 31
-    for layer in (*tables.layers, tables.gate):
+    yield "log powers", abs(tables.log_offsets) + np.log(2.0**63) * 2**VALUE_BITS, 31
+    for layer in (*tables.layers, *tables.gates):
         if isinstance(layer, Affine):
             yield "affine sums", (_sizes(layer.weights) + 1) * _ANY_VALUE, 63
         elif isinstance(layer, RadialBasis):
-            offsets = abs(layer.centres).astype(np.float64) + formats.POINT_LIMIT
+            offsets = abs(layer.centres).astype(np.float64) + formats.point_limit
             yield "radial distances", (offsets**2).sum(axis=2), 63
             yield "radial offsets", offsets, 31
             yield "radial sums", _sizes(layer.weights.mT) * 2**arithmetic.EXP_BITS, 63
-    yield "swings", _sizes(tables.limits.swing_weights) * formats.STEP_LIMIT, 63
-    yield "artifact power", _sizes(tables.limits.energy_weights) * formats.ENERGY_CAP, 63
+    yield "swings", _sizes(tables.limits.swing_weights) * formats.step_limit, 63
+    yield "artifact power", _sizes(tables.limits.energy_weights) * formats.energy_cap, 63
 
 
 def _sizes(weights: Ints) -> Floats:
     return abs(weights).sum(axis=-1, dtype=np.float64)
 
 
-def _gains(cascade: Ints) -> Iterator[tuple[float, float]]:
+def _gains(cascade: Ints, formats: Formats) -> Iterator[tuple[float, float]]:
     """Yield for each section the most it makes of an input within ±1, and of all rounding so far.
 
     Either is the summed size of an impulse response: from the input, or from each place where a
     result is rounded, which errs by less than 1.
     """
-    sections = cascade / 2**COEFFICIENT_BITS
+    sections = cascade / 2**formats.coefficient_bits
     denominators = np.column_stack([np.ones(len(sections)), -sections[:, 3:]])
     radius = max(abs(np.roots(denominator)).max() for denominator in denominators)
     if radius >= 1 - _TIME_CONSTANTS / _LONGEST_RESPONSE:
@@ -111,12 +115,12 @@ def _gains(cascade: Ints) -> Iterator[tuple[float, float]]:
         yield sizes[0], sizes[1:].sum()
 
 
-def _whitener_update(rank: int, least_memory_hops: int) -> float:
+def _whitener_update(rank: int, least_memory_hops: int, formats: Formats) -> float:
     """Bound E·P, and E·P + P·E times the rate.
 
-    A hop's covariance has a trace of at most OUTLIER_POWER · rank, and the sizes in a row of a
+    A hop's covariance has a trace of at most `outlier_power` · rank, and the sizes in a row of a
     covariance sum to at most (1 + √rank) / 2 times its trace. The 2 is for rounding and identity.
     """
-    error_row = formats.OUTLIER_POWER * rank * (1 + np.sqrt(rank)) / 2 + 2
+    error_row = formats.outlier_power * rank * (1 + np.sqrt(rank)) / 2 + 2
     rate = 2**whitener.RATE_BITS / (4 * least_memory_hops)
-    return error_row * formats.WHITENER_LIMIT * max(2**whitener.ERROR_BITS, 2 * rate)
+    return error_row * formats.whitener_limit * max(2**whitener.ERROR_BITS, 2 * rate)

@@ -1,7 +1,7 @@
 """A model's band-passes for those who filter with CMSIS-DSP."""
 
 from mubeta._firmware import c_text
-from mubeta._model.tables import COEFFICIENT_BITS, SPATIAL_SHIFT, STEP_LIMIT, Tables
+from mubeta._model.tables import Tables
 
 _INTRODUCTION = """\
 /* This model's band-passes, for CMSIS-DSP's arm_biquad_cascade_df1_q31. The decoder does not need
@@ -28,9 +28,9 @@ def cmsis_header(tables: Tables) -> str:
     constants = {
         "N_ROWS": len(tables.spatial),
         "N_STAGES": n_sections,
-        "POST_SHIFT": 31 - COEFFICIENT_BITS,
-        "STEP_LIMIT": STEP_LIMIT,
-        "SPATIAL_SHIFT": SPATIAL_SHIFT,
+        "POST_SHIFT": 31 - tables.formats.coefficient_bits,
+        "STEP_LIMIT": tables.formats.step_limit,
+        "SPATIAL_SHIFT": tables.formats.spatial_shift,
     }
     return _INTRODUCTION + c_text.header(
         "MUBETA_CMSIS_H",

@@ -22,7 +22,7 @@ def export_c(model: Model, folder: Path) -> Footprint:
         for path in sorted(RUNTIME.rglob("*.[ch]"))
     }
     generated = {
-        "mubeta_model.h": model_header(card, tables, layout),
+        "mubeta_model.h": model_header(model, tables, layout),
         "mubeta_model.c": model_source(card, tables),
         "selftest/vectors.h": selftest_vectors(model),
         "cmsis/mubeta_cmsis.h": cmsis_header(tables),

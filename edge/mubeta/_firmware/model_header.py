@@ -3,33 +3,38 @@
 import re
 from dataclasses import asdict
 
-from mubeta._decoding import quality, trigger
-from mubeta._decoding.engine import CERTAIN
+from mubeta._decoding import engine, trigger, trigger_v1
 from mubeta._decoding.fixed import arithmetic, whitener
 from mubeta._firmware import c_text
 from mubeta._firmware.layout import Layout
 from mubeta._model import tables as formats
-from mubeta._model.card import ModelCard
+from mubeta._model.file import Model
 from mubeta._model.tables import Tables
 
-_SHARING_MODULES = (formats, arithmetic, whitener, quality, trigger)
+_SHARING_MODULES = (formats, arithmetic, whitener, engine, trigger, trigger_v1)
 
 
-def model_header(card: ModelCard, tables: Tables, layout: Layout) -> str:
+def model_header(model: Model, tables: Tables, layout: Layout) -> str:
+    card, rules = model.card, model.rules
     public = {
         "N_CHANNELS": len(card.channels),
         "N_CLASSES": len(card.classes),
         "SAMPLING_RATE_MILLIHZ": round(1000 * card.sampling_rate),
         "HOP_SAMPLES": card.hop_samples,
-        "CERTAIN": CERTAIN,
-        "TRAINED_THRESHOLD": trigger.threshold_level(card.threshold),
+        "CERTAIN": engine.CERTAIN,
+        "TRAINED_THRESHOLD": engine.threshold_q15(card.threshold),
+        "BASELINE_HOPS": rules.trigger.baseline_hops if rules.trigger else 0,
     }
     first_memory_hops, most_memory_hops = card.memory_hops or (0, 0)
-    internal = {name.upper(): size for name, size in asdict(layout).items()} | {
+    stored = [
+        asdict(part) for part in (layout, tables.formats, rules.quality, rules.trigger) if part
+    ]
+    internal = {name.upper(): value for part in stored for name, value in part.items()} | {
+        "FORMAT_VERSION": model.version,
         "POWER_SHIFT": tables.power_shift,
         "FIRST_MEMORY_HOPS": first_memory_hops,
         "MOST_MEMORY_HOPS": most_memory_hops,
-        "MOST_BRIDGED_SAMPLES": quality.most_bridged_samples(card.hop_samples),
+        "MOST_BRIDGED_SAMPLES": rules.quality.most_bridged_samples(card.hop_samples),
         "CLASS_NAME_SIZE": c_text.string_size(card.classes),
         "CHANNEL_NAME_SIZE": c_text.string_size(card.channels),
     }

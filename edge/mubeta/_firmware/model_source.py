@@ -1,4 +1,4 @@
-"""mubeta_model.c: a model's tables, and the two functions that chain its layers."""
+"""mubeta_model.c: a model's tables, and the functions that chain its layers."""
 
 from collections.abc import Sequence
 from typing import assert_never
@@ -23,6 +23,7 @@ def model_source(card: ModelCard, tables: Tables) -> str:
             *(c_text.table(f"mbi_{name}", t) for name, t in stage_tables(card, tables).items()),
             _chain("classify", tables.layers, n_signals),
             _chain("gate", [tables.gate], n_signals),
+            *(_chain("adapted_gate", [gate], n_signals) for gate in tables.gates[1:]),
         ]
     )
 

@@ -24,6 +24,7 @@ class CDecision:
     quality: Quality
     scores: list[int]
     evidence: list[int]
+    baseline_hops_left: int
 
 
 class Reference:
@@ -32,6 +33,9 @@ class Reference:
     def __init__(self, model: Model) -> None:
         self.decoder = Decoder._from_model(model, "fixed")
         self._card = model.card
+
+    def take_baseline(self, n_hops: int) -> None:
+        self.decoder.take_baseline(n_hops * self._card.hop_samples / self._card.sampling_rate)
 
     def push(self, counts: Floats) -> list[CDecision]:
         """Take whole counts, shape (n_channels, n), with a column of NaN for a lost sample."""
@@ -44,6 +48,7 @@ class Reference:
                 decision.quality,
                 engine.scores,
                 [int(decision.evidence.get(name, 0) * CERTAIN) for name in card.classes],
+                card.whole_hops(decision.baseline_left_s),
             )
             # A hop at a time, since the engine keeps only the last scores.
             for at in range(0, counts.shape[1], card.hop_samples)

@@ -6,8 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mubeta._arrays import Floats
-from mubeta._decoding.quality import most_bridged_samples
-from mubeta._decoding.trigger import threshold_level
+from mubeta._decoding.engine import threshold_q15
 from mubeta._firmware import c_text
 from mubeta._firmware.reference import CDecision, Reference
 from mubeta._model.card import ModelCard
@@ -20,6 +19,7 @@ _OFFSET = -250_000  # 5.6 mV, which is within every board's rails
 _AMPLITUDES = [4**power for power in range(7, 0, -1)]
 _LOUDEST = 2**30 - 1
 _CLEAN_HOPS = 20  # of each of two stretches
+_BASELINE_HOPS = 12  # of the first of them
 _THRESHOLD = 0.02  # so low that noise fires a command
 
 
@@ -36,12 +36,13 @@ def selftest_vectors(model: Model) -> str:
     constants = {
         "NOISE_MULTIPLIER": _MULTIPLIER,
         "NOISE_INCREMENT": _INCREMENT,
-        "THRESHOLD": threshold_level(_THRESHOLD),
+        "THRESHOLD": threshold_q15(_THRESHOLD),
+        "BASELINE_HOPS": model.card.window_hops + _BASELINE_HOPS,
     }
     scene_lines = "".join(f"    {c_text.one_line(scene)},\n" for scene in scenes)
     decision_lines = "".join(
         f"    {{{d.label}, {d.command}, MUBETA_QUALITY_{d.quality.upper()}, "
-        f"{c_text.one_line(d.scores)}, {c_text.one_line(d.evidence)}}},\n"
+        f"{c_text.one_line(d.scores)}, {c_text.one_line(d.evidence)}, {d.baseline_hops_left}}},\n"
         for d in _decisions(model, scenes)
     )
     return (
@@ -59,13 +60,14 @@ def clean_noise(model: Model, n_hops: int) -> Floats:
 
 
 def _scenes(model: Model) -> list[Scene]:
-    """A late start, a clean signal with a bridged loss in it, and then every kind of fault."""
+    """A late start, a baseline, a bridged loss, weaker rhythms as in imagery, and every fault."""
     card, hop, amplitude = model.card, model.card.hop_samples, _clean_amplitude(model)
+    n_bridged = model.rules.quality.most_bridged_samples(hop)
     return [
-        Scene(most_bridged_samples(hop), 0, _LOST),
+        Scene(n_bridged, 0, _LOST),
         Scene((card.window_hops + _CLEAN_HOPS) * hop, _OFFSET, amplitude),
-        Scene(most_bridged_samples(hop), 0, _LOST),
-        Scene(_CLEAN_HOPS * hop, _OFFSET, amplitude),
+        Scene(n_bridged, 0, _LOST),
+        Scene((card.window_hops + _CLEAN_HOPS) * hop, _OFFSET, amplitude // 3),
         Scene(3 * hop, _OFFSET, 100 * amplitude),
         Scene(3 * hop, 0, _LOUDEST),
         Scene(3 * hop, _OFFSET, 0),
@@ -88,6 +90,7 @@ def _clean_amplitude(model: Model) -> int:
 def _decisions(model: Model, scenes: Sequence[Scene]) -> list[CDecision]:
     reference = Reference(model)
     reference.decoder.threshold = _THRESHOLD
+    reference.take_baseline(model.card.window_hops + _BASELINE_HOPS)
     return reference.push(_counts(model.card, scenes))
 
 

@@ -61,6 +61,12 @@ class CueScreen(Listener):
                 "",
                 "Press Enter to start.",
             ],
+            "baseline": [
+                *_CROSS,
+                "",
+                f"Sit still: {math.ceil(run.phase_left_s)} s",
+                "Keep your eyes open, and imagine nothing",
+            ],
             "break": ["Take a break.", f"{math.ceil(run.phase_left_s)} s"],
             "paused": ["Paused.", "Press Enter to go on."],
             "lost": ["The board is lost.", "The cues go on when it is back."],
@@ -69,7 +75,7 @@ class CueScreen(Listener):
     def _footer(self) -> str:
         run = self._run
         if run.pausing:
-            return "Pausing after this trial."
+            return f"Pausing after {'this trial' if run.label else 'the baseline'}."
         bad = [each.name for each in self._watch.electrodes if each.judge()[0] == "bad"]
         if bad and run.waiting:
             return f"The signal is bad at {printable(', '.join(bad))}. Mend that first."
@@ -82,7 +88,7 @@ class CueLines(Listener):
 
     def __init__(self, run: CuedRun, *, stamps: bool) -> None:
         self._run, self._stamps = run, stamps
-        self._last_phase = run.phase
+        self._last_phase = "ready"
 
     def take(self, samples_uv: Floats) -> None:
         run = self._run
@@ -93,6 +99,8 @@ class CueLines(Listener):
         self._last_phase = run.phase
         if run.phase == "trial":
             logger.info("Trial %d of %d: %s", run.completed.total() + 1, run.n_trials, run.label)
+        elif run.phase == "baseline":
+            logger.info("Sit still for %.0f s, and imagine nothing.", run.protocol.baseline_s)
         elif run.phase == "break":
             logger.info("Take a break of %.0f s.", run.protocol.break_s)
         elif run.phase in ("paused", "lost"):

@@ -15,7 +15,9 @@ from mubeta._live.protocol import Protocol, shuffled_cues
 from mubeta._live.recorder import Recorder
 from mubeta._recordings.recording import Cue
 
-Phase: TypeAlias = Literal["ready", "relax", "cue", "trial", "break", "paused", "lost", "ended"]
+Phase: TypeAlias = Literal[
+    "ready", "baseline", "relax", "cue", "trial", "break", "paused", "lost", "ended"
+]
 
 SHOW_WITHIN_S = 1.5  # after this, a view's word that it shows the cue says little about when
 _SPOILING_GAP_S = 0.5
@@ -24,7 +26,7 @@ _SPOILING_GAP_S = 0.5
 class CuedRun(Listener):
     """Cued trials, timed by the board's samples. A view shows `phase` and `label`.
 
-    The usual round is relax, cue, trial. The run stays at "cue" until a view calls `shown`, so
+    After any baseline, the round is relax, cue, trial. The run stays at "cue" until a view calls `shown`, so
     that the trial's stamp is the sample at which the person saw it. Recording begins at `resume`.
 
     Attributes
@@ -36,7 +38,7 @@ class CuedRun(Listener):
     completed : Counter
         Whole trials of each class. One that a loss of signal spoils is asked for again.
     pausing : bool
-        A pause was asked for during a trial, and begins when that ends.
+        A pause was asked for during a trial or the baseline, and begins when that ends.
     """
 
     def __init__(
@@ -73,7 +75,8 @@ class CuedRun(Listener):
 
     @property
     def run_left_s(self) -> float:
-        return self.protocol.duration_s(len(self._to_come))
+        baseline_s = {"ready": self.protocol.baseline_s, "baseline": self.phase_left_s}
+        return baseline_s.get(self.phase, 0) + self.protocol.duration_s(len(self._to_come))
 
     @property
     def waiting(self) -> bool:
@@ -83,12 +86,14 @@ class CuedRun(Listener):
     def resume(self) -> None:
         """Start, or go on after a pause, or cut a break short."""
         self.pausing = False
-        if self.waiting:
+        if self.phase == "ready" and self.protocol.baseline_s:
+            self._enter("baseline", self.protocol.baseline_s)
+        elif self.waiting:
             self._relax()
 
     def pause(self) -> None:
         """Pause now, or after the trial under way: its cue is already in the file."""
-        if self.phase == "trial":
+        if self.phase in ("trial", "baseline"):
             self.pausing = True
         elif self.phase in ("relax", "cue", "break", "lost"):
             self._enter("paused")
@@ -126,7 +131,9 @@ class CuedRun(Listener):
             self._relax()
         elif self.phase == "relax" and lost.sum() > _SPOILING_GAP_S * self._board.sampling_rate:
             self._interrupt()
-        elif self.phase == "break" and not self.phase_left_s:
+        elif self.phase == "baseline" and not self.phase_left_s and self.pausing:
+            self._enter("paused")
+        elif self.phase in ("baseline", "break") and not self.phase_left_s:
             self._relax()
         elif self.phase == "relax" and not self.phase_left_s:
             self._cue_next()

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from random import Random
 
-from mubeta._recordings.recording import REST
+from mubeta._recordings.recording import BASELINE_S, REST
 
 
 @dataclass(frozen=True)
@@ -20,12 +20,15 @@ class Protocol:
         is long enough for the rhythms to recover and leave a quiet second before the next cue.
     block_trials, break_s
         After so many trials comes a break of this length.
+    baseline_s : float
+        The rest, with no cue, that the recording begins with.
     """
 
     trial_s: float
     pause_s: tuple[float, float] = (2.5, 4.0)
     block_trials: int = 30
     break_s: float = 20.0
+    baseline_s: float = 0.0
 
     def duration_s(self, n_trials: int) -> float:
         """Estimate how long some trials take, with their pauses and breaks."""
@@ -33,7 +36,7 @@ class Protocol:
         return n_trials * (self.trial_s + sum(self.pause_s) / 2) + n_breaks * self.break_s
 
 
-CALIBRATION = Protocol(trial_s=4.0)
+CALIBRATION = Protocol(trial_s=4.0, baseline_s=BASELINE_S)
 PRACTICE = Protocol(trial_s=6.0)  # time to see the cursor answer, and to correct it
 
 _INSTRUCTIONS = {

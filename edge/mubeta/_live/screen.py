@@ -1,6 +1,7 @@
 """The terminal as a place to draw in, and its Enter key."""
 
 import os
+import signal
 import sys
 import threading
 from collections.abc import Sequence
@@ -64,9 +65,11 @@ class EnterKey:
         return pressed
 
     def _watch(self) -> None:
+        if hasattr(signal, "SIGTTIN"):  # else a read in a background job would suspend it
+            signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGTTIN])
         try:
             # Not sys.stdin, whose lock this thread would still hold when Python exits.
             while os.read(sys.stdin.fileno(), 1024):
                 self._pressed.set()
         except OSError:
-            pass  # hung up
+            pass  # hung up, or in the background

@@ -75,6 +75,9 @@ class ModelCard:
     def commands(self) -> tuple[str, ...]:
         return tuple(name for name in self.classes if name != REST)
 
+    def whole_hops(self, seconds: float) -> int:
+        return int(seconds * self.sampling_rate / self.hop_samples + 1e-9)
+
     def summary(self) -> dict[str, Any]:
         return asdict(self) | {"window_s": self.window_s}
 

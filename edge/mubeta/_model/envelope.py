@@ -1,17 +1,25 @@
-"""The outer layer of an ONNX file: its producer, its metadata and our checksum.
+"""The outer layers of an ONNX file: its producer, its metadata, its constants and our checksum.
 
-Reading these few protobuf fields here spares the Pi the onnx package, spares the fixed engine
+Handling these few protobuf fields here spares the Pi the onnx package, spares the fixed engine
 onnxruntime, and keeps damaged bytes away from native code.
 """
 
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
+import numpy as np
+
+from mubeta._arrays import Floats
+
 PRODUCER = "mubeta"
-_PRODUCER_FIELD, _METADATA_FIELD = 2, 14
-_NUMBER, _BYTES = 0, 2  # the only wire types at the top of a ModelProto
-_CHECKSUM_KEY = b"mubeta.crc32"
+# Field numbers of onnx.proto: in a model, a graph, a node and a tensor.
+_PRODUCER_FIELD, _GRAPH_FIELD, _METADATA_FIELD = 2, 7, 14
+_NODE_FIELD, _CONSTANT_FIELD = 1, 5
+_INPUT_FIELD, _OUTPUT_FIELD = 1, 2
+_NAME_FIELD, _DATA_FIELD = 8, 9
+_NUMBER, _BYTES = 0, 2  # the only wire types in those messages
+_CHECKSUM_KEY = "mubeta.crc32"
 _MOST_FIELDS = 1000
 
 
@@ -26,8 +34,7 @@ class Envelope:
 
 def seal(content: bytes) -> bytes:
     """Append a metadata entry that holds the CRC-32 of everything before it."""
-    entry = _field(1, _CHECKSUM_KEY) + _field(2, b"%08x" % zlib.crc32(content))
-    return content + _field(_METADATA_FIELD, entry)
+    return content + _entry(_CHECKSUM_KEY, b"%08x" % zlib.crc32(content))
 
 
 def open_envelope(content: bytes) -> Envelope:
@@ -41,8 +48,54 @@ def open_envelope(content: bytes) -> Envelope:
     return Envelope(producer, metadata, intact=seal(content[: -len(seal(b""))]) == content)
 
 
-def _field(number: int, short_value: bytes) -> bytes:
-    return bytes([number << 3 | _BYTES, len(short_value)]) + short_value
+def operands(content: bytes, result: str) -> list[str]:
+    """Return the names of what goes into the graph's node that gives `result`."""
+    for node in _all(dict(_fields(content))[_GRAPH_FIELD], _NODE_FIELD):
+        if result.encode() in _all(node, _OUTPUT_FIELD):
+            return [name.decode() for name in _all(node, _INPUT_FIELD)]
+    raise LookupError(f"no node gives {result}")
+
+
+def constant(content: bytes, name: str) -> Floats:
+    """Return one of the graph's float constants, flattened."""
+    data = dict(_fields(_tensor(content, name)))[_DATA_FIELD]
+    return np.frombuffer(data, "<f4").astype(np.float64)
+
+
+def rewritten(
+    content: bytes, constants: Mapping[str, Floats], metadata: Mapping[str, bytes]
+) -> bytes:
+    """Return a sealed model with other values in some constants, and all this metadata."""
+    for name, values in constants.items():
+        old = _tensor(content, name)
+        old_data, data = dict(_fields(old))[_DATA_FIELD], values.astype("<f4").tobytes()
+        if len(data) != len(old_data) or not old.endswith(old_data):
+            raise ValueError(f"a constant {name} of another shape")
+        content = content.replace(old, old[: -len(data)] + data, 1)  # so no length changes
+    first_entry = _field(_METADATA_FIELD, _all(content, _METADATA_FIELD)[0])
+    entries = (_entry(key, value) for key, value in metadata.items() if key != _CHECKSUM_KEY)
+    return seal(content[: content.rindex(first_entry)] + b"".join(entries))
+
+
+def _tensor(content: bytes, name: str) -> bytes:
+    tensors = _all(dict(_fields(content))[_GRAPH_FIELD], _CONSTANT_FIELD)
+    return {dict(_fields(tensor))[_NAME_FIELD]: tensor for tensor in tensors}[name.encode()]
+
+
+def _entry(key: str, value: bytes) -> bytes:
+    return _field(_METADATA_FIELD, _field(1, key.encode()) + _field(2, value))
+
+
+def _field(number: int, value: bytes) -> bytes:
+    head, length = [number << 3 | _BYTES], len(value)
+    while length >= 0x80:
+        head.append(length & 0x7F | 0x80)
+        length >>= 7
+    return bytes([*head, length]) + value
+
+
+def _all(message: bytes, number: int) -> list[bytes]:
+    return [value for each, value in _fields(message) if each == number]
 
 
 def _fields(message: bytes) -> Iterator[tuple[int, bytes]]:

@@ -11,30 +11,39 @@ from pathlib import Path
 from mubeta._errors import InputError
 from mubeta._model.card import ModelCard
 from mubeta._model.envelope import PRODUCER, open_envelope
+from mubeta._model.rules import Rules
 from mubeta._model.tables import Tables
 
 _log = logging.getLogger(__name__)
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MOST_BYTES = 64 * 2**20
 VERSION_KEY = "mubeta.format_version"
 CARD_KEY = "mubeta.card"
+RULES_KEY = "mubeta.rules"
+TRAINING_KEY = "mubeta.training"  # what `tune` needs to know of the training signal
 FILTERS_KEY = "mubeta.filters"
 TABLES_KEY = "mubeta.tables"
 NO_TABLES_KEY = "mubeta.no_tables"  # why the model has no integer form
 DOUBT_KEY = "mubeta.tables_doubt"  # why its integer form is a poor one
+SPATIAL_NAME, POWER_WEIGHTS_NAME = "spatial_filters", "power_weights"  # of the graph's constants
 _HEAD_BYTES = 16  # enough to hold the producer
 _START_OF_ONNX = b"\x08"  # the tag of ir_version
 
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """A model file whose checksum, version and card have been checked."""
+    """A model file whose checksum, version, card and rules have been checked."""
 
     name: str
     content: bytes
     metadata: dict[str, bytes]
     card: ModelCard
+    rules: Rules
+
+    @property
+    def version(self) -> int:
+        return 1 if self.rules.trigger is None else 2
 
     def tables(self) -> Tables:
         """Return the integer form, or say why there is none."""
@@ -46,7 +55,7 @@ class Model:
         if doubt := self.metadata.get(DOUBT_KEY):
             _log.warning("%s suits integers poorly: %s.", self.name, doubt.decode(errors="replace"))
         with refusing_nonsense(self.name):
-            return Tables.from_json(json.loads(self.metadata[TABLES_KEY]), self.card)
+            return Tables.from_json(json.loads(self.metadata[TABLES_KEY]), self.card, self.version)
 
 
 def is_model(path: Path) -> bool:
@@ -98,7 +107,14 @@ def parse_model(content: bytes, name: str) -> Model:
         )
     with refusing_nonsense(name):
         card = ModelCard.from_json(json.loads(envelope.metadata[CARD_KEY]))
-    return Model(name, content, envelope.metadata, card)
+        rules = Rules()
+        if version != b"1":
+            rules = Rules.from_json(json.loads(envelope.metadata[RULES_KEY]))
+    return Model(name, content, envelope.metadata, card, rules)
+
+
+def compact_json(value: object) -> str:
+    return json.dumps(value, separators=(",", ":"), allow_nan=False, default=lambda a: a.tolist())
 
 
 @contextmanager

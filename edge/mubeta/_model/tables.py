@@ -11,23 +11,45 @@ import numpy as np
 from mubeta._arrays import Ints
 from mubeta._model.card import ModelCard
 
-STEP_LIMIT = 2**19 - 1  # counts from one sample to the next: 11.7 mV, which no brain reaches
-SPATIAL_SHIFT = 19  # takes steps times Q30 weights to rows within ±2^30
-COEFFICIENT_BITS = 30  # of spatial weights, biquads and taps
 VALUE_BITS = 16  # of log powers, and of all values between layers
 VALUE_LIMIT = 2**31 - 1
-SWING_BITS = 14  # of the weights that measure a swing
-GAIN_BITS = 22  # of the gains before whitening
-WHITE_BITS = 14  # of whitened signals, and of the filters that mix them
-WHITE_LIMIT = 2**21  # 128 standard deviations
-WHITENER_BITS = 24
-WHITENER_LIMIT = 32 << WHITENER_BITS  # ends its growth where a direction has no signal
-OUTLIER_POWER = 2  # adaptation scales a stronger hop down to this many times the mean power
-POINT_LIMIT = 2**26  # of a radial basis's inputs and centres
-MARGIN_LIMIT = 4 << VALUE_BITS  # of a voter's margin
-MARGIN_SHIFT = 4
-ENERGY_CAP = 2**24  # of one signal's part in the test for artifacts
 ARTIFACT_ENERGY = 2**32
+
+
+@dataclass(frozen=True)
+class Formats:
+    """The scales and limits that a model's tables were made for.
+
+    The defaults are those of format version 1, which does not store them: keep them, and change
+    FORMATS instead.
+    """
+
+    step_limit: int = 2**19 - 1  # counts from one sample to the next: 11.7 mV, beyond any brain
+    spatial_shift: int = 19  # takes steps times spatial weights to rows within ±2^30
+    coefficient_bits: int = 30  # of spatial weights, biquads and taps
+    swing_bits: int = 14  # of the weights that measure a swing
+    gain_bits: int = 22  # of the gains before whitening
+    white_bits: int = 14  # of whitened signals, and of the filters that mix them
+    white_limit: int = 2**21  # 128 standard deviations
+    whitener_bits: int = 24
+    whitener_limit: int = 32 << 24  # ends its growth where a direction has no signal
+    outlier_power: int = 2  # adaptation scales a stronger hop down to this many times the mean
+    point_limit: int = 2**26  # of a radial basis's inputs and centres
+    margin_limit: int = 4 << VALUE_BITS  # of a voter's margin
+    margin_shift: int = 4
+    energy_cap: int = 2**24  # of one signal's part in the test for artifacts
+
+
+FORMATS = Formats()  # of new models
+# The most that the engines are known not to overflow on.
+_WIDEST_FORMATS = Formats(
+    step_limit=2**24,
+    spatial_shift=62,
+    swing_bits=30,
+    gain_bits=62,
+    outlier_power=4,
+    margin_shift=30,
+)
 
 
 def _expect(table: Ints, *shape: int | None) -> tuple[int, ...]:
@@ -149,7 +171,7 @@ class Limits:
     swing_weights : ndarray, shape (hop_samples,)
         A smooth window, so that mains does not count as a swing.
     energy_shifts, energy_weights : ndarray, shape (n_signals,)
-        Σ weight · min(a signal's energy >> shift, ENERGY_CAP) reaches ARTIFACT_ENERGY in one.
+        Σ weight · min(a signal's energy >> shift, energy_cap) reaches ARTIFACT_ENERGY in one.
     """
 
     rail: Ints
@@ -176,7 +198,11 @@ class Tables:
     log_offsets : ndarray, shape (n_signals,)
         Take the log of a window's energy to the log of its mean square in µV².
     gate : Affine
-        From unadapted log powers to a score for each command and, last, one for rest.
+        From unadapted log powers to a score for each command. In format version 1, one for rest
+        follows.
+    adapted_gate : Affine or None
+        The same from adapted log powers, if there are any. Format version 1 has none.
+    formats : Formats
     """
 
     spatial: Ints
@@ -189,20 +215,28 @@ class Tables:
     layers: tuple[Layer, ...]
     gate: Affine
     limits: Limits
+    adapted_gate: Affine | None = None
+    formats: Formats = Formats()
+
+    @property
+    def gates(self) -> tuple[Affine, ...]:
+        return (self.gate, self.adapted_gate) if self.adapted_gate else (self.gate,)
 
     def to_json(self) -> Any:
         return _to_json(self)
 
     @classmethod
-    def from_json(cls, content: Any, card: ModelCard) -> Self:
+    def from_json(cls, content: Any, card: ModelCard, version: int) -> Self:
         """Build tables that fit together, or raise ValueError, TypeError or the like."""
         tables = _from_json(content)
         if not isinstance(tables, cls):
             raise TypeError("no tables")
-        tables._check(card)
+        tables._check(card, version)
         return tables
 
-    def _check(self, card: ModelCard) -> None:
+    def _check(self, card: ModelCard, version: int) -> None:
+        for name, most in vars(_WIDEST_FORMATS).items():
+            _expect_range(getattr(self.formats, name), 1, most)
         n_rows, n_channels = _expect(self.spatial, None, len(card.channels))
         n_bands = _expect(self.sections, None, None, 5)[0]
         _expect(self.row_bands, n_rows)
@@ -227,16 +261,19 @@ class Tables:
         width = n_signals
         for layer in self.layers:
             width = layer.n_outputs(width)
-        if (width, self.gate.n_outputs(n_signals)) != (len(card.classes), len(card.commands) + 1):
+        n_gates = 2 if self.whitening and version > 1 else 1
+        gate_widths = [gate.n_outputs(n_signals) for gate in self.gates]
+        n_scores = len(card.commands) + (version == 1)
+        if width != len(card.classes) or gate_widths != [n_scores] * n_gates:
             raise ValueError("scores that do not match the classes")
 
 
-_KINDS = {kind.__name__: kind for kind in (*get_args(Layer), Whitening, Limits, Tables)}
+_KINDS = {kind.__name__: kind for kind in (*get_args(Layer), Whitening, Limits, Formats, Tables)}
 
 
 def _to_json(value: Any) -> Any:
     if type(value) in _KINDS.values():
-        parts = {field.name: _to_json(getattr(value, field.name)) for field in fields(value)}
+        parts = {name: _to_json(part) for name, part in vars(value).items()}
         return {"kind": type(value).__name__} | parts
     if isinstance(value, tuple):
         return [_to_json(layer) for layer in value]
@@ -248,7 +285,8 @@ def _from_json(value: Any, declared: Any = None) -> Any:
         return None
     if isinstance(value, dict):
         kind = _KINDS[value["kind"]]
-        return kind(*(_from_json(value[field.name], field.type) for field in fields(kind)))
+        stored = (field for field in fields(kind) if field.name in value)
+        return kind(**{field.name: _from_json(value[field.name], field.type) for field in stored})
     if declared == tuple[Layer, ...]:
         return tuple(_from_json(layer) for layer in value)
     table = np.array(value)

@@ -1,5 +1,6 @@
 """Decisions for a person to watch."""
 
+import math
 import shutil
 import unicodedata
 from collections.abc import Sequence
@@ -10,7 +11,6 @@ from mubeta._outputs.stdout import UnbufferedStdout
 from mubeta._recordings.labels import printable
 
 _LONGEST_BAR = 20
-_NOTE_WIDTH = len("artifact")
 
 
 class TerminalBars(Output):
@@ -48,15 +48,19 @@ class TerminalBars(Output):
             self._stdout.write("\n")
 
     def _bars(self, stamp: str, decision: Decision) -> str:
+        note = (
+            f"sit still {math.ceil(decision.baseline_left_s)}" if decision.baseline_left_s else ""
+        )
+        note_width = len("sit still 30" if note else "artifact")
         text_width = sum(_width(f"  {name}  100%") for name in self._names.values())
-        room = shutil.get_terminal_size().columns - len(stamp) - text_width - _NOTE_WIDTH - 2
+        room = shutil.get_terminal_size().columns - len(stamp) - text_width - note_width - 2
         length = max(0, min(room // len(self._names), _LONGEST_BAR))
         parts = [stamp]
         for label, name in self._names.items():
             probability = decision.probabilities[label]
             bar = (self._full * round(probability * length)).ljust(length, self._empty)
             parts.append(f"{name} {bar} {probability:4.0%}")
-        return "  ".join([*parts, "" if decision.quality == "ok" else decision.quality])
+        return "  ".join([*parts, note if decision.quality == "ok" else decision.quality])
 
     def _print(self, line: str) -> None:
         if self._live:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from mubeta._arrays import Floats
 
 REST = "rest"  # the class that is never a command
+BASELINE_S = 30.0  # of rest, with no cue, at the start of a run or a stream
 
 
 @dataclass(frozen=True)

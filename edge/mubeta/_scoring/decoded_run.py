@@ -8,10 +8,11 @@ from numpy.typing import NDArray
 
 from mubeta._arrays import Floats, Ints
 from mubeta._decoding.decoder import Decoder
-from mubeta._recordings.recording import REST, Cue, Recording
+from mubeta._recordings.recording import BASELINE_S, REST, Cue, Recording
 
 NO_COMMAND = -1
 RECOVERY_S = 1.0  # the rhythms take about this long to return after imagery
+_LEAST_BASELINE_S = 10.0
 _PUSH_SAMPLES = 10_000  # bounds the decoder's working memory
 
 
@@ -29,7 +30,9 @@ class DecodedRun:
     cues : tuple of Cue
         The trials to score.
     idle : ndarray of bool, shape (n_decisions,)
-        The decisions at which any command is a false one.
+        The decisions at which any command is a false one, once the baseline is over.
+    baseline_s : float
+        Until then, commands were held back.
     """
 
     times_s: Floats
@@ -37,6 +40,7 @@ class DecodedRun:
     commands: Ints
     cues: tuple[Cue, ...]
     idle: NDArray[np.bool_]
+    baseline_s: float = 0.0
 
     @property
     def hop_s(self) -> float:
@@ -46,7 +50,7 @@ class DecodedRun:
 
 def decode_run(decoder: Decoder, recording: Recording, rows: Sequence[int]) -> DecodedRun:
     """Push `rows` of a recording through a decoder that has seen nothing yet."""
-    classes = list(decoder.classes)
+    classes, baseline_s = list(decoder.classes), decoder.baseline_left_s
     decisions = []
     for start in range(0, recording.samples_uv.shape[1], _PUSH_SAMPLES):
         decisions += decoder.push(recording.samples_uv[list(rows), start : start + _PUSH_SAMPLES])
@@ -62,7 +66,14 @@ def decode_run(decoder: Decoder, recording: Recording, rows: Sequence[int]) -> D
         np.array(commands, dtype=np.int64),
         tuple(cue for cue in recording.cues if cue.label in classes),
         idle_mask(times_s, recording.cues, decoder.window_s),
+        baseline_s,
     )
+
+
+def leading_rest_s(cues: Sequence[Cue]) -> float:
+    """Return the baseline that a cued run offers: the time before its first cue, if long enough."""
+    lead_in_s = min((cue.onset_s for cue in cues), default=BASELINE_S)
+    return min(lead_in_s, BASELINE_S) if lead_in_s >= _LEAST_BASELINE_S else 0.0
 
 
 def idle_mask(

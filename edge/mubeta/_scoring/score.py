@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -49,6 +49,10 @@ class Score:
     idle_s : float
     correct : ndarray of bool, shape (trials + trials_left_out,)
         One for each cue, in order, so that two scores pair up. A trial left out is False.
+    doubts : tuple of str
+        Evidence that the score comes from eyes, muscle or movement.
+    signal_trouble : tuple of str
+        The faults that held commands back for much of the time.
     """
 
     classes: tuple[str, ...]
@@ -71,13 +75,26 @@ class Score:
     false_commands_per_minute: float | None
     idle_s: float
     correct: NDArray[np.bool_]
+    doubts: tuple[str, ...] = ()
+    signal_trouble: tuple[str, ...] = ()
 
     def summary(self) -> dict[str, Any]:
         """Return the measures as plain values, ready for JSON."""
         values = {field.name: getattr(self, field.name) for field in fields(self)}
         del values["correct"]
         lists = {name: v.tolist() for name, v in values.items() if isinstance(v, np.ndarray)}
-        return values | lists | {"classes": list(self.classes)}
+        return values | lists | {name: list(v) for name, v in values.items() if type(v) is tuple}
+
+    @classmethod
+    def from_summary(cls, summary: dict[str, Any]) -> Self:
+        """Undo `summary`, but for `correct`. Raises TypeError or the like for anything else."""
+        values: dict[str, Any] = {"correct": np.zeros(0, dtype=bool)} | summary
+        for field in fields(cls):
+            if type(value := values.get(field.name)) is list:
+                values[field.name] = (
+                    tuple(value) if field.type == tuple[str, ...] else np.array(value)
+                )
+        return cls(**values)
 
 
 def score_runs(runs: Sequence[DecodedRun], classes: Sequence[str], window_s: float) -> Score:
@@ -99,11 +116,12 @@ def score_runs(runs: Sequence[DecodedRun], classes: Sequence[str], window_s: flo
     trial_s = float(np.mean([trial.duration_s for trial in trials]))
     times_from_cue_s, accuracy_by_time = _accuracy_by_time(trials, len(classes))
 
-    imagery = [trial for trial in trials if classes[trial.truth] != REST]
+    imagery = [trial for trial in trials if classes[trial.truth] != REST and trial.could_command]
     n_commanded = sum(trial.command != NO_COMMAND for trial in imagery)
     delays_s = [t.command_delay_s for t in imagery if t.command == t.truth and t.command_delay_s]
-    idle_s = round(sum(int(run.idle.sum()) * run.hop_s for run in runs), 3)
-    n_false = sum(int(np.sum(run.commands[run.idle] != NO_COMMAND)) for run in runs)
+    idles = [(run, run.idle & (run.times_s > run.baseline_s)) for run in runs]
+    idle_s = round(sum(int(idle.sum()) * run.hop_s for run, idle in idles), 3)
+    n_false = sum(int(np.sum(run.commands[idle] != NO_COMMAND)) for run, idle in idles)
 
     return Score(
         classes=tuple(classes),

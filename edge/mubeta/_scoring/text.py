@@ -1,25 +1,69 @@
 """A score as text for the terminal."""
 
+import math
 import textwrap
 
 from mubeta._recordings.labels import printable
 from mubeta._scoring.score import Score
-from mubeta._scoring.verdict import verdict
+from mubeta._scoring.verdict import Verdict, verdict
 
 _WIDTH = 80
 _TIMES_SHOWN = 8
+_LEAST_FALSE_RANGE = 2.0
+
+
+def describe_verdict(judgement: Verdict) -> str:
+    lines = (f"{judgement.grade.upper()}. {judgement.headline}", judgement.advice)
+    return "\n".join(_wrapped(printable(line)) for line in lines)
 
 
 def describe_score(score: Score) -> str:
-    """Lay out the measures, the confusion matrix, the course of a trial and the verdict."""
-    judgement = verdict(score)
+    """Lay out the verdict, the measures, the confusion matrix and the course of a trial."""
     paragraphs = [
+        describe_verdict(verdict(score)),
         "\n".join(f"{name:<19}{value}" for name, value in _measures(score).items()),
         _confusion(score),
         _course(score),
-        f"{textwrap.fill(judgement.headline, _WIDTH)}\n{textwrap.fill(judgement.advice, _WIDTH)}",
     ]
     return "\n\n".join(filter(None, paragraphs))
+
+
+def false_range(score: Score) -> str:
+    """Say what to expect elsewhere: minutes of rest hold few false commands, and rest varies."""
+    if score.false_commands_per_minute is None:
+        return "Its rate of false commands is unknown, and may be high."
+    minutes = score.idle_s / 60
+    n_false = score.false_commands_per_minute * minutes
+    upper_bound = (n_false + 2 * math.sqrt(n_false + 1) + 1) / minutes  # about Poisson's, at 95%
+    most = math.ceil(max(upper_bound, _LEAST_FALSE_RANGE))
+    return f"On a new recording, expect from 0 to {most} false commands a minute of rest."
+
+
+def describe_tuning(before: Score, after: Score, *, helped: bool) -> str:
+    def column(score: Score) -> list[str]:
+        shares = (score.hit_rate, score.wrong_command_rate, score.balanced_accuracy)
+        hits, wrong, labels = ("-" if share is None else f"{share:.0%}" for share in shares)
+        false_rate = score.false_commands_per_minute
+        return [hits, wrong, "-" if false_rate is None else f"{false_rate:.1f}", labels]
+
+    names = ("Right commands", "Wrong commands", "False commands a minute", "Balanced accuracy")
+    rows = map(list, zip(names, column(before), column(after), strict=True))
+    if not helped:
+        outcome = (
+            "Tuning did not help, so the new file decides as the old one does after a baseline."
+        )
+    elif column(before) == column(after):
+        outcome = "Tuning did not help on these trials, and did no harm. The new file is tuned."
+    else:
+        outcome = "The new file is tuned to today."
+    return (
+        f"{_wrapped(outcome)}\n\n{table([['', 'Before', 'After'], *rows])}\n\n"
+        f"On {after.trials} trials, each scored by a fit that left it out. The figures are rough."
+    )
+
+
+def _wrapped(text: str) -> str:
+    return textwrap.fill(text, _WIDTH, break_on_hyphens=False)
 
 
 def _measures(score: Score) -> dict[str, str]:

@@ -1,17 +1,25 @@
-"""Whether a model is worth using, in plain words."""
+"""What a person will get from a model: a grade, one sentence, and what to do next."""
 
+import itertools
+import math
 from dataclasses import dataclass
+from typing import Literal, TypeAlias
 
+import numpy as np
+
+from mubeta._model.card import ModelCard
+from mubeta._recordings.labels import printable
 from mubeta._recordings.recording import REST
-from mubeta._scoring.score import Score
+from mubeta._scoring import measures
+from mubeta._scoring.score import SIGNIFICANCE, Score
 
-# Shares of the way from chance to perfect: 70% and 85% for two classes.
-_USABLE = 0.4
-_GOOD = 0.7
+Grade: TypeAlias = Literal["good", "fair", "doubtful", "unusable"]
+
 _ENOUGH_TRIALS_A_CLASS = 10
-_TOLERABLE_FALSE_COMMANDS_PER_MINUTE = 2.0
-_TOLERABLE_HIT_RATE = 0.5
-_LEAST_HIT_RATE = 0.2
+# The least share of hits, the most wrong commands for each hit, and the most false ones a minute.
+_GOOD = 0.7, 1 / 7, 1.5
+_FAIR = 0.25, 1 / 2, 4.0
+_SWITCH_ACCURACY = 0.7  # against rest, at which a movement is worth suggesting
 
 _PRACTISE = (
     "Check the electrodes with `mubeta check`, imagine the feel of the movement rather than the "
@@ -20,20 +28,54 @@ _PRACTISE = (
 
 
 @dataclass(frozen=True)
-class Verdict:
-    """One sentence on the model, and what to do next."""
+class Remark:
+    """One sentence, and what to do about it."""
 
     headline: str
     advice: str
 
 
+@dataclass(frozen=True)
+class Verdict(Remark):
+    grade: Grade
+
+    def summary(self) -> dict[str, object]:
+        """Return the fields that it adds to a command's JSON."""
+        return {"grade": self.grade, "verdict": {"headline": self.headline, "advice": self.advice}}
+
+
+def stored_verdict(card: ModelCard) -> Verdict:
+    """Judge a model by the score that it got in training."""
+    try:
+        return verdict(Score.from_summary(card.validation))
+    except (LookupError, TypeError, ValueError):
+        return Verdict("This model holds no score.", "Train it again.", "unusable")
+
+
 def verdict(score: Score) -> Verdict:
     trials_a_class = score.confusion.sum(axis=1)
     trials_a_class = trials_a_class[trials_a_class > 0]
+    hit_rate, false_rate = score.hit_rate or 0.0, score.false_commands_per_minute or 0.0
+    wrong_a_hit = (score.wrong_command_rate or 0.0) / max(hit_rate, 1e-9)
+
+    def reaches(least_hits: float, most_wrong: float, most_false: float) -> bool:
+        return hit_rate >= least_hits and wrong_a_hit <= most_wrong and false_rate <= most_false
+
+    if score.signal_trouble and not reaches(*_FAIR):
+        headline = "The signal was too poor for commands."
+        return Verdict(headline, " ".join(score.signal_trouble), "unusable")
     if len(trials_a_class) < 2:
         return Verdict(
             "This model cannot be judged on trials of one class.",
             "Score it on a recording with cues of all its classes.",
+            "fair" if reaches(*_FAIR) else "unusable",
+        )
+    if score.doubts and score.above_chance:
+        return Verdict(
+            "This model may be reading eyes, muscle or movement, not the brain.",
+            f"{' '.join(score.doubts)} Keep the eyes on one spot, loosen the jaw, imagine without "
+            "moving, and record again.",
+            "doubtful",
         )
     if trials_a_class.min() < _ENOUGH_TRIALS_A_CLASS:
         so_far = "better" if score.above_chance else "no better"
@@ -41,42 +83,81 @@ def verdict(score: Score) -> Verdict:
             f"There are too few trials to judge this model; so far it is {so_far} than guessing.",
             f"Record more: at least {_ENOUGH_TRIALS_A_CLASS} trials of each class, and 30 or more "
             "to train on.",
+            "fair" if score.above_chance and reaches(*_FAIR) else "unusable",
         )
     if not score.above_chance:
         return Verdict(
-            "This model is not worth using: its score could have come from guessing.",
-            f"{_PRACTISE} It can take days of practice, and for some people it never works.",
+            "This model is not worth using: its labels are at chance.",
+            f"{_PRACTISE} {_fewer_commands(score) or 'It can take days of practice.'}",
+            "unusable",
         )
-    progress = round((score.balanced_accuracy - score.chance_level) / (1 - score.chance_level), 9)
-    if progress < _USABLE:
-        fewer = " Fewer classes are easier to tell apart." if len(score.classes) > 2 else ""
+    if pair := _pair_at_chance(score):
         return Verdict(
-            "This model is better than guessing, but wrong too often to control anything.",
-            _PRACTISE + fewer,
+            f"This model tells {pair[0]!r} from {pair[1]!r} no better than a coin toss.",
+            _fewer_commands(score) or _PRACTISE,
+            "unusable",
         )
-    if score.hit_rate is not None and score.hit_rate < _LEAST_HIT_RATE:
+    if score.hit_rate is None:
         return Verdict(
-            "This model tells the classes apart, but is seldom sure enough for a command.",
-            f"{_command_advice(score)} Training on more runs usually makes it surer.",
+            "This model tells the classes apart, but no trial could test its commands.",
+            "Score it on a recording with imagery after the baseline.",
+            "fair",
         )
-    if progress < _GOOD:
-        return Verdict(
-            "This model is worth using where a mistake does no harm.",
-            f"{_command_advice(score)} Training on more runs usually makes it better.",
+    if reaches(*_GOOD):
+        headline = "This model gives the command that is meant, most of the time."
+        return Verdict(headline, "Try it live with `mubeta run`.", "good")
+
+    usable = reaches(*_FAIR)
+    _, most_wrong, most_false = _GOOD if usable else _FAIR
+    if false_rate > most_false:
+        or_rest = "" if REST in score.classes else ", or record and train with a rest class"
+        flaw, advice = "often gives commands at rest", f"For fewer, raise --threshold{or_rest}."
+    elif wrong_a_hit > most_wrong and hit_rate >= _FAIR[0] / 2:
+        flaw, advice = "often gives the wrong command", _fewer_commands(score)
+    else:
+        flaw = "misses many attempts" if usable else "is seldom sure enough for a command"
+        advice = (
+            "Hold each thought for longer. On another day, use `mubeta tune`. A lower --threshold "
+            "gives more commands, false ones too."
         )
     return Verdict(
-        "This model is worth using: it tells the classes apart well.", _command_advice(score)
+        f"This model is worth using where a mistake does no harm: it {flaw}."
+        if usable
+        else f"This model is better than guessing, but {flaw}.",
+        f"{advice} Training on more runs usually makes it better.".lstrip(),
+        "fair" if usable else "unusable",
     )
 
 
-def _command_advice(score: Score) -> str:
-    false_rate = score.false_commands_per_minute
-    if false_rate is not None and false_rate > _TOLERABLE_FALSE_COMMANDS_PER_MINUTE:
-        or_rest = "" if REST in score.classes else ", or record and train with a rest class"
-        return f"It often gives commands at rest: raise --threshold{or_rest}."
-    if score.hit_rate is not None and score.hit_rate < _TOLERABLE_HIT_RATE:
-        return (
-            "Most trials did not give the right command: a lower --threshold gives more commands, "
-            "false ones too."
-        )
-    return "Try it live with `mubeta run`."
+def _pair_at_chance(score: Score) -> tuple[str, str] | None:
+    """Find two commands that the labels do not tell apart, unless the commands clearly do."""
+    cued = [k for k, name in enumerate(score.classes) if name != REST and score.confusion[k].any()]
+    n_imagery = score.confusion[cued].sum()
+    n_hits, n_wrong = (
+        round(n_imagery * (r or 0)) for r in (score.hit_rate, score.wrong_command_rate)
+    )
+    by_luck = sum(math.comb(n_hits + n_wrong, k) for k in range(n_wrong + 1)) / 2 ** (
+        n_hits + n_wrong
+    )
+    if len(cued) == 2 and by_luck < SIGNIFICANCE / 5:
+        return None
+    for pair in itertools.combinations(cued, 2):
+        if measures.p_value(score.confusion[np.ix_(pair, pair)]) >= SIGNIFICANCE:
+            return score.classes[pair[0]], score.classes[pair[1]]
+    return None
+
+
+def _fewer_commands(score: Score) -> str:
+    """Suggest the movement that stands out best from rest as a single switch, if one would work."""
+    commands = [k for k, name in enumerate(score.classes) if name != REST]
+    if len(commands) < 2:
+        return ""
+    if REST not in score.classes:
+        return "A single switch is easier: train one movement against rest."
+    rest, confusion = score.classes.index(REST), score.confusion
+    seen_as_imagery = 1 - confusion[:, rest] / np.maximum(confusion.sum(axis=1), 1)
+    best = max(commands, key=lambda k: seen_as_imagery[k] * confusion[k].any())
+    if (seen_as_imagery[best] + 1 - seen_as_imagery[rest]) / 2 < _SWITCH_ACCURACY:
+        return ""
+    classes = printable(f"{score.classes[best]},{REST}")
+    return f"It tells imagery from rest, so train a single switch, with --classes {classes}."

@@ -8,7 +8,7 @@ from mubeta._recordings.recording import Cue, Recording
 from mubeta._simulator.person import DEFAULT_SKILL, SimulatedPerson
 
 DEFAULT_TRIALS = 30
-LEAD_IN_S = 5.0
+LEAST_LEAD_IN_S = 5.0
 TRIAL_S = 4.0
 PAUSE_S = (2.0, 3.0)
 
@@ -20,12 +20,13 @@ def simulate_run(
     seed: int = 0,
     rest_s: float = 0,
     skill: float = DEFAULT_SKILL,
+    baseline_s: float = 0,
 ) -> Recording:
-    """Record `trials` trials of each class in shuffled order, then `rest_s` with no cue."""
+    """Record a baseline, `trials` trials of each class in shuffled order, and then `rest_s`."""
     person = SimulatedPerson(board, seed=seed, skill=skill)
     rate = person.sampling_rate
     rng = np.random.default_rng(seed)
-    stretches = [person.generate(round(LEAD_IN_S * rate), None)]
+    stretches = [person.generate(round(max(baseline_s, LEAST_LEAD_IN_S) * rate), None)]
     n_samples = stretches[0].shape[1]
     cues = []
     for index in rng.permutation(trials * len(classes)):

@@ -4,6 +4,7 @@ import logging
 from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Sequence
+from dataclasses import asdict
 from pathlib import Path
 from typing import ClassVar, TypeAlias
 
@@ -17,6 +18,7 @@ from mubeta._live.electrode_watch import ElectrodeWatch
 from mubeta._live.practice import TARGET_RADIUS, Practice
 from mubeta._model.file import read_model
 from mubeta._montage import position
+from mubeta._scoring.verdict import stored_verdict
 
 logger = logging.getLogger(__name__)
 
@@ -102,7 +104,9 @@ class LivePanel(Panel):
 
     def __init__(self, decoding: Decoding, board: Board, model_path: Path) -> None:
         self._decoding, self._board, self._model_name = decoding, board, model_path.name
-        self._adaptive = read_model(model_path).card.memory_hops is not None
+        model = read_model(model_path)
+        self._adaptive, self._takes_baseline = model.card.memory_hops is not None, model.version > 1
+        self._verdict = asdict(stored_verdict(model.card))
         self._latest: Decision | None = None
         self._commands: deque[State] = deque(maxlen=6)
 
@@ -127,6 +131,11 @@ class LivePanel(Panel):
             "threshold": decoder.threshold,
             "adaptive": self._adaptive,
             "adapting": decoder.adapting,
+            "verdict": self._verdict,
+            "silence": self._decoding.silence,
+            "takes_baseline": self._takes_baseline,
+            "has_baseline": decoder.has_baseline,
+            "baseline_left_s": decoder.baseline_left_s,
         }
 
     def obey(self, action: object, value: object) -> None:
@@ -137,6 +146,8 @@ class LivePanel(Panel):
         elif action == "set_adapting" and isinstance(value, bool):
             decoder.adapting = value
             logger.info("Adaptation is %s.", "on" if value else "frozen")
+        elif action == "take_baseline":
+            self._decoding.take_baseline()
         elif action == "reset_adaptation":
             decoder.reset_adaptation()
             logger.info("Adaptation was reset.")

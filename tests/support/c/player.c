@@ -3,7 +3,7 @@
 
 #include "mubeta.h"
 
-enum { PUSH, PUSH_LOST, SET_THRESHOLD, SET_ADAPTING, RESET_ADAPTATION };
+enum { PUSH, PUSH_LOST, SET_THRESHOLD, SET_ADAPTING, RESET_ADAPTATION, TAKE_BASELINE };
 
 static void print_decision(long n_samples, const mubeta_decision *decision)
 {
@@ -13,7 +13,8 @@ static void print_decision(long n_samples, const mubeta_decision *decision)
                           : decision->quality == MUBETA_QUALITY_FLAT     ? "flat"
                           : decision->quality == MUBETA_QUALITY_GAP      ? "gap"
                                                                          : "unknown";
-    printf("%s %ld %d %d", quality, n_samples, decision->label, decision->command);
+    printf("%s %ld %d %d %ld", quality, n_samples, decision->label, decision->command,
+           (long)decision->baseline_hops_left);
     for (int k = 0; k < MUBETA_N_CLASSES; k++) {
         printf(" %ld %ld", (long)decision->scores[k], (long)decision->evidence[k]);
     }
@@ -40,6 +41,8 @@ int main(void)
             mubeta_set_adapting(&decoder, call[1] != 0);
         } else if (call[0] == RESET_ADAPTATION) {
             mubeta_reset_adaptation(&decoder);
+        } else if (call[0] == TAKE_BASELINE) {
+            mubeta_take_baseline(&decoder, call[1]);
         } else {
             n_samples++;
             if (call[0] == PUSH ? mubeta_push(&decoder, call + 1, &decision)

@@ -10,7 +10,7 @@ from mubeta._boards.simulated import SimulatedBoard
 from mubeta._cli.web_options import add_web_arguments, server_from
 from mubeta._live.decoding import Decoding
 from mubeta._live.loop import stop_signals, stream
-from mubeta._recordings.recording import REST
+from mubeta._recordings.recording import BASELINE_S, REST
 from mubeta._scoring.decoded_run import NO_COMMAND, decode_run
 from mubeta._scoring.trials import TrialOutcome, trial_outcomes
 from mubeta._simulator.cued_run import simulate_run
@@ -52,7 +52,9 @@ def _train(model_path: Path) -> None:
     from mubeta_trainer._training.fitting import Recipe
     from mubeta_trainer._training.train import train
 
-    recording = simulate_run(classes=_CLASSES, trials=_TRAINING_TRIALS, seed=0)
+    recording = simulate_run(
+        classes=_CLASSES, trials=_TRAINING_TRIALS, seed=0, baseline_s=BASELINE_S
+    )
     print(
         f"1. Simulated {recording.duration_s / 60:.0f} minutes of a person who wears a Cyton, and "
         "imagines the left hand,\n   the right hand or nothing on cue.",
@@ -70,10 +72,13 @@ def _train(model_path: Path) -> None:
 
 def _decode_fresh_run(model_path: Path) -> None:
     decoder = Decoder(model_path)
-    recording = simulate_run(classes=_CLASSES, trials=_FRESH_TRIALS, seed=1)
+    recording = simulate_run(classes=_CLASSES, trials=_FRESH_TRIALS, seed=1, baseline_s=BASELINE_S)
     decoded = decode_run(decoder, recording, range(len(recording.channels)))
     outcomes = trial_outcomes(decoded, decoder.classes, decoder.window_s)
-    print("3. Decoded a fresh stream from the same person, as `mubeta run` would:\n")
+    print(
+        "3. Decoded a fresh stream from the same person, as `mubeta run` would,\n"
+        "   after half a minute of rest as a baseline:\n"
+    )
     print(f"   {'Time':>5}   {'Imagined':<10}{'Decoded':<10}Command")
     for cue, trial in zip(decoded.cues, outcomes, strict=True):
         if trial:

@@ -12,7 +12,7 @@ from mubeta._errors import InputError
 from mubeta._files import check_writable, replacing
 from mubeta._model.file import is_model
 from mubeta._recordings.recording import Recording
-from mubeta._scoring.text import describe_score
+from mubeta._scoring.text import describe_score, false_range
 from mubeta_trainer._cli.training_options import (
     add_training_arguments,
     load_recordings,
@@ -76,8 +76,9 @@ def run(args: Namespace) -> None:
     with replacing(args.output) as draft:
         draft.write_bytes(trained.model.content)
     _log.info("Wrote %s\n", args.output)
-    print("Cross-validated, on trials that each fold's model never saw:\n")
-    print(describe_score(trained.score), flush=True)
+    print(describe_score(trained.score))
+    print("\nThis is cross-validated, on trials that each fold's model never saw.")
+    print(false_range(trained.score), flush=True)
     if args.report:
         _write_report(args, recordings, trained)
 

@@ -5,7 +5,7 @@ import textwrap
 from mubeta._recordings.labels import printable
 from mubeta._scoring.score import SIGNIFICANCE
 from mubeta._scoring.text import table
-from mubeta._scoring.verdict import Verdict, verdict
+from mubeta._scoring.verdict import Remark, verdict
 from mubeta_trainer._comparison.ranking import Ranking, Standing
 
 _DEFAULT_METHOD = "auto"
@@ -25,14 +25,14 @@ def describe_ranking(ranking: Ranking) -> str:
     return "\n\n".join(filter(None, paragraphs))
 
 
-def conclusion(ranking: Ranking) -> Verdict:
+def conclusion(ranking: Ranking) -> Remark:
     """Say which method to use. Unless the default is clearly behind, that is the default."""
     best, *others = ranking.standings
     if not any(_beats_chance(standing, ranking) for standing in ranking.standings):
         advice = verdict(min(best.scores, key=lambda score: score.above_chance)).advice
         if len(ranking.people) == 1 and best.scores[0].above_chance:
             advice = "The best of several can pass for better by luck. Record more, and try again."
-        return Verdict("No method is clearly better than guessing.", advice)
+        return Remark("No method is clearly better than guessing.", advice)
 
     level = [standing.method for standing in others if not standing.behind]
     headline = f"{best.method} scores {'highest, ' if others else ''}{best.balanced_accuracy:.1%}"
@@ -46,7 +46,7 @@ def conclusion(ranking: Ranking) -> Verdict:
         advice = f"Keep the default method, {_DEFAULT_METHOD}."
     if level and 1 < len(ranking.people) < _FEW_PEOPLE:
         advice += f" It takes about {_FEW_PEOPLE} people or more to tell methods apart."
-    return Verdict(f"{headline}.", advice)
+    return Remark(f"{headline}.", advice)
 
 
 def how_it_was_scored(ranking: Ranking) -> str:

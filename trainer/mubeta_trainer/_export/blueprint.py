@@ -6,7 +6,8 @@ import numpy as np
 
 from mubeta._arrays import Floats
 from mubeta._model.card import ModelCard
-from mubeta_trainer._pipeline.layers import Affine
+from mubeta._model.gate import TrainingNotes
+from mubeta._model.rules import Rules
 from mubeta_trainer._pipeline.pipeline import Pipeline
 
 
@@ -34,17 +35,12 @@ class FaultLimits:
 
 @dataclass(frozen=True, eq=False)
 class Blueprint:
-    """A model in float64, for samples in µV.
-
-    Attributes
-    ----------
-    gate : Affine
-        From unadapted log powers to a score for each command and, last, one for rest.
-    """
+    """A model in float64, for samples in µV. Its gate is among the `notes`."""
 
     card: ModelCard
     pipeline: Pipeline
-    gate: Affine
+    notes: TrainingNotes
+    rules: Rules
     limits: FaultLimits
 
     @property

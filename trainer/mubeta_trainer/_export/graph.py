@@ -7,7 +7,8 @@ from scipy.signal import sosfilt
 
 from mubeta._arrays import Floats
 from mubeta._headsets import UV_PER_COUNT
-from mubeta._model.tables import OUTLIER_POWER, STEP_LIMIT
+from mubeta._model.file import POWER_WEIGHTS_NAME, SPATIAL_NAME
+from mubeta._model.tables import FORMATS, VALUE_BITS
 from mubeta_trainer._export.blueprint import Blueprint, sections_for_steps, swing_weights
 from mubeta_trainer._export.graph_builder import GraphBuilder
 from mubeta_trainer._export.graph_layers import add_layers
@@ -37,19 +38,32 @@ def build_graph(blueprint: Blueprint) -> GraphBuilder:
 
     shares = 1 / (limits.artifact_powers * n_signals * pipeline.hop_samples)
     excess = Affine(shares[None] @ unadapted, np.array([-1.0]))
-    graph.affine(energies, excess, name=graph.output("power_fault", (1, 1)))
+    weights = graph.constant(excess.weights.T, POWER_WEIGHTS_NAME)
+    graph.op("Gemm", energies, weights, excess.bias, name=graph.output("power_fault", (1, 1)))
 
     floors = np.repeat(_LEAST_POWER_SHARE * limits.artifact_powers, n_paths)
     log_powers = _log_powers(graph, energies, floors, pipeline)
     to_classes = (linear(adapted), *pipeline.layers) if n_paths > 1 else pipeline.layers
-    for name, layers, width in (
-        ("probabilities", to_classes, len(blueprint.card.classes)),
-        ("gate", (linear(unadapted), blueprint.gate), len(blueprint.gate.bias)),
-    ):
-        graph.op(
-            "Softmax", add_layers(graph, log_powers, layers), name=graph.output(name, (1, width))
-        )
+    scores = add_layers(graph, log_powers, to_classes)
+    graph.op(
+        "Softmax", scores, name=graph.output("probabilities", (1, len(blueprint.card.classes)))
+    )
+    _gate(graph, log_powers, blueprint)
     return graph
+
+
+def _gate(graph: GraphBuilder, log_powers: str, blueprint: Blueprint) -> None:
+    n_commands, rules = len(blueprint.card.commands), blueprint.rules.trigger
+    constants = blueprint.notes.gate.constants()
+    operands = [graph.constant(value, name) for name, value in constants.items()]
+    name = graph.output("gate_scores", (1, 2 * n_commands))
+    scores = graph.op("Gemm", log_powers, *operands, name=name)
+
+    # No engine reads `gate`. Hosts that were written for format version 1 do.
+    even_odds = rules.even_odds / 2**VALUE_BITS if rules else 0.0
+    both_parts = np.tile(np.eye(n_commands + 1, n_commands), 2)
+    logits = graph.affine(scores, Affine(both_parts, np.r_[np.zeros(n_commands), even_odds]))
+    graph.op("Softmax", logits, name=graph.output("gate", (1, n_commands + 1)))
 
 
 def _measure(graph: GraphBuilder, blueprint: Blueprint) -> str:
@@ -68,7 +82,9 @@ def _measure(graph: GraphBuilder, blueprint: Blueprint) -> str:
     offsets[np.logical_not(blueprint.used)] = -_NEVER
     excess = graph.op("Gemm", graph.op("Abs", measures), sizes, offsets)
     graph.op("ReduceMax", excess, axes=[0], name=graph.output("channel_faults", (1, 3)))
-    return graph.op("Clip", measures, -STEP_LIMIT * UV_PER_COUNT, STEP_LIMIT * UV_PER_COUNT)
+    return graph.op(
+        "Clip", measures, -FORMATS.step_limit * UV_PER_COUNT, FORMATS.step_limit * UV_PER_COUNT
+    )
 
 
 def _band_pass(graph: GraphBuilder, measures: str, pipeline: Pipeline) -> str:
@@ -82,7 +98,8 @@ def _band_pass(graph: GraphBuilder, measures: str, pipeline: Pipeline) -> str:
     ignoring_measures = np.insert(blocks_by_group, [hop, hop], 0, axis=1)
 
     state, next_state = graph.state("filter_state", (n_groups, group_size, n_states))
-    rows = graph.op("MatMul", spatial.reshape(n_groups, group_size, -1), measures)
+    mixes = graph.constant(spatial.reshape(n_groups, group_size, -1), SPATIAL_NAME)
+    rows = graph.op("MatMul", mixes, measures)
     known = graph.op("Concat", rows, state, axis=2)
     results = graph.op("MatMul", known, ignoring_measures)
     return graph.ops("Split", results, [hop, n_states], names=["", next_state], axis=2)[0]
@@ -113,7 +130,7 @@ def _whiten(graph: GraphBuilder, rows: str, filters: Floats, hop: int) -> str:
     white = graph.op("MatMul", whitener, rows)
 
     # All of this is a quarter of the formula's E, so that only n is left to divide by.
-    energy_limit = OUTLIER_POWER * rank
+    energy_limit = FORMATS.outlier_power * rank
     products = graph.op("MatMul", white, graph.op("Transpose", white, perm=[0, 2, 1]))
     products = graph.op("Mul", products, energy_limit / 4)
     energy = graph.op("ReduceSumSquare", white, axes=[1, 2])
@@ -134,4 +151,5 @@ def _log_powers(graph: GraphBuilder, energies: str, floors: Floats, pipeline: Pi
     sums, next_sums = graph.state("window_state", (n_hops, len(floors)))
     graph.op("Gemm", np.eye(n_hops, k=1), sums, energies, name=next_sums)
     to_mean = np.eye(1, n_hops) / (n_hops * pipeline.hop_samples)
-    return graph.op("Log", graph.op("Gemm", to_mean, next_sums, floors))
+    powers = graph.op("Gemm", to_mean, next_sums, floors)
+    return graph.op("Log", powers, name=graph.output("log_powers", (1, len(floors))))

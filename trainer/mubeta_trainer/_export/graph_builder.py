@@ -41,7 +41,7 @@ class GraphBuilder:
     def ops(self, kind: str, *operands: Any, names: Sequence[str], **attributes: Any) -> list[str]:
         """Add a node with several results; an empty name is made up."""
         results = [name or f"{kind}_{len(self._nodes)}_{i}" for i, name in enumerate(names)]
-        inputs = [value if isinstance(value, str) else self._constant(value) for value in operands]
+        inputs = [value if isinstance(value, str) else self.constant(value) for value in operands]
         self._nodes.append(helper.make_node(kind, inputs, results, **attributes))
         return results
 
@@ -53,11 +53,13 @@ class GraphBuilder:
         opsets = [helper.make_opsetid("", OPSET)]
         return helper.make_model(graph, opset_imports=opsets, ir_version=IR_VERSION, **fields)
 
-    def _constant(self, value: Any) -> str:
+    def constant(self, value: Any, name: str = "") -> str:
+        """Only those that `tune` replaces need a name."""
         array = np.asarray(value)
         array = array.astype(np.float32 if array.dtype.kind == "f" else np.int64)
-        self._constants.append(numpy_helper.from_array(array, f"constant_{len(self._constants)}"))
-        return self._constants[-1].name
+        name = name or f"constant_{len(self._constants)}"
+        self._constants.append(numpy_helper.from_array(array, name))
+        return name
 
 
 def _declare(name: str, shape: Sequence[int]) -> onnx.ValueInfoProto:

@@ -1,6 +1,5 @@
 """Putting a model file together."""
 
-import json
 from dataclasses import asdict
 from typing import Any
 
@@ -9,9 +8,9 @@ import onnx
 import mubeta
 from mubeta._model import file
 from mubeta._model.envelope import PRODUCER, seal
+from mubeta._model.rounding import NoIntegerFormError
 from mubeta_trainer._export.blueprint import Blueprint
 from mubeta_trainer._export.graph import build_graph
-from mubeta_trainer._export.integer_layers import NoIntegerFormError
 from mubeta_trainer._export.integer_tables import integer_tables
 from mubeta_trainer._pipeline.pipeline import Pipeline
 
@@ -20,12 +19,14 @@ def assemble(blueprint: Blueprint, *, no_tables: str = "", doubt: str = "") -> f
     """`no_tables` is why to leave the integer form out, `doubt` why to warn of it."""
     metadata = {
         file.VERSION_KEY: str(file.FORMAT_VERSION),
-        file.CARD_KEY: _compact(asdict(blueprint.card)),
-        file.FILTERS_KEY: _compact(_filters(blueprint.pipeline)),
+        file.CARD_KEY: file.compact_json(asdict(blueprint.card)),
+        file.RULES_KEY: file.compact_json(blueprint.rules.to_json()),
+        file.TRAINING_KEY: file.compact_json(blueprint.notes.to_json()),
+        file.FILTERS_KEY: file.compact_json(_filters(blueprint.pipeline)),
     }
     if not no_tables:
         try:
-            metadata[file.TABLES_KEY] = _compact(integer_tables(blueprint).to_json())
+            metadata[file.TABLES_KEY] = file.compact_json(integer_tables(blueprint).to_json())
         except NoIntegerFormError as reason:
             no_tables = str(reason)
     if no_tables:
@@ -49,7 +50,3 @@ def _filters(pipeline: Pipeline) -> dict[str, Any]:
         ],
         "taps": pipeline.taps,
     }
-
-
-def _compact(value: Any) -> str:
-    return json.dumps(value, separators=(",", ":"), allow_nan=False, default=lambda a: a.tolist())

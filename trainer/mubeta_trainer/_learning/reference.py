@@ -3,7 +3,7 @@
 import numpy as np
 
 from mubeta._arrays import Floats
-from mubeta._model.tables import OUTLIER_POWER
+from mubeta._model.tables import FORMATS
 from mubeta_trainer._learning.csp import class_covariances, real_directions
 
 _ROUNDS = 4
@@ -23,7 +23,9 @@ def settled_whitener(filtered: Floats, hop_samples: int) -> Floats:
     whitener = np.eye(rank) / np.sqrt(np.median(np.mean(hops**2, axis=(0, 2))[hops.any((0, 2))]))
     for _ in range(_ROUNDS):
         powers = np.mean(np.tensordot(whitener, hops, 1) ** 2, axis=(0, 2))
-        tamed = (hops / np.sqrt(np.maximum(powers / OUTLIER_POWER, 1))[:, None]).reshape(rank, -1)
+        tamed = (hops / np.sqrt(np.maximum(powers / FORMATS.outlier_power, 1))[:, None]).reshape(
+            rank, -1
+        )
         values, vectors = np.linalg.eigh(tamed @ tamed.T / tamed.shape[1])
         whitener = vectors / np.sqrt(np.maximum(values, 1e-12 * values[-1])) @ vectors.T
     return whitener

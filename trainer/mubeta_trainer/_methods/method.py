@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -58,10 +58,6 @@ class Method(ClassifierMixin, BaseEstimator, ABC):
     channels: Sequence[str] | None = None
     adapt: bool = False
     random_state: int = 0
-
-    # Training sets no lower threshold than this: rest drifts from run to run, further than the
-    # training runs show.
-    _least_threshold: ClassVar[float] = 0.6
 
     @abstractmethod
     def _search(self, trials: Trials) -> Pipeline:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import combinations
-from typing import TYPE_CHECKING, ClassVar
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -27,6 +27,7 @@ if TYPE_CHECKING:
 
 BAND_HZ = (8.0, 30.0)
 SEGMENT_S = 1.0
+UNDECIDED_UP_TO = 0.75  # eq. (15): p(left) − p(right) ≤ 0.5
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
@@ -43,8 +44,6 @@ class PPA(Method):
         C3 and C4 if `channels` has them, or else the two whose power parts the classes most.
     """
 
-    _least_threshold: ClassVar[float] = 0.75  # eq. (15): p(left) − p(right) > 0.5
-
     def predict_proba(self, X: ArrayLike) -> Floats:
         """Return the probabilities that have accumulated by the end of each trial: eq. (12)."""
         samples = self._checked_like_training(X)
@@ -57,7 +56,7 @@ class PPA(Method):
 
     def undecided(self, X: ArrayLike) -> NDArray[np.bool_]:
         """Say of each trial whether its evidence is too weak to act on: eq. (15)."""
-        return self.predict_proba(X).max(axis=1) <= self._least_threshold
+        return self.predict_proba(X).max(axis=1) <= UNDECIDED_UP_TO
 
     def _search(self, trials: Trials) -> Pipeline:
         rate, labels = trials.sampling_rate, trials.labels

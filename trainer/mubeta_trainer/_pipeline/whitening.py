@@ -4,9 +4,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mubeta._arrays import Floats
-from mubeta._model.tables import OUTLIER_POWER, WHITENER_BITS, WHITENER_LIMIT
+from mubeta._model.tables import FORMATS
 
-LARGEST_ENTRY = WHITENER_LIMIT / 2**WHITENER_BITS
+LARGEST_ENTRY = FORMATS.whitener_limit / 2**FORMATS.whitener_bits
 
 
 def memory_hops_for(rank: int) -> tuple[int, int]:
@@ -47,7 +47,7 @@ def whiten_as_they_come(
         white[..., span] = signals = whiteners @ rows[..., span]
         if learns is None or learns[hop]:
             products = signals @ signals.mT
-            outlying = products.trace(axis1=1, axis2=2) / (OUTLIER_POWER * rank)
+            outlying = products.trace(axis1=1, axis2=2) / (FORMATS.outlier_power * rank)
             covariances = products / np.maximum(outlying, hop_samples)[:, None, None]
             push = (covariances - identity) @ whiteners
             whiteners -= (push + push.mT) / (4 * memory_hops)

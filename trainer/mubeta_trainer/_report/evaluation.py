@@ -1,28 +1,27 @@
 """The report on one model, as `train` and `evaluate` write it."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from pathlib import Path
 
+from mubeta._decoding.source import in_models_order
 from mubeta._model.card import ModelCard
 from mubeta._model.file import Model, read_model
-from mubeta._montage import match_channels
 from mubeta._recordings.recording import Recording
 from mubeta._scoring.fingerprint import fingerprint
 from mubeta._scoring.score import Score
-from mubeta._scoring.verdict import Verdict, verdict
+from mubeta._scoring.verdict import Remark, verdict
 from mubeta_trainer._methods.method import Method
-from mubeta_trainer._report.artifacts import artifact_warnings, suspects
 from mubeta_trainer._report.engines import agreement_section
-from mubeta_trainer._report.imagery import cut_imagery
 from mubeta_trainer._report.markup import Html, section, tag
 from mubeta_trainer._report.method_picture import method_section
 from mubeta_trainer._report.page import listed, verdict_section, write_page
 from mubeta_trainer._report.quality import quality_section
 from mubeta_trainer._report.scalp_maps import patterns_section
 from mubeta_trainer._report.score_sections import detail_sections, score_section
-from mubeta_trainer._report.sources import telling_sources
 from mubeta_trainer._report.spectra import spectra_section
+from mubeta_trainer._training.artifacts import source_doubts, suspects
+from mubeta_trainer._training.imagery import cut_imagery
+from mubeta_trainer._training.sources import telling_sources
 
 
 def write_report(
@@ -40,7 +39,7 @@ def write_report(
     """
     model = read_model(model_path)
     card = model.card
-    runs = [_in_order(recording, card, name) for name, recording in recordings.items()]
+    runs = [in_models_order(recording, card, source=name) for name, recording in recordings.items()]
     runs = [run for run in runs if any(cue.label in card.classes for cue in run.cues)]
     signal_sections, warnings = _look_into_signal(model, runs, score)
     if estimator is None:
@@ -63,14 +62,9 @@ def write_report(
     )
 
 
-def _in_order(recording: Recording, card: ModelCard, name: str) -> Recording:
-    rows = match_channels(card.channels, recording.channels, source=name)
-    return replace(recording, samples_uv=recording.samples_uv[rows], channels=card.channels)
-
-
 def _look_into_signal(
     model: Model, runs: list[Recording], score: Score
-) -> tuple[list[Html | None], list[Verdict]]:
+) -> tuple[list[Html | None], list[Remark]]:
     imagery, unused = cut_imagery(runs, model.card), model.card.unused_channels
     if imagery is None:
         why = "No trial has a whole second of signal, so there are no patterns or spectra to show."
@@ -82,10 +76,12 @@ def _look_into_signal(
         spectra_section(imagery, unused),
         quality_section(imagery, runs, unused),
     ]
-    return sections, artifact_warnings(suspected)
+    # Those that training found are in the verdict already.
+    unsaid = [] if score.doubts else source_doubts(suspected)
+    return sections, [Remark("These trials show signs of eyes or muscle.", each) for each in unsaid]
 
 
-def _flattery(card: ModelCard, recordings: Mapping[str, Recording]) -> list[Verdict]:
+def _flattery(card: ModelCard, recordings: Mapping[str, Recording]) -> list[Remark]:
     seen = [name for name, each in recordings.items() if fingerprint(each) in card.trained_on]
     advice = f"It was trained on {listed(seen)}. Score it on a new recording."
-    return [Verdict("This score flatters the model.", advice)] if seen else []
+    return [Remark("This score flatters the model.", advice)] if seen else []

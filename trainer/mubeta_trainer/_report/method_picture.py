@@ -10,7 +10,7 @@ from mubeta_trainer._methods.method import Method
 from mubeta_trainer._report.figures import ACCENT, drawing, label, picture
 from mubeta_trainer._report.markup import Html, note, scrolling, section, tag
 from mubeta_trainer._report.page import listed
-from mubeta_trainer._report.sources import read_filters
+from mubeta_trainer._training.sources import read_filters
 
 _LETTERS_ACROSS = 76  # shared among the titles of panels that stand side by side
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import mubeta
 from mubeta._files import replacing
-from mubeta._scoring.verdict import Verdict
+from mubeta._scoring.verdict import Remark, Verdict
 from mubeta_trainer._report.markup import Html, note, tag, with_commands
 
 _FETCH_NOTHING = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
@@ -34,17 +34,20 @@ def write_page(path: Path, title: str, about: str, sections: Sequence[Html | Non
         draft.write_text(page, encoding="utf-8")
 
 
-def verdict_section(verdict: Verdict, warnings: Sequence[Verdict] = ()) -> Html:
-    """Lead with the verdict, unless there is reason to doubt the score that it rests on."""
-    parts = [tag("h2", verdict.headline), with_commands(verdict.advice)]
-    if warnings:
-        boxes = (
+def verdict_section(verdict: Remark, warnings: Sequence[Remark] = ()) -> Html:
+    """Lead with the verdict and any grade, and then any reason to doubt the score behind them."""
+    grade = verdict.grade if isinstance(verdict, Verdict) else ""
+    return tag(
+        "section",
+        tag("p", grade.capitalize(), class_="grade") if grade else None,
+        tag("h2", verdict.headline),
+        with_commands(verdict.advice),
+        *(
             tag("div", tag("h3", each.headline), with_commands(each.advice), class_="warning")
             for each in warnings
-        )
-        by_score = with_commands(f"By its score alone: {verdict.headline} {verdict.advice}")
-        parts = [tag("h2", "Do not rely on this score yet."), *boxes, by_score]
-    return tag("section", *parts, class_="verdict")
+        ),
+        class_=f"verdict {grade}".rstrip(),
+    )
 
 
 def listed(names: Sequence[str]) -> str:

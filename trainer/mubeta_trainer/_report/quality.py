@@ -6,9 +6,9 @@ import numpy as np
 
 from mubeta._live.electrodes import EEG_BAND_HZ, Electrode, measure_electrodes
 from mubeta._recordings.recording import Recording
-from mubeta_trainer._report.imagery import Imagery
 from mubeta_trainer._report.markup import Html, note, section, tag
 from mubeta_trainer._report.page import listed
+from mubeta_trainer._training.imagery import Imagery
 from mubeta_trainer._training.screening import rail_for
 
 _FAULTY_SHARE = 0.25  # of the trials

@@ -11,9 +11,9 @@ from scipy.spatial.distance import cdist
 from mubeta._arrays import Floats
 from mubeta._montage import position
 from mubeta_trainer._report.figures import ACCENT, GREY, INK, drawing, label, picture
-from mubeta_trainer._report.imagery import Imagery
 from mubeta_trainer._report.markup import Html, note, section, tag
-from mubeta_trainer._report.sources import Source
+from mubeta_trainer._training.imagery import Imagery
+from mubeta_trainer._training.sources import Source
 
 _HEAD_RADIUS = 1.12
 _REACH = (0.24, 0.4)  # from the nearest electrode, the colour fades between these distances

@@ -8,8 +8,8 @@ from mubeta._arrays import Floats
 from mubeta._montage import name_key
 from mubeta_trainer._methods.pictures import styles
 from mubeta_trainer._report.figures import SHADE, drawing, label, picture
-from mubeta_trainer._report.imagery import Imagery
 from mubeta_trainer._report.markup import Html, note, section, tag
+from mubeta_trainer._training.imagery import Imagery
 
 _SHOWN_HZ = (2.0, 45.0)
 _MOTOR_HZ = (8.0, 30.0)

@@ -13,7 +13,7 @@ from mubeta._decoding.lost_samples import hold_over_lost
 from mubeta._errors import InputError
 from mubeta._headsets import UV_PER_COUNT
 from mubeta._model.card import MOST_CHANNELS, MOST_CLASSES, MOST_RATE_HZ
-from mubeta._model.tables import STEP_LIMIT
+from mubeta._model.tables import FORMATS
 from mubeta._montage import is_unnamed, match_channels
 from mubeta._recordings.recording import REST, Cue, Recording
 from mubeta._scoring.fingerprint import fingerprint
@@ -115,7 +115,7 @@ def as_the_engines_see(samples_uv: Floats) -> Floats:
     known = np.isfinite(samples_uv)
     first = np.where(known.any(axis=1), samples_uv[range(len(known)), known.argmax(axis=1)], 0)
     held = samples_uv if known.all() else hold_over_lost(samples_uv, before=first)
-    limit_uv = STEP_LIMIT * UV_PER_COUNT
+    limit_uv = FORMATS.step_limit * UV_PER_COUNT
     steps = np.diff(held, prepend=first[:, None]).clip(-limit_uv, limit_uv)
     return first[:, None] + steps.cumsum(axis=1)
 

@@ -8,13 +8,17 @@ import numpy as np
 
 from mubeta._arrays import Floats, Ints
 from mubeta._model.card import ModelCard
+from mubeta._model.file import Model
+from mubeta._scoring.trace import trace
 from mubeta_trainer._export.blueprint import Blueprint, FaultLimits
+from mubeta_trainer._export.model_file import assemble
 from mubeta_trainer._methods import method_class
 from mubeta_trainer._methods.method import Method
 from mubeta_trainer._pipeline.pipeline import Pipeline
 from mubeta_trainer._pipeline.whitening import memory_hops_for
 from mubeta_trainer._training.dataset import LEAD_IN_S, Dataset
-from mubeta_trainer._training.gate import fit_gate
+from mubeta_trainer._training.gate import RunWindows, blank_gate, fit_gate, run_windows
+from mubeta_trainer._training.threshold import USUAL_FALSE_PER_MINUTE, Separation, set_trigger
 
 _FLAT_SHARE = 0.01  # of a channel's usual step
 _MOST_FLAT_UV = 0.05  # below what a shorted input gives
@@ -29,16 +33,29 @@ class Recipe:
     method: str = "auto"
     options: Mapping[str, Any] = field(default_factory=dict)
     window_s: float = 2.0
-    false_per_minute: float = 0.5
+    false_per_minute: float = USUAL_FALSE_PER_MINUTE
     seed: int = 0
 
 
 @dataclass(frozen=True, eq=False)
 class Fit:
-    """A fitted estimator, and its model with a threshold that lets no command fire."""
+    """A fitted estimator, and its model with a threshold that lets no command fire.
+
+    Attributes
+    ----------
+    draft : Model
+        The same model, before it had a gate.
+    runs : dict
+        What its decoder sees in each run that has trials, by the run's number.
+    knows_rest : bool
+        Whether the gate had any rest to learn from.
+    """
 
     estimator: Method
     blueprint: Blueprint
+    draft: Model
+    runs: dict[int, RunWindows]
+    knows_rest: bool
 
 
 def fit(dataset: Dataset, trials: Ints, recipe: Recipe) -> Fit:
@@ -72,12 +89,26 @@ def fit(dataset: Dataset, trials: Ints, recipe: Recipe) -> Fit:
         validation={},
         trained_on=(),
     )
-    gate = fit_gate(dataset, trials, pipeline)
     limits = _fault_limits(dataset, samples_uv, pipeline)
     bands = (
         replace(band, spatial=_for_all_channels(band.spatial, dataset)) for band in pipeline.bands
     )
-    return Fit(estimator, Blueprint(card, replace(pipeline, bands=tuple(bands)), gate, limits))
+    n_paths = 1 if filters is None else 2
+    blueprint = Blueprint(
+        card,
+        replace(pipeline, bands=tuple(bands)),
+        blank_gate(n_paths, len(limits.artifact_powers), len(card.commands)),
+        set_trigger(Separation(), card)[1],
+        limits,
+    )
+    # The gate learns from what the live decoder sees: adapted, and without the faulty stretches.
+    draft = assemble(blueprint, no_tables="it is only a draft")
+    runs = {
+        run: run_windows(dataset, run, trace(draft, dataset.recordings[run].samples_uv), card)
+        for run in np.unique(dataset.runs).tolist()
+    }
+    notes, knows_rest = fit_gate(list(runs.values()), trials, pipeline, card)
+    return Fit(estimator, replace(blueprint, notes=notes), draft, runs, knows_rest)
 
 
 def _fault_limits(dataset: Dataset, samples_uv: Floats, pipeline: Pipeline) -> FaultLimits:

@@ -7,12 +7,17 @@ import numpy as np
 from joblib import Parallel, delayed
 from threadpoolctl import threadpool_limits
 
+from mubeta._decoding.silence import Tally, signal_trouble
 from mubeta._model.file import Model
+from mubeta._scoring.doubts import out_of_band_doubts
 from mubeta._scoring.score import Score
 from mubeta_trainer._export.checking import export_checked
 from mubeta_trainer._methods.method import Method
+from mubeta_trainer._training.artifacts import source_doubts, suspects
 from mubeta_trainer._training.dataset import LEAD_IN_S, Dataset, as_the_engines_see
 from mubeta_trainer._training.fitting import Recipe, fit
+from mubeta_trainer._training.imagery import cut_imagery
+from mubeta_trainer._training.sources import telling_sources
 from mubeta_trainer._training.validation import fit_fold, split, validate
 
 _log = logging.getLogger(__name__)
@@ -53,21 +58,38 @@ def train(dataset: Dataset, recipe: Recipe, *, jobs: int = 1) -> Trained:
         folds.append(fold)
         _log.info("Cross-validating: fold %d of %d.", len(folds), len(splits))
     validation = validate(dataset, folds, recipe)
-    if not validation.threshold_measured:
+    if not whole.knows_rest:
         _log.warning(
             "There is too little rest between these trials to set the rate of false commands. "
             "Record with a rest class for reliable commands."
         )
 
+    tally = sum((run.trace.tally for run in whole.runs.values()), Tally())
+    score = replace(
+        validation.score,
+        doubts=_doubts(dataset, whole.draft) if validation.score.above_chance else (),
+        signal_trouble=tuple(signal_trouble(tally, whole.draft.card)),
+    )
+
     _log.info("Exporting, and checking the export against the fit.")
     card = replace(
         whole.blueprint.card,
         threshold=validation.threshold,
-        validation=validation.score.summary(),
+        validation=score.summary(),
         trained_on=dataset.fingerprints,
     )
     first = max(0, round((dataset.cues[0].onset_s - LEAD_IN_S) * dataset.sampling_rate))
     stretch = slice(first, first + round(_CHECKED_S * dataset.sampling_rate))
     samples_uv = as_the_engines_see(dataset.recordings[dataset.runs[0]].samples_uv[:, stretch])
-    model = export_checked(replace(whole.blueprint, card=card), samples_uv)
-    return Trained(model, validation.score, whole.estimator)
+    model = export_checked(replace(whole.blueprint, card=card, rules=validation.rules), samples_uv)
+    return Trained(model, score, whole.estimator)
+
+
+def _doubts(dataset: Dataset, model: Model) -> tuple[str, ...]:
+    """Gather the evidence that a score is one of eyes, muscle or movement."""
+    runs = [dataset.recordings[run] for run in np.unique(dataset.runs)]
+    doubts, imagery = out_of_band_doubts(runs, dataset.classes), cut_imagery(runs, model.card)
+    if imagery and len(imagery.classes) > 1:
+        sources = telling_sources(model, imagery)
+        doubts += source_doubts(suspects(sources, imagery, above_chance=True))
+    return tuple(doubts)

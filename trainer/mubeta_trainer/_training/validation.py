@@ -3,24 +3,25 @@
 import logging
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from sklearn.model_selection import StratifiedKFold
 from threadpoolctl import threadpool_limits
 
 from mubeta._arrays import Floats, Ints
-from mubeta._decoding.decoder import Decoder
-from mubeta._model.file import Model
-from mubeta._scoring.decoded_run import DecodedRun, decode_run
+from mubeta._decoding.trigger import Trigger
+from mubeta._model.card import ModelCard
+from mubeta._model.gate import Gate
+from mubeta._model.rules import Rules
+from mubeta._scoring.decoded_run import DecodedRun, idle_mask, leading_rest_s
 from mubeta._scoring.score import Score, score_runs
+from mubeta._scoring.trace import NO_CLASS, commands_on
 from mubeta_trainer import _methods
-from mubeta_trainer._export.model_file import assemble
-from mubeta_trainer._methods import method_class
 from mubeta_trainer._training.dataset import Dataset
 from mubeta_trainer._training.fitting import Recipe, fit
-from mubeta_trainer._training.rest import owners, resting
-from mubeta_trainer._training.threshold import WITHOUT_REST, threshold_for
+from mubeta_trainer._training.gate import RunWindows
+from mubeta_trainer._training.threshold import separation, set_trigger
 
 N_FOLDS = 5
 _LEAST_TO_TRAIN_ON = 4  # trials of each class
@@ -28,20 +29,22 @@ _LEAST_TO_TRAIN_ON = 4  # trials of each class
 
 @dataclass(frozen=True, eq=False)
 class Fold:
-    """A model that has not seen the trials `held_out`, and its evidence when they rest."""
+    """A model that has not seen the trials `held_out`, and what it makes of their runs."""
 
     held_out: Ints
-    model: Model
-    rest_evidence: Floats
+    card: ModelCard
+    gate: Gate
+    knows_rest: bool
+    runs: dict[int, RunWindows]
 
 
 @dataclass(frozen=True, eq=False)
 class Validation:
-    """The score on held-out trials, at the threshold that their rest gave, if it gave one."""
+    """The score on held-out trials, with the threshold and the rules that they gave."""
 
     score: Score
     threshold: float
-    threshold_measured: bool
+    rules: Rules
 
 
 def split(dataset: Dataset, groups: Ints, least_groups: int) -> list[Ints]:
@@ -61,33 +64,23 @@ def split(dataset: Dataset, groups: Ints, least_groups: int) -> list[Ints]:
 def fit_fold(dataset: Dataset, held_out: Ints, recipe: Recipe) -> Fold:
     """Run the whole search without some trials. Folds are independent jobs."""
     with threadpool_limits(1), _methods_silenced():
-        trials = np.setdiff1d(np.arange(len(dataset.labels)), held_out)
-        model = assemble(fit(dataset, trials, recipe).blueprint, no_tables="it is only a fold")
-    rest_evidence = []
-    for run in np.unique(dataset.runs[held_out]):
-        decoder = Decoder._from_model(model)
-        decisions = [
-            d for d in decoder.push(dataset.recordings[run].samples_uv) if d.quality == "ok"
-        ]
-        times_s = np.array([decision.time for decision in decisions])
-        evidence = np.array([max(decision.evidence.values()) for decision in decisions])
-        theirs = np.isin(owners(dataset, run, times_s), held_out)
-        rest_evidence.append(evidence[theirs & resting(dataset, run, times_s, decoder.window_s)])
-    return Fold(held_out, model, np.concatenate(rest_evidence))
+        fitted = fit(dataset, np.setdiff1d(np.arange(len(dataset.labels)), held_out), recipe)
+    runs = {run: fitted.runs[run] for run in np.unique(dataset.runs[held_out]).tolist()}
+    blueprint = fitted.blueprint
+    return Fold(held_out, blueprint.card, blueprint.notes.gate, fitted.knows_rest, runs)
 
 
 def validate(dataset: Dataset, folds: Sequence[Fold], recipe: Recipe) -> Validation:
-    least = method_class(recipe.method)._least_threshold
-    rest_evidence = np.concatenate([fold.rest_evidence for fold in folds])
-    measured = threshold_for(rest_evidence, recipe.false_per_minute, least)
-    threshold = measured or max(WITHOUT_REST, least)
+    card = folds[0].card
+    parts = [_held_out_scores(fold, run) for fold in folds for run in fold.runs.values()]
+    found = separation(*(np.concatenate(each) for each in zip(*parts, strict=True)))
+    threshold, rules = set_trigger(found, card, recipe.false_per_minute)
     runs = [
-        _decode_held_out(dataset, run, fold, threshold)
+        _decode_held_out(dataset, run, fold, threshold, rules)
         for fold in folds
-        for run in np.unique(dataset.runs[fold.held_out])
+        for run in fold.runs
     ]
-    score = score_runs(runs, dataset.classes, folds[0].model.card.window_s)
-    return Validation(score, threshold, threshold_measured=measured is not None)
+    return Validation(score_runs(runs, dataset.classes, card.window_s), threshold, rules)
 
 
 @contextmanager
@@ -101,9 +94,36 @@ def _methods_silenced() -> Iterator[None]:
         logger.setLevel(logging.NOTSET)
 
 
-def _decode_held_out(dataset: Dataset, run: int, fold: Fold, threshold: float) -> DecodedRun:
-    decoder = Decoder._from_model(fold.model, threshold=threshold)
-    decoded = decode_run(decoder, dataset.recordings[run], range(len(dataset.channels)))
-    theirs = np.isin(owners(dataset, run, decoded.times_s), fold.held_out)
-    cues = (dataset.cues[trial] for trial in fold.held_out if dataset.runs[trial] == run)
-    return replace(decoded, cues=tuple(cues), idle=decoded.idle & theirs)
+def _held_out_scores(fold: Fold, run: RunWindows) -> tuple[Floats, Ints]:
+    """Return the gate's scores, above those of the run's rest, and their windows' classes."""
+    scores = fold.gate.scores(run.trace.gate_inputs)
+    resting = run.classes == len(fold.card.commands)
+    chosen = np.isin(run.trials, fold.held_out) & (run.classes != NO_CLASS)
+    if not fold.knows_rest:
+        chosen &= ~resting
+    elif resting.any():
+        scores -= scores[resting].mean(axis=0)
+    return scores[chosen], run.classes[chosen]
+
+
+def _decode_held_out(
+    dataset: Dataset, run: int, fold: Fold, threshold: float, rules: Rules
+) -> DecodedRun:
+    """Finish what the fold's decoder began, now that the trigger is set."""
+    card, windows, every_cue = fold.card, fold.runs[run], dataset.recordings[run].cues
+    trace, baseline_s = windows.trace, leading_rest_s(every_cue)
+    trigger = Trigger(card, rules)
+    trigger.set_threshold(threshold)
+    trigger.take_baseline(card.whole_hops(baseline_s))
+    commands = commands_on(trace, fold.gate.scores(trace.gate_inputs), trigger, card)
+    idle = idle_mask(trace.times_s, every_cue, card.window_s) & np.isin(
+        windows.trials, fold.held_out
+    )
+    return DecodedRun(
+        trace.times_s[trace.decided],
+        trace.probabilities[trace.decided],
+        commands[trace.decided],
+        tuple(dataset.cues[trial] for trial in fold.held_out if dataset.runs[trial] == run),
+        idle[trace.decided],
+        baseline_s,
+    )

@@ -4,11 +4,10 @@ import numpy as np
 from numpy.lib.stride_tricks import as_strided
 
 from mubeta._arrays import Ints
-from mubeta._model.tables import COEFFICIENT_BITS
 
 
 class Biquads:
-    """y[t] = (b0·x[t] + b1·x[t−1] + b2·x[t−2] − a1·y[t−1] − a2·y[t−2]) >> 30, for each section.
+    """y[t] = (b0·x[t] + b1·x[t−1] + b2·x[t−2] − a1·y[t−1] − a2·y[t−2]) >> bits, per section.
 
     The output of section s at time t lives in cell `hop + 1 + 2s − t` of its row, and the input
     is section −1. The five values that a section needs are then neighbours, and its result
@@ -24,7 +23,7 @@ class Biquads:
     sections : ndarray, shape (n_rows, n_sections, 5)
     """
 
-    def __init__(self, sections: Ints, hop_samples: int) -> None:
+    def __init__(self, sections: Ints, hop_samples: int, bits: int) -> None:
         n_real, n_sections, _ = sections.shape
         n_rows, n_state = n_real + (n_real % 3 == 0), 2 * n_sections + 2
         memory = np.zeros((hop_samples + n_state + 3) * n_rows, np.int64)
@@ -33,7 +32,7 @@ class Biquads:
         self._input = cells[:, hop_samples - 1 :: -1]
         self._output = cells[:, -3 : n_state - 3 : -1]
         self._old_state, self._new_state = cells[:, hop_samples:], cells[:, :n_state]
-        self._shift = np.array(COEFFICIENT_BITS)
+        self._shift = np.array(bits)
 
         padded = np.pad(sections, [(0, n_rows - n_real), (0, 0), (0, 0)])
         coefficients = padded.swapaxes(0, 1).reshape(-1, 5)

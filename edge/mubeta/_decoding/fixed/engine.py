@@ -5,24 +5,15 @@ import math
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from mubeta._arrays import Ints
-from mubeta._decoding.engine import CERTAIN, Fault
+from mubeta._arrays import Floats, Ints
+from mubeta._decoding.engine import CERTAIN, TRAINED_ARTIFACT, Fault
 from mubeta._decoding.fixed.arithmetic import log, saturate, weigh
 from mubeta._decoding.fixed.biquads import Biquads
 from mubeta._decoding.fixed.layers import apply_layer
 from mubeta._decoding.fixed.whitener import Whitener
 from mubeta._headsets import UV_PER_COUNT
 from mubeta._model.file import Model
-from mubeta._model.tables import (
-    ARTIFACT_ENERGY,
-    COEFFICIENT_BITS,
-    ENERGY_CAP,
-    SPATIAL_SHIFT,
-    STEP_LIMIT,
-    SWING_BITS,
-    VALUE_BITS,
-    VALUE_LIMIT,
-)
+from mubeta._model.tables import ARTIFACT_ENERGY, VALUE_BITS, VALUE_LIMIT
 
 
 class FixedEngine:
@@ -38,43 +29,55 @@ class FixedEngine:
         card, tables = model.card, model.tables()
         self.samples_uv = np.zeros((len(card.channels), 1 + card.hop_samples))
         self.scores: list[int] = []
-        self._tables = tables
+        self._tables, self._formats, self._is_v1 = tables, tables.formats, model.version == 1
+        bits = tables.formats.coefficient_bits
         self._command_rows = [card.classes.index(name) for name in card.commands]
         rails = np.where(tables.limits.rail > 0, tables.limits.rail, 2**32)  # 0 is for never
         self._rail_sums = rails * card.hop_samples
         self._ones = np.ones(card.hop_samples, np.int64)  # a product sums quicker than `sum`
-        self._biquads = Biquads(tables.sections[tables.row_bands], card.hop_samples)
-        self._taps = None if tables.taps is None else _Taps(tables.taps, card.hop_samples)
+        self._biquads = Biquads(tables.sections[tables.row_bands], card.hop_samples, bits)
+        self._taps = None if tables.taps is None else _Taps(tables.taps, card.hop_samples, bits)
         self._whitener = None
         if tables.whitening and card.memory_hops:
-            self._whitener = Whitener(tables.whitening, card.memory_hops)
+            self._whitener = Whitener(tables.whitening, card.memory_hops, tables.formats)
         self._n_signals = len(tables.log_offsets)
         self._log_offsets = np.tile(tables.log_offsets, 2 if self._whitener else 1)
         self._hop_energies = np.zeros((card.window_hops, len(self._log_offsets)), np.int64)
         self._window_energies = np.ones(len(self._log_offsets), np.int64)  # 1 keeps the log finite
         self._oldest_hop = 0
 
-    def step(self) -> tuple[list[float], list[int], Fault | None]:
-        tables = self._tables
+    def step(self) -> tuple[list[float], list[int], Fault | None, int]:
+        tables, formats = self._tables, self._formats
         counts = np.rint(self.samples_uv / UV_PER_COUNT)
         counts = np.maximum(np.minimum(counts, VALUE_LIMIT), -VALUE_LIMIT - 1).astype(np.int64)
-        steps = saturate(counts[:, 1:] - counts[:, :-1], STEP_LIMIT)
-        signals = self._biquads.filter(tables.spatial @ steps >> SPATIAL_SHIFT)
+        steps = saturate(counts[:, 1:] - counts[:, :-1], formats.step_limit)
+        signals = self._biquads.filter(tables.spatial @ steps >> formats.spatial_shift)
         if self._taps:
             signals = self._taps.filter(signals)
         if self._whitener:
             signals = self._whitener.signals(signals)
         signals = signals >> tables.power_shift
         energies = np.vecdot(signals, signals)
-        log_powers = log(self._slide_window(energies)) + self._log_offsets
+        self._log_powers = log(self._slide_window(energies)) + self._log_offsets
 
-        values = log_powers[: self._n_signals]
+        values = adapted = self._log_powers[: self._n_signals]
         for layer in tables.layers:
-            values = apply_layer(layer, values)
+            values = apply_layer(layer, values, formats)
         self.scores = values.tolist()
-        gate_scores = apply_layer(tables.gate, log_powers[-self._n_signals :]).tolist()
-        fault = self._fault(counts[:, 1:], steps, energies[-self._n_signals :])
-        return _probabilities(self.scores), self._drives(gate_scores), fault
+        gate = apply_layer(tables.gate, self._log_powers[-self._n_signals :], formats).tolist()
+        if self._is_v1:
+            self._gate_scores, gate = gate, self._drives(gate)
+        elif tables.adapted_gate:
+            gate += apply_layer(tables.adapted_gate, adapted, formats).tolist()
+        else:
+            gate += [0] * len(gate)
+        fault, power = self._fault(counts[:, 1:], steps), self._power(energies[-self._n_signals :])
+        return _probabilities(self.scores), gate, fault, power
+
+    def gate_inputs(self) -> Floats:
+        if self._is_v1:
+            return np.array(self._gate_scores) / 2**VALUE_BITS
+        return np.roll(self._log_powers, self._n_signals) / 2**VALUE_BITS
 
     def learn(self) -> None:
         if self._whitener:
@@ -95,23 +98,26 @@ class FixedEngine:
         activity, total = CERTAIN * sum(gate[:-1]) // sum(gate), sum(shares)
         return [activity * share // total for share in shares]
 
-    def _fault(self, counts: Ints, steps: Ints, energies: Ints) -> Fault | None:
+    def _fault(self, counts: Ints, steps: Ints) -> Fault | None:
         limits = self._tables.limits
         if np.count_nonzero(abs(counts @ self._ones) >= self._rail_sums):
             return Fault.RAILED
         if np.count_nonzero(abs(steps) @ self._ones < limits.flat):
             return Fault.FLAT
-        swings = abs(steps @ limits.swing_weights) >> SWING_BITS
-        power = np.minimum(energies >> limits.energy_shifts, ENERGY_CAP) @ limits.energy_weights
-        if np.count_nonzero(swings > limits.swing) or power >= ARTIFACT_ENERGY:
-            return Fault.ARTIFACT
-        return None
+        swings = abs(steps @ limits.swing_weights) >> self._formats.swing_bits
+        return Fault.ARTIFACT if np.count_nonzero(swings > limits.swing) else None
+
+    def _power(self, energies: Ints) -> int:
+        limits = self._tables.limits
+        parts = np.minimum(energies >> limits.energy_shifts, self._formats.energy_cap)
+        return int(parts @ limits.energy_weights) // (ARTIFACT_ENERGY // TRAINED_ARTIFACT)
 
 
 class _Taps:
     """FIR filters, each summing over a run of rows."""
 
-    def __init__(self, taps: Ints, hop_samples: int) -> None:
+    def __init__(self, taps: Ints, hop_samples: int, bits: int) -> None:
+        self._bits = bits
         n_signals, rows_per_signal, n_taps = taps.shape
         self._oldest_first = np.ascontiguousarray(taps[:, :, None, ::-1])
         self._history = np.zeros((n_signals, rows_per_signal, n_taps - 1 + hop_samples), np.int64)
@@ -121,7 +127,7 @@ class _Taps:
         hop_samples = rows.shape[1]
         self._history[..., :-hop_samples] = self._history[..., hop_samples:]
         self._history[..., -hop_samples:] = rows.reshape(len(self._history), -1, hop_samples)
-        return np.vecdot(self._oldest_first, self._spans).sum(axis=1) >> COEFFICIENT_BITS
+        return np.vecdot(self._oldest_first, self._spans).sum(axis=1) >> self._bits
 
 
 def _probabilities(scores: list[int]) -> list[float]:

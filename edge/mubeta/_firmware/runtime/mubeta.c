@@ -4,16 +4,26 @@
 void mubeta_init(mubeta_decoder *decoder)
 {
     mbi_clear(decoder, sizeof *decoder);
-    decoder->trigger.threshold = MUBETA_TRAINED_THRESHOLD;
-    decoder->trigger.held = MUBETA_NONE;
-    decoder->trigger.hops_to_wait = MBI_WINDOW_HOPS + MBI_SETTLING_HOPS;
+    mbi_start_trigger(&decoder->trigger);
+    mubeta_set_threshold(decoder, MUBETA_TRAINED_THRESHOLD);
+    mubeta_take_baseline(decoder, MUBETA_BASELINE_HOPS);
     decoder->adapting = true;
     decoder->forgetting = true;
 }
 
 void mubeta_set_threshold(mubeta_decoder *decoder, int32_t threshold)
 {
-    decoder->trigger.threshold = mbi_clamp(threshold, 1, MUBETA_CERTAIN);
+    mbi_set_threshold(&decoder->trigger, mbi_clamp(threshold, 1, MUBETA_CERTAIN));
+}
+
+void mubeta_take_baseline(mubeta_decoder *decoder, int32_t n_hops)
+{
+    mbi_take_baseline(&decoder->trigger, n_hops > 0 ? n_hops : 0);
+}
+
+bool mubeta_has_baseline(const mubeta_decoder *decoder)
+{
+    return decoder->trigger.has_baseline;
 }
 
 void mubeta_set_adapting(mubeta_decoder *decoder, bool adapting)
@@ -76,41 +86,34 @@ static void take_sample(mubeta_decoder *decoder, const int32_t *counts)
 static int judge(mubeta_decoder *decoder, mubeta_decision *decision)
 {
     int32_t log_powers[MBI_N_SIGNALS];
-    int32_t gate_scores[MBI_N_COMMANDS + 1];
-    int32_t drives[MUBETA_N_CLASSES];
+    int32_t gate_scores[2 * MBI_N_COMMANDS];
+    const bool adapting = MBI_ADAPTIVE && decoder->adapting;
 
     mbi_log_powers(&decoder->window, 0, log_powers);
     mbi_classify(log_powers, decision->scores);
     decision->label = mbi_argmax(decision->scores, MUBETA_N_CLASSES);
     if (decision->quality != MUBETA_QUALITY_OK) {
-        mbi_drop_evidence(&decoder->trigger);
+        mbi_skip(&decoder->trigger);
         return MUBETA_NONE;
     }
+    mbi_clear(gate_scores, sizeof gate_scores);
+#if MBI_ADAPTIVE && MBI_FORMAT_VERSION > 1
+    mbi_adapted_gate(log_powers, gate_scores + MBI_N_COMMANDS);
+#endif
 #if MBI_ADAPTIVE
-    if (decoder->adapting) {
+    if (adapting) {
         mbi_learn(&decoder->whitener);
     }
     mbi_log_powers(&decoder->window, MBI_UNADAPTED, log_powers);
 #endif
     mbi_gate(log_powers, gate_scores);
-    mbi_drives(decision->scores, gate_scores, drives);
     /* A loss is known only once it is over, which may be long after a hop that ends in it. */
-    const int leader = decoder->last_lost ? MUBETA_NONE : decision->label;
-    return mbi_fires(&decoder->trigger, drives, leader) ? leader : MUBETA_NONE;
-}
-
-static void report_evidence(const mbi_trigger *trigger, mubeta_decision *decision)
-{
-    for (int k = 0; k < MUBETA_N_CLASSES; k++) {
-        const bool full = k == decision->command || trigger->evidence[k] > trigger->threshold;
-        decision->evidence[k] =
-            full ? MUBETA_CERTAIN : trigger->evidence[k] * MUBETA_CERTAIN / trigger->threshold;
-    }
+    return mbi_update(&decoder->trigger, decision, gate_scores, adapting, decoder->last_lost);
 }
 
 static bool finish_hop(mubeta_decoder *decoder, mubeta_decision *decision)
 {
-    const mubeta_quality quality = mbi_quality(&decoder->watch, mbi_fault(decoder));
+    const mubeta_quality quality = mbi_quality(decoder);
     if (decoder->n_hops < MBI_WINDOW_HOPS) {
         decoder->n_hops++;
     }
@@ -118,7 +121,13 @@ static bool finish_hop(mubeta_decoder *decoder, mubeta_decision *decision)
     if (decided) {
         decision->quality = quality;
         decision->command = judge(decoder, decision);
-        report_evidence(&decoder->trigger, decision);
+        decision->baseline_hops_left = decoder->trigger.baseline_hops_left;
+        mbi_progress(&decoder->trigger, decision->evidence);
+        if (decision->command != MUBETA_NONE) {
+            decision->evidence[decision->command] = MUBETA_CERTAIN;
+        }
+    } else {
+        mbi_skip(&decoder->trigger);
     }
     mbi_slide(&decoder->window);
     mbi_clear(decoder->sums, sizeof decoder->sums);

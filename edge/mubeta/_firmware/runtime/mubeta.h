@@ -36,6 +36,7 @@ typedef struct {
     mubeta_quality quality;
     int32_t scores[MUBETA_N_CLASSES];   /* log probabilities plus a constant; 65536 is one nat */
     int32_t evidence[MUBETA_N_CLASSES]; /* the way come towards a command, 0 to MUBETA_CERTAIN */
+    int32_t baseline_hops_left; /* while above 0, the person should sit still, and nothing fires */
 } mubeta_decision;
 
 /* Plain data, whose members are internal. It is large: make it static, not local. */
@@ -45,7 +46,7 @@ typedef struct mbi_decoder mubeta_decoder;
 extern const char mubeta_class_names[MUBETA_N_CLASSES][MBI_CLASS_NAME_SIZE];
 extern const char mubeta_channel_names[MUBETA_N_CHANNELS][MBI_CHANNEL_NAME_SIZE];
 
-/* Start, or start again, with the model as it was trained. */
+/* Start, or start again, with the model as it was trained and a baseline of MUBETA_BASELINE_HOPS. */
 void mubeta_init(mubeta_decoder *decoder);
 
 /* Take the next sample: unfiltered, in the order of mubeta_channel_names, and in the Cyton's counts
@@ -65,6 +66,14 @@ bool mubeta_push_lost(mubeta_decoder *decoder, mubeta_decision *decision);
  * the range from 1 to MUBETA_CERTAIN. A higher one gives fewer commands, and the highest none.
  */
 void mubeta_set_threshold(mubeta_decoder *decoder, int32_t threshold);
+
+/* Take the next hops for rest, as after moving the headset; 0 calls off a baseline under way. A
+ * model of format version 1 takes none.
+ */
+void mubeta_take_baseline(mubeta_decoder *decoder, int32_t n_hops);
+
+/* Say whether the last baseline had enough clean signal to be used. */
+bool mubeta_has_baseline(const mubeta_decoder *decoder);
 
 /* Freeze an adaptive model, or let it learn again. Other models ignore this. */
 void mubeta_set_adapting(mubeta_decoder *decoder, bool adapting);

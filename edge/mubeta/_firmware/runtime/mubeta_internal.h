@@ -39,8 +39,10 @@ extern const int32_t mbi_command_classes[MBI_N_COMMANDS];
 
 /* From log powers to a score for each class. */
 void mbi_classify(const int32_t *log_powers, int32_t *scores);
-/* From unadapted log powers to a score for each command and, last, one for rest. */
+/* From unadapted log powers to a score for each command; in format version 1, also one for rest. */
 void mbi_gate(const int32_t *log_powers, int32_t *scores);
+/* The same from adapted ones, in an adaptive model of a later version. */
+void mbi_adapted_gate(const int32_t *log_powers, int32_t *scores);
 
 /* mubeta_arithmetic.c */
 
@@ -53,6 +55,12 @@ void mbi_clear(void *object, size_t size);
 static inline int64_t mbi_shift_down(int64_t value, int bits)
 {
     return value < 0 ? ~(~value >> bits) : value >> bits;
+}
+
+/* Round down, as Python's // does. The divisor is positive. */
+static inline int64_t mbi_divide_down(int64_t value, int64_t divisor)
+{
+    return value < 0 ? ~(~value / divisor) : value / divisor;
 }
 
 static inline int32_t mbi_clamp(int64_t value, int32_t least, int32_t most)
@@ -115,14 +123,20 @@ void mbi_vote(const int32_t *in, int n_in, int32_t *out, int n_classes);
 
 /* mubeta_quality.c */
 
-mubeta_quality mbi_fault(const mubeta_decoder *decoder);
-mubeta_quality mbi_quality(mbi_watch *watch, mubeta_quality fault);
+mubeta_quality mbi_quality(mubeta_decoder *decoder);
 
-/* mubeta_trigger.c */
+/* mubeta_trigger.c or mubeta_trigger_v1.c. Each hop ends in mbi_update or in mbi_skip. */
 
-void mbi_drives(const int32_t *scores, const int32_t *gate_scores, int32_t *drives);
-bool mbi_fires(mbi_trigger *trigger, int32_t *drives, int leader);
-void mbi_drop_evidence(mbi_trigger *trigger);
+#define MBI_PAUSE_HOPS (MBI_WINDOW_HOPS + MBI_SETTLING_HOPS)
+
+void mbi_start_trigger(mbi_trigger *trigger);
+void mbi_set_threshold(mbi_trigger *trigger, int32_t threshold);
+void mbi_take_baseline(mbi_trigger *trigger, int32_t n_hops);
+/* Take a clean decision, and return the class that it fires, if any. A late one cannot fire. */
+int mbi_update(mbi_trigger *trigger, const mubeta_decision *decision, const int32_t *gate_scores,
+               bool adapting, bool late);
+void mbi_skip(mbi_trigger *trigger);
+void mbi_progress(const mbi_trigger *trigger, int32_t progress[MUBETA_N_CLASSES]);
 
 #ifdef __cplusplus
 }

@@ -6,7 +6,8 @@ static int64_t size_of(int64_t value)
     return value < 0 ? -value : value;
 }
 
-static bool has_outlying_power(const mbi_window *window)
+/* Return the hop's power, where MBI_TRAINED_ARTIFACT made an artifact in training. */
+static int64_t power_of(const mbi_window *window)
 {
     int64_t power = 0;
     for (int signal = 0; signal < MBI_N_SIGNALS; signal++) {
@@ -15,11 +16,24 @@ static bool has_outlying_power(const mbi_window *window)
             mbi_saturate((int64_t)(energy >> mbi_energy_shifts[signal]), MBI_ENERGY_CAP);
         power += (int64_t)part * mbi_energy_weights[signal];
     }
-    return power >= MBI_ARTIFACT_ENERGY;
+    return power / (MBI_ARTIFACT_ENERGY / MBI_TRAINED_ARTIFACT);
+}
+
+/* On a day with a stronger signal, the limit rises with the power of the sound hops. */
+static bool is_outlying(mbi_watch *watch, int64_t power)
+{
+    if (power >= MBI_TRAINED_ARTIFACT &&
+        (power >= (int64_t)MBI_ARTIFACT_RATIO * watch->usual_power ||
+         power >= (int64_t)MBI_MOST_ARTIFACT_RISE * MBI_TRAINED_ARTIFACT)) {
+        return true;
+    }
+    const int64_t change = mbi_divide_down(power - watch->usual_power, MBI_POWER_MEMORY_HOPS);
+    watch->usual_power += (int32_t)change;
+    return false;
 }
 
 /* Return the worst fault of the hop that has just been filled. */
-mubeta_quality mbi_fault(const mubeta_decoder *decoder)
+static mubeta_quality find_fault(mubeta_decoder *decoder)
 {
     bool flat = false;
     bool swung = false;
@@ -39,13 +53,18 @@ mubeta_quality mbi_fault(const mubeta_decoder *decoder)
     if (flat) {
         return MUBETA_QUALITY_FLAT;
     }
-    return swung || has_outlying_power(&decoder->window) ? MUBETA_QUALITY_ARTIFACT
-                                                         : MUBETA_QUALITY_OK;
+    if (swung || is_outlying(&decoder->watch, power_of(&decoder->window))) {
+        return MUBETA_QUALITY_ARTIFACT;
+    }
+    return MUBETA_QUALITY_OK;
 }
 
 /* Report a fault until it has left the window and the filters have stopped ringing. */
-mubeta_quality mbi_quality(mbi_watch *watch, mubeta_quality fault)
+mubeta_quality mbi_quality(mubeta_decoder *decoder)
 {
+    const mubeta_quality fault = find_fault(decoder);
+    mbi_watch *watch = &decoder->watch;
+
     if (watch->outage_hops > 0) {
         watch->outage_hops--;
     }

@@ -40,15 +40,31 @@ typedef struct {
 } mbi_channel_sums;
 
 typedef struct {
+    int32_t usual_power; /* of recent sound hops */
     int outage; /* the mubeta_quality of the last fault that was no artifact */
     int outage_hops;
     int artifact_hops;
 } mbi_watch;
 
 typedef struct {
+#if MBI_FORMAT_VERSION == 1
     int32_t threshold;
     int32_t evidence[MUBETA_N_CLASSES];
-    int held; /* the command that last fired, until its drive drops */
+#else
+    int64_t level; /* the score that the threshold stands for */
+    int64_t evidence;
+    int64_t leads[MBI_N_COMMANDS];
+    int64_t means[MBI_N_COMMANDS]; /* of the unadapted scores */
+    int64_t rest_level;            /* the mean of those means at rest */
+    int64_t sums[MBI_N_COMMANDS];  /* over the baseline */
+    int32_t n_means;
+    int32_t n_summed;
+    int32_t n_needed;
+    int32_t hops_to_silence;
+#endif
+    int32_t baseline_hops_left;
+    bool has_baseline;
+    int held; /* the command that last fired, until its thought is let go */
     int hops_to_wait;
 } mbi_trigger;
 

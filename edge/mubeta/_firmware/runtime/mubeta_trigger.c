@@ -1,70 +1,194 @@
-/* From scores to commands. Drives and evidence run from 0 to MUBETA_CERTAIN. */
+/* From the gate's scores to commands. Scores are log-odds against rest, in Q16.
+ *
+ * A command fires once for each thought, when it is sure that there is one (the evidence) and
+ * which it is (the leads).
+ */
 #include "mubeta_internal.h"
 
-/* Give probabilities in proportion, in Q24, and return their sum. */
-static int64_t weigh(const int32_t *scores, int n, int32_t *weights)
+#if MBI_FORMAT_VERSION > 1
+
+static int64_t mean_of(const int64_t *values)
 {
-    const int64_t best = scores[mbi_argmax(scores, n)];
-    int64_t total = 0;
-    for (int i = 0; i < n; i++) {
-        weights[i] = mbi_exp_of_minus(best - scores[i]);
-        total += weights[i];
+    int64_t sum = 0;
+    for (int k = 0; k < MBI_N_COMMANDS; k++) {
+        sum += values[k];
     }
-    return total;
+    return mbi_divide_down(sum, MBI_N_COMMANDS);
 }
 
-/* A command's drive is its share of the commands' probability, times the gate's probability that
- * the person is not resting. Rest has no drive, and so never fires.
- */
-void mbi_drives(const int32_t *scores, const int32_t *gate_scores, int32_t *drives)
+static int leader_of(const mbi_trigger *trigger)
 {
-    int32_t command_scores[MBI_N_COMMANDS];
-    int32_t weights[MBI_N_COMMANDS + 1];
-
-    const int64_t gate_total = weigh(gate_scores, MBI_N_COMMANDS + 1, weights);
-    const int64_t activity = MUBETA_CERTAIN * (gate_total - weights[MBI_N_COMMANDS]) / gate_total;
-    for (int command = 0; command < MBI_N_COMMANDS; command++) {
-        command_scores[command] = scores[mbi_command_classes[command]];
+    int leader = 0;
+    for (int k = 1; k < MBI_N_COMMANDS; k++) {
+        leader = trigger->leads[k] > trigger->leads[leader] ? k : leader;
     }
-    const int64_t total = weigh(command_scores, MBI_N_COMMANDS, weights);
-    mbi_clear(drives, MUBETA_N_CLASSES * sizeof *drives);
-    for (int command = 0; command < MBI_N_COMMANDS; command++) {
-        drives[mbi_command_classes[command]] = (int32_t)(activity * weights[command] / total);
-    }
+    return leader;
 }
 
-void mbi_drop_evidence(mbi_trigger *trigger)
+/* Return by how much the leader is ahead of every other command, up to what is needed. */
+static int64_t margin_of(const mbi_trigger *trigger, int leader)
 {
-    mbi_clear(trigger->evidence, sizeof trigger->evidence);
+    int64_t margin = MBI_LEAST_LEAD;
+    for (int k = 0; k < MBI_N_COMMANDS; k++) {
+        const int64_t ahead = trigger->leads[leader] - trigger->leads[k];
+        margin = k != leader && ahead < margin ? ahead : margin;
+    }
+    return margin;
 }
 
-/* Take one clean decision, and say whether `leader`, the class that may fire, does.
- *
- * After a command, nothing builds up until the window has been renewed, and the same command not
- * until its drive has dropped: to hold one thought gives one command.
- */
-bool mbi_fires(mbi_trigger *trigger, int32_t *drives, int leader)
+static void drop_evidence(mbi_trigger *trigger)
 {
-    if (trigger->held != MUBETA_NONE) {
-        if (4 * drives[trigger->held] < 3 * trigger->threshold) {
-            trigger->held = MUBETA_NONE;
-        } else {
-            drives[trigger->held] = 0;
+    trigger->evidence = 0;
+    mbi_clear(trigger->leads, sizeof trigger->leads);
+}
+
+static void count_baseline_down(mbi_trigger *trigger)
+{
+    if (--trigger->baseline_hops_left > 0) {
+        return;
+    }
+    trigger->has_baseline = trigger->n_summed >= trigger->n_needed;
+    if (trigger->has_baseline) {
+        for (int k = 0; k < MBI_N_COMMANDS; k++) {
+            trigger->means[k] = mbi_divide_down(trigger->sums[k], trigger->n_summed);
         }
+        trigger->n_means = mbi_clamp(trigger->n_summed, 0, MBI_MEMORY_HOPS);
+        trigger->rest_level = mean_of(trigger->means);
+        trigger->held = MUBETA_NONE;
+        trigger->hops_to_wait = 0;
     }
+}
+
+/* Set the scores against today's rest, and return the best. Imagery can lift the running mean above
+ * the rest level, but only so far, and cannot lower it.
+ */
+static int64_t recentre(mbi_trigger *trigger, const int64_t *unadapted, int64_t *scores)
+{
+    int64_t top = INT64_MIN;
+
+    if (trigger->n_means < MBI_MEMORY_HOPS) {
+        trigger->n_means++;
+    }
+    for (int k = 0; k < MBI_N_COMMANDS; k++) {
+        trigger->means[k] += mbi_divide_down(unadapted[k] - trigger->means[k], trigger->n_means);
+        scores[k] -= trigger->means[k];
+        top = scores[k] > top ? scores[k] : top;
+    }
+    const int64_t rise = mean_of(trigger->means) - trigger->rest_level;
+    if (trigger->hops_to_silence > 0) {
+        trigger->hops_to_silence--;
+    } else {
+        trigger->rest_level += mbi_divide_down(rise, MBI_MEMORY_HOPS);
+    }
+    return top + mbi_clamp(rise, 0, MBI_MOST_RISE);
+}
+
+static void gather(mbi_trigger *trigger, const int64_t *centred, int64_t top)
+{
+    const int64_t level = trigger->level;
+    const int64_t least = -(level * MBI_FLOOR_PERCENT / 100);
+    const int64_t most = level * MBI_CEILING_PERCENT / 100;
+
+    top = top < least ? least : top > most ? most : top;
+    trigger->evidence += mbi_divide_down(top - trigger->evidence, MBI_EVIDENCE_HOPS);
+    /* Which movement it is counts only as far as there is any. */
+    const int64_t weight = mbi_clamp(top * MUBETA_CERTAIN / level, 0, MUBETA_CERTAIN);
+    for (int k = 0; k < MBI_N_COMMANDS; k++) {
+        const int64_t weighted = mbi_divide_down(centred[k] * weight, MUBETA_CERTAIN);
+        trigger->leads[k] += mbi_divide_down(weighted - trigger->leads[k], MBI_LEAD_HOPS);
+    }
+    if (trigger->evidence < level * MBI_RELEASE_PERCENT / 100) {
+        trigger->held = MUBETA_NONE;
+    }
+}
+
+void mbi_start_trigger(mbi_trigger *trigger)
+{
+    trigger->held = MUBETA_NONE;
+    trigger->hops_to_wait = MBI_PAUSE_HOPS;
+    trigger->hops_to_silence = MBI_SILENCE_HOPS;
+}
+
+void mbi_set_threshold(mbi_trigger *trigger, int32_t threshold)
+{
+    if (threshold == MUBETA_CERTAIN) {
+        trigger->level = MBI_NEVER;
+        return;
+    }
+    const int64_t log_odds = (int64_t)mbi_log((uint64_t)threshold) -
+                             mbi_log((uint64_t)(MUBETA_CERTAIN - threshold));
+    trigger->level = mbi_clamp(MBI_EVEN_ODDS + log_odds, MBI_LEAST_LEVEL, INT32_MAX);
+}
+
+void mbi_take_baseline(mbi_trigger *trigger, int32_t n_hops)
+{
+    trigger->baseline_hops_left = n_hops;
+    trigger->n_summed = 0;
+    trigger->n_needed = mbi_clamp(n_hops / 2 + 1, 0, MBI_LEAST_BASELINE_HOPS);
+    mbi_clear(trigger->sums, sizeof trigger->sums);
+    drop_evidence(trigger);
+}
+
+int mbi_update(mbi_trigger *trigger, const mubeta_decision *decision, const int32_t *gate_scores,
+               bool adapting, bool late)
+{
+    int64_t unadapted[MBI_N_COMMANDS];
+    int64_t scores[MBI_N_COMMANDS];
+
+    for (int k = 0; k < MBI_N_COMMANDS; k++) {
+        scores[k] = (int64_t)gate_scores[k] + gate_scores[MBI_N_COMMANDS + k];
+        unadapted[k] = adapting ? gate_scores[k] : scores[k];
+    }
+    if (trigger->baseline_hops_left > 0) {
+        for (int k = 0; k < MBI_N_COMMANDS; k++) {
+            trigger->sums[k] += unadapted[k];
+        }
+        trigger->n_summed++;
+        count_baseline_down(trigger);
+        return MUBETA_NONE;
+    }
+    const int64_t top = recentre(trigger, unadapted, scores);
+    gather(trigger, scores, top);
     if (trigger->hops_to_wait > 0) {
         trigger->hops_to_wait--;
-        return false;
+        return MUBETA_NONE;
     }
-    for (int k = 0; k < MUBETA_N_CLASSES; k++) {
-        const int32_t gap = drives[k] - trigger->evidence[k];
-        trigger->evidence[k] += (int32_t)mbi_shift_down(gap, MBI_EVIDENCE_SHIFT);
+    const int leader = leader_of(trigger);
+    const int command = (int)mbi_command_classes[leader];
+    if (trigger->evidence < trigger->level || top < trigger->level || late ||
+        leader == trigger->held || margin_of(trigger, leader) < MBI_LEAST_LEAD ||
+        (adapting && command != decision->label)) {
+        return MUBETA_NONE;
     }
-    if (leader == MUBETA_NONE || trigger->evidence[leader] < trigger->threshold) {
-        return false;
-    }
-    mbi_drop_evidence(trigger);
     trigger->held = leader;
-    trigger->hops_to_wait = MBI_WINDOW_HOPS + MBI_SETTLING_HOPS;
-    return true;
+    trigger->hops_to_wait = MBI_PAUSE_HOPS;
+    trigger->hops_to_silence = MBI_SILENCE_HOPS;
+    return command;
 }
+
+void mbi_skip(mbi_trigger *trigger)
+{
+    const int64_t evidence = trigger->evidence;
+    drop_evidence(trigger);
+    if (trigger->held != MUBETA_NONE) { /* a blink does not end a thought, or it would fire again */
+        trigger->evidence = evidence;
+    }
+    if (trigger->baseline_hops_left > 0) {
+        count_baseline_down(trigger);
+    }
+}
+
+void mbi_progress(const mbi_trigger *trigger, int32_t progress[MUBETA_N_CLASSES])
+{
+    const int leader = leader_of(trigger);
+
+    mbi_clear(progress, MUBETA_N_CLASSES * sizeof *progress);
+    if (trigger->evidence > 0 && trigger->hops_to_wait == 0 && leader != trigger->held) {
+        const int64_t any =
+            mbi_clamp(trigger->evidence * MUBETA_CERTAIN / trigger->level, 0, MUBETA_CERTAIN);
+        const int64_t which = MBI_LEAST_LEAD + margin_of(trigger, leader);
+        progress[mbi_command_classes[leader]] = (int32_t)(any * which / (2 * MBI_LEAST_LEAD));
+    }
+}
+
+#endif

@@ -12,13 +12,16 @@ const QUALITY_WORDS = {
   railed: ["bad", "Held back: an electrode has no contact"],
   flat: ["bad", "Held back: an electrode is flat"],
 };
+const GRADE_MARKS = { good: "good", fair: "fair", doubtful: "bad", unusable: "bad" };
 
 export function liveView(root) {
   const drawSettings = settings(root.querySelector(".settings"));
 
   return (state, board) => {
     const decision = board.active && board.connected ? state.decision : null;
-    drawCommands(root, state.commands, decision);
+    drawVerdict(root.querySelector(".model-verdict"), state.verdict);
+    drawCommands(root, state.commands, decision, board.active ? state.baseline_left_s : 0);
+    setText(root.querySelector(".silence"), decision ? state.silence : "");
     const [verdict, words] = QUALITY_WORDS[decision?.quality] ?? ["unknown", "Waiting for signal"];
     root.querySelector(".quality .mark").className = `mark ${verdict}`;
     setText(root.querySelector(".quality span"), words);
@@ -30,11 +33,21 @@ export function liveView(root) {
   };
 }
 
-function drawCommands(root, commands, decision) {
+function drawVerdict(root, { grade, headline, advice }) {
+  root.querySelector(".mark").className = `mark ${GRADE_MARKS[grade]}`;
+  setText(root.querySelector(".grade"), `${grade[0].toUpperCase()}${grade.slice(1)}.`);
+  setText(root.querySelector(".headline"), headline);
+  setText(root.querySelector(".advice"), grade === "good" ? "" : advice.replaceAll("`", ""));
+}
+
+function drawCommands(root, commands, decision, baselineLeftS) {
   const last = commands.at(-1);
   const fresh = Boolean(last && decision && decision.time - last.time < FRESH_S);
   const latest = root.querySelector(".latest");
-  setText(latest, fresh ? last.label : "–");
+  setText(latest, baselineLeftS ? "Sit still" : fresh ? last.label : "–");
+  const countdown = root.querySelector(".countdown");
+  countdown.hidden = !baselineLeftS;
+  setText(countdown, `${Math.ceil(baselineLeftS)} s to go. Keep your eyes open, and imagine nothing.`);
   latest.classList.toggle("fresh", fresh);
   fill(root.querySelector(".history"), commands, () =>
     commands.map(({ label, time }) => element("li", "", label, element("span", "note", clock(time)))).reverse(),
@@ -66,6 +79,7 @@ function settings(root) {
   const slider = root.querySelector("#threshold");
   const adaptation = root.querySelector(".adaptation");
   const freeze = adaptation.querySelector("input");
+  const baseline = root.querySelector(".baseline");
   let usedAt = -Infinity;
   let dragging = false;
 
@@ -75,9 +89,16 @@ function settings(root) {
   slider.onchange = () => request("set_threshold", slider.valueAsNumber);
   freeze.onchange = () => request("set_adapting", !freeze.checked);
   adaptation.querySelector("button").onclick = () => request("reset_adaptation");
+  baseline.querySelector("button").onclick = () => request("take_baseline");
 
   return (state, board) => {
     adaptation.hidden = !state.adaptive;
+    baseline.hidden = !state.takes_baseline;
+    const lacking = !state.has_baseline && !state.baseline_left_s;
+    setText(
+      baseline.querySelector(".note"),
+      lacking ? "There is none, so commands are less sure." : "Take it again after moving the headset.",
+    );
     root.inert = !board.active;
     const settled = !dragging && performance.now() - usedAt > SETTLE_MS;
     if (settled) {

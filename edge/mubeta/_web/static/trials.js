@@ -27,6 +27,7 @@ function words(run, ownWords) {
   if (run.failure) return ["Recording has stopped", run.failure];
   return (
     {
+      baseline: ["Sit still", `${Math.ceil(run.phase_left_s)} s to go. Keep your eyes open, and imagine nothing.`],
       break: ["Take a break", `The next trial comes in ${Math.ceil(run.phase_left_s)} s.`],
       paused: ["Paused", "Keep this page in view while the cues run."],
       lost: ["Waiting for the board", "A trial that was cut short will be asked for again."],

@@ -34,7 +34,7 @@ static bool same(const mubeta_decision *got, const mubeta_decision *wanted)
         }
     }
     return got->label == wanted->label && got->command == wanted->command &&
-           got->quality == wanted->quality;
+           got->quality == wanted->quality && got->baseline_hops_left == wanted->baseline_hops_left;
 }
 
 static int first_wrong(mubeta_decoder *decoder)
@@ -61,6 +61,7 @@ int mubeta_selftest(mubeta_decoder *decoder)
 {
     mubeta_init(decoder);
     mubeta_set_threshold(decoder, THRESHOLD);
+    mubeta_take_baseline(decoder, BASELINE_HOPS);
     const int result = first_wrong(decoder);
     mubeta_init(decoder);
     return result;

@@ -7,15 +7,10 @@ from numpy.typing import NDArray
 
 from mubeta._arrays import Floats
 from mubeta._montage import position
-from mubeta._scoring.verdict import Verdict
-from mubeta_trainer._report.imagery import Imagery
-from mubeta_trainer._report.sources import Source
+from mubeta_trainer._training.imagery import Imagery
+from mubeta_trainer._training.sources import Source
 
 EYES, MUSCLE = "eyes", "muscle"
-_ADVICE = {
-    EYES: "Keep the eyes on one spot, blink between trials, and record again",
-    MUSCLE: "Loosen the jaw, face and neck, imagine without moving, and record again",
-}
 _MINOR_SHARE = 0.7  # a source that parts the classes less than this, beside the best, is let be
 _FOREHEAD_Y = 0.58  # the rows Fp and AF, and F7 and F8
 _TEMPLE_X = 0.9  # FT7, T7 and TP7, and their mirror images
@@ -45,16 +40,9 @@ def suspects(
     ]
 
 
-def artifact_warnings(found: Sequence[tuple[str, str] | None]) -> list[Verdict]:
+def source_doubts(found: Sequence[tuple[str, str] | None]) -> list[str]:
     reasons = dict(reversed([each for each in found if each]))  # the best source's, of each kind
-    return [
-        Verdict(
-            f"The model may be reading {kind}, not the brain.",
-            f"One of its main signals {reason}. The score may then owe little to imagined "
-            f"movement. {_ADVICE[kind]}.",
-        )
-        for kind, reason in reasons.items()
-    ]
+    return [f"One of its main signals {reason}." for reason in reasons.values()]
 
 
 def _by_place(source: Source) -> tuple[str, str] | None:

@@ -16,7 +16,7 @@ from mubeta._arrays import Floats
 from mubeta._model.file import FILTERS_KEY, Model, refusing_nonsense
 from mubeta_trainer._pipeline.band import Band, filter_causally
 from mubeta_trainer._pipeline.pipeline import Pipeline
-from mubeta_trainer._report.imagery import Imagery
+from mubeta_trainer._training.imagery import Imagery
 
 MOST_SOURCES = 4
 _MOST_CANDIDATES = 40

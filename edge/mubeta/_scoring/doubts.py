@@ -1,0 +1,126 @@
+"""Evidence that a score comes from eyes, muscle or movement rather than from the brain.
+
+Imagery weakens rhythms between 8 and 30 Hz. Blinks, glances and tugged wires lie below 4 Hz, and
+muscle reaches far above 40. So one plain classifier is cross-validated in each range, and a score
+is in doubt if the classes part about as well outside the rhythms as within them.
+"""
+
+import itertools
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mubeta._arrays import Floats, Ints
+from mubeta._decoding.lost_samples import hold_over_lost
+from mubeta._recordings.recording import Recording
+from mubeta._scoring import measures
+from mubeta._scoring.trials import REACTION_S
+
+_RHYTHMS_HZ = ((8.0, 13.0), (13.0, 30.0))
+_OUTSIDE = {
+    "below 4 Hz, where glances, blinks and movement show": ((0.5, 2.0), (2.0, 4.0)),
+    "above 40 Hz, where tense muscle shows": ((42.0, 95.0),),
+}
+_MAINS_HZ = (50.0, 60.0)
+_LONGEST_S = 5.0
+_MOST_CHANNELS = 32  # features grow with the square of these
+_MOST_TRIALS = 600
+_N_FOLDS = 5
+_LEAST_TRIALS_A_CLASS = 5
+_LEAST_ACCURACY = 0.8
+_LEAST_SHARE = 0.85  # of the rhythms' lead over chance
+_SIGNIFICANCE = 0.002
+
+
+def out_of_band_doubts(recordings: Sequence[Recording], classes: Sequence[str]) -> list[str]:
+    """Return a sentence for each range that gives the classes away. Channels must be alike."""
+    trials_uv, cued = _trials(recordings, classes)
+    names = sorted(set(cued))
+    labels = np.array([names.index(name) for name in cued], dtype=np.int64)
+    counts = np.bincount(labels)
+    if len(counts) < 2 or counts.min() < _LEAST_TRIALS_A_CLASS:
+        return []
+    # Steps have no offset, and too little drift to leak into other frequencies.
+    steps_uv = np.diff(trials_uv)
+    spectra = np.fft.rfft(steps_uv * np.hanning(steps_uv.shape[-1]))
+    hz = np.fft.rfftfreq(steps_uv.shape[-1], 1 / recordings[0].sampling_rate).astype(np.float64)
+    within = _cross_validated(spectra, hz, _RHYTHMS_HZ, labels)
+    doubts = []
+    for where, bands_hz in _OUTSIDE.items():
+        outside = _cross_validated(spectra, hz, bands_hz, labels)
+        for pair in itertools.combinations(range(len(names)), 2):
+            cells = np.ix_(pair, pair)
+            if not (outside[cells].any(axis=1).all() and within[cells].any(axis=1).all()):
+                continue
+            theirs, rhythms = (
+                measures.balanced_accuracy(each[cells]) for each in (outside, within)
+            )
+            least = max(_LEAST_ACCURACY, 0.5 + _LEAST_SHARE * (rhythms - 0.5))
+            if theirs >= least and measures.p_value(outside[cells]) < _SIGNIFICANCE:
+                doubts.append(
+                    f"A plain classifier tells {names[pair[0]]!r} from {names[pair[1]]!r} in "
+                    f"{theirs:.0%} of trials {where}, and in {rhythms:.0%} by the brain's rhythms."
+                )
+                break
+    return doubts
+
+
+def _trials(recordings: Sequence[Recording], classes: Sequence[str]) -> tuple[Floats, list[str]]:
+    """Cut out the trials that have their signal, and give each one's class."""
+    cued = [(r, cue) for r in recordings for cue in r.cues if cue.label in classes]
+    usual_s = np.quantile([cue.duration_s for _, cue in cued], 0.25, method="lower")
+    rate = recordings[0].sampling_rate
+    length = round((np.clip(usual_s, 1, _LONGEST_S) - REACTION_S) * rate)
+    rows = slice(None, None, -(-len(recordings[0].channels) // _MOST_CHANNELS))
+    trials_uv, names = [], []
+    for recording, cue in cued[:_MOST_TRIALS]:
+        start = max(0, round((cue.onset_s + REACTION_S) * rate))
+        trial_uv = recording.samples_uv[rows, start : start + length]
+        if trial_uv.shape[1] == length and np.isfinite(trial_uv).mean() > 0.8:
+            first_uv = np.nan_to_num(
+                trial_uv[range(len(trial_uv)), np.isfinite(trial_uv).argmax(1)]
+            )
+            trials_uv.append(hold_over_lost(trial_uv, before=first_uv))
+            names.append(cue.label)
+    return np.array(trials_uv), names
+
+
+def _cross_validated(
+    spectra: NDArray[np.complex128],
+    hz: Floats,
+    bands_hz: Sequence[tuple[float, float]],
+    labels: Ints,
+) -> Ints:
+    """Return the confusion matrix of ridge regression in the tangent space of covariances."""
+    clear_of_mains = abs(hz[:, None] - _MAINS_HZ).min(axis=1) > 3
+    features = np.hstack(
+        [
+            _tangent(spectra[..., (hz >= low) & (hz <= high) & clear_of_mains])
+            for low, high in bands_hz
+        ]
+    )
+    n_classes, answers = labels.max() + 1, np.zeros_like(labels)
+    folds = np.zeros_like(labels)
+    for k in range(n_classes):  # stretches of time, so that neighbours seldom vouch for each other
+        folds[labels == k] = np.arange(np.sum(labels == k)) * _N_FOLDS // np.sum(labels == k)
+    for fold in range(_N_FOLDS):
+        centred, known = features - features[folds != fold].mean(axis=0), folds != fold
+        kernel = centred @ centred[known].T
+        targets = np.eye(n_classes)[labels[known]]
+        penalty = (kernel[known].trace() / known.sum() + 1e-9) * np.eye(known.sum())
+        weights = np.linalg.solve(kernel[known] + penalty, targets / targets.mean(axis=0) - 1)
+        answers[~known] = (kernel[~known] @ weights).argmax(axis=1)
+    return measures.confusion_matrix(labels, answers, n_classes)
+
+
+def _tangent(spectra: NDArray[np.complex128]) -> Floats:
+    """Map (n_trials, n_channels, n_frequencies) to logarithms of whitened covariances."""
+    covariances = (spectra @ spectra.conj().mT).real
+    identity = np.eye(covariances.shape[-1])
+    powers = covariances.trace(axis1=1, axis2=2)[:, None, None] + 1e-30
+    mean = np.mean(covariances * np.minimum(1, 2 * np.median(powers) / powers), axis=0)
+    values, vectors = np.linalg.eigh(mean + (1e-6 * mean.trace() + 1e-30) * identity)
+    whitener = vectors / np.sqrt(values)
+    values, vectors = np.linalg.eigh(whitener.T @ covariances @ whitener + 0.05 * identity)
+    return (vectors * np.log(values)[:, None] @ vectors.mT).reshape(len(spectra), -1)

@@ -1,0 +1,104 @@
+"""Writing what tuning has found into a copy of a model, in its graph and its tables alike."""
+
+import json
+from collections.abc import Callable, Mapping
+from dataclasses import asdict, replace
+
+import numpy as np
+
+from mubeta._arrays import Floats
+from mubeta._model import file
+from mubeta._model.envelope import constant, operands, rewritten
+from mubeta._model.file import Model, compact_json, parse_model, refusing_nonsense
+from mubeta._model.gate import Gate, TrainingNotes
+from mubeta._model.rounding import rounded
+from mubeta._model.tables import VALUE_BITS, Tables
+
+
+def training_notes(model: Model) -> TrainingNotes:
+    with refusing_nonsense(model.name):
+        return TrainingNotes.from_json(json.loads(model.metadata[file.TRAINING_KEY]))
+
+
+def with_gate(model: Model, gate: Gate) -> Model:
+    notes = replace(training_notes(model), gate=gate)
+    unadapted, adapted = gate.tables()
+    return _edited(
+        model,
+        gate.constants(),
+        lambda tables: replace(tables, gate=unadapted, adapted_gate=adapted),
+        {file.TRAINING_KEY: notes.to_json()},
+    )
+
+
+def with_log_gains(model: Model, log_gains: Floats) -> Model:
+    """Add to each signal's unadapted log power. The gate's scores stay as they are.
+
+    An adaptive model has one gain for each band: the mean of its signals'.
+    """
+    adaptive = model.card.memory_hops is not None
+    with refusing_nonsense(model.name):
+        filters = json.loads(model.metadata[file.FILTERS_KEY])
+        by_band = log_gains.reshape(len(filters["bands"]), -1).mean(axis=1) if adaptive else None
+        if by_band is not None:
+            log_gains = by_band.repeat(len(log_gains) // len(by_band))
+        described = np.concatenate([band["spatial"] for band in filters["bands"]])
+        rows = iter(_scaled(described, log_gains))
+        for band in filters["bands"]:
+            band["spatial"] = [next(rows) for _ in band["spatial"]]
+        spatial = constant(model.content, file.SPATIAL_NAME).reshape(-1, len(model.card.channels))
+        constants = {file.SPATIAL_NAME: _scaled(spatial, log_gains if by_band is None else by_band)}
+        if not adaptive:  # the tables add to the logs, which leaves their test for artifacts alone
+            weights = constant(model.content, file.POWER_WEIGHTS_NAME)
+            constants[file.POWER_WEIGHTS_NAME] = weights / np.exp(log_gains)
+
+    def change_tables(tables: Tables) -> Tables:
+        if tables.whitening is None or by_band is None:
+            return replace(tables, log_offsets=tables.log_offsets + rounded(log_gains, VALUE_BITS))
+        gains = rounded(_scaled(tables.whitening.gains.astype(np.float64), by_band))
+        return replace(tables, whitening=replace(tables.whitening, gains=gains))
+
+    gate = training_notes(model).gate
+    bias = gate.bias.copy()
+    bias[0] -= gate.weights[0] @ log_gains
+    scaled = _edited(model, constants, change_tables, {file.FILTERS_KEY: filters})
+    return with_gate(scaled, replace(gate, bias=bias))
+
+
+def _scaled(rows: Floats, log_gains: Floats) -> Floats:
+    """Change the power of equal runs of rows."""
+    return rows * np.exp(log_gains / 2).repeat(len(rows) // len(log_gains))[:, None]
+
+
+def with_gate_shifted(model: Model, shifts: Floats) -> Model:
+    """Add to the gate's scores in a model of format version 1."""
+    with refusing_nonsense(model.name):
+        [logits] = operands(model.content, "gate")
+        *_, name = operands(model.content, logits)
+        bias = constant(model.content, name) + shifts
+    steps = rounded(shifts, VALUE_BITS)
+    return _edited(
+        model,
+        {name: bias},
+        lambda tables: replace(tables, gate=replace(tables.gate, bias=tables.gate.bias + steps)),
+        {},
+    )
+
+
+def with_trained_on(model: Model, fingerprints: list[str]) -> Model:
+    card = replace(model.card, trained_on=(*model.card.trained_on, *fingerprints))
+    return _edited(model, {}, lambda tables: tables, {file.CARD_KEY: asdict(card)})
+
+
+def _edited(
+    model: Model,
+    constants: Mapping[str, Floats],
+    change_tables: Callable[[Tables], Tables],
+    entries: Mapping[str, object],
+) -> Model:
+    with refusing_nonsense(model.name):
+        if stored := model.metadata.get(file.TABLES_KEY):
+            tables = Tables.from_json(json.loads(stored), model.card, model.version)
+            entries = {**entries, file.TABLES_KEY: change_tables(tables).to_json()}
+        texts = {key: compact_json(value).encode() for key, value in entries.items()}
+        return parse_model(rewritten(model.content, constants, model.metadata | texts), model.name)

@@ -1,0 +1,229 @@
+"""Tuning: what is refitted to a few of today's trials, and the test of whether that helped."""
+
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mubeta._arrays import Floats, Ints
+from mubeta._decoding.decoder import Decoder
+from mubeta._decoding.silence import Tally, signal_trouble
+from mubeta._decoding.source import in_models_order
+from mubeta._errors import InputError
+from mubeta._model.file import Model
+from mubeta._model.gate import Gate
+from mubeta._recordings.recording import REST, Cue, Recording
+from mubeta._scoring.decoded_run import decode_run, leading_rest_s
+from mubeta._scoring.fingerprint import fingerprint
+from mubeta._scoring.score import Score, score_runs
+from mubeta._scoring.trace import NO_CLASS, owning_trials, trace, window_classes
+from mubeta._tuning import editing
+from mubeta._tuning.regression import refit
+
+LEAST_TRIALS_A_CLASS = 3
+_N_FOLDS = 3
+_STIFFNESS = 0.2  # a few trials may nudge what many have taught, and no more
+_KEPT_OF_EARLIER_TUNING = 0.5
+_TRUST_IN_SIDES = 0.84  # a fit to so few trials is surer of which command it is than it should be
+_WRONG_COST = 2  # in hits
+
+
+@dataclass(frozen=True, eq=False)
+class Tuned:
+    """The new model, and how it and the old one do on trials that were not fitted.
+
+    If tuning has not `helped`, the model is the old one with today's level of rest, which is what
+    `before` scores, and `after` is of the attempt that was dropped.
+    """
+
+    model: Model
+    before: Score
+    after: Score
+    helped: bool
+
+
+@dataclass(frozen=True, eq=False)
+class _Windows:
+    """The clean windows of all the recordings.
+
+    Attributes
+    ----------
+    inputs : ndarray, shape (n, n_paths, n_signals)
+    classes : ndarray, shape (n,)
+        A command's index, the next number for rest, or NO_CLASS.
+    first_trials, trials : ndarray, shape (n,)
+        To which trials a window's start, and its end, belong.
+    """
+
+    inputs: Floats
+    classes: Ints
+    first_trials: Ints
+    trials: Ints
+
+    def only(self, chosen: NDArray[np.bool_]) -> "_Windows":
+        return _Windows(*(values[chosen] for values in vars(self).values()))
+
+    def of(self, trials: NDArray[np.bool_]) -> "_Windows":
+        return self.only(trials[self.first_trials] & trials[self.trials])
+
+    def labelled(self, n_classes: int) -> "_Windows":
+        return self.only((self.classes != NO_CLASS) & (self.classes < n_classes))
+
+    def means(self, n_classes: int) -> Floats:
+        return np.array([self.inputs[self.classes == k].mean(axis=0) for k in range(n_classes)])
+
+
+def tune(model: Model, named: Mapping[str, Recording], engine: str = "float") -> Tuned:
+    """Fit a model to recordings that have its rate, and cues of its classes."""
+    card = model.card
+    recordings = [in_models_order(each, card, source=name) for name, each in named.items()]
+    trials = [
+        (run, c) for run, r in enumerate(recordings) for c in r.cues if c.label in card.classes
+    ]
+    windows, tally = _windows(model, recordings, engine)
+    folds = _folds(model, [cue for _, cue in trials], windows, tally)
+
+    def with_todays_rest(fitted_trials: NDArray[np.bool_]) -> Model:
+        return _with_todays_rest(model, windows.of(fitted_trials))
+
+    def refitted(fitted_trials: NDArray[np.bool_]) -> Model:
+        if model.version == 1:
+            return _with_gate_levels(model, windows.of(fitted_trials))
+        recentred = _recentred(model, windows.of(fitted_trials))
+        return _with_gate_refitted(
+            recentred, _windows(recentred, recordings, engine)[0].of(fitted_trials)
+        )
+
+    def held_out_score(fit: Callable[[NDArray[np.bool_]], Model]) -> Score:
+        runs = []
+        for fold in range(_N_FOLDS):
+            fitted = fit(folds != fold)
+            for run, recording in enumerate(recordings):
+                theirs = folds[[number for number, (r, _) in enumerate(trials) if r == run]] == fold
+                decoder = Decoder._from_model(fitted, engine, None, leading_rest_s(recording.cues))
+                decoded = decode_run(decoder, recording, range(len(card.channels)))
+                idle = decoded.idle & theirs[owning_trials(decoded.times_s, decoded.cues)]
+                cues = tuple(cue for cue, held in zip(decoded.cues, theirs, strict=True) if held)
+                runs.append(replace(decoded, cues=cues, idle=idle))
+        return score_runs(runs, card.classes, card.window_s)
+
+    before, after = held_out_score(with_todays_rest), held_out_score(refitted)
+    helped = _is_better(after, before)
+    tuned = (refitted if helped else with_todays_rest)(np.ones(len(trials), dtype=bool))
+    marks = [fingerprint(recording) for recording in named.values()]
+    return Tuned(editing.with_trained_on(tuned, marks), before, after, helped)
+
+
+def _windows(model: Model, recordings: Sequence[Recording], engine: str) -> tuple[_Windows, Tally]:
+    card, parts, tally, n_trials = model.card, [], Tally(), 0
+    in_pauses = not any(cue.label == REST for each in recordings for cue in each.cues)
+    for recording in recordings:
+        run = trace(model, recording.samples_uv, engine)
+        cues = [cue for cue in recording.cues if cue.label in card.classes]
+        classes = window_classes(run.times_s, recording.cues, card, in_pauses=in_pauses)
+        owners = [
+            n_trials + owning_trials(run.times_s - lag_s, cues) for lag_s in (card.window_s, 0)
+        ]
+        since_s = recording.cues[0].onset_s - leading_rest_s(recording.cues)
+        chosen = run.clean & (run.times_s >= since_s) & (run.times_s <= cues[-1].end_s)
+        parts.append([values[chosen] for values in (run.gate_inputs, classes, *owners)])
+        tally, n_trials = tally + run.tally, n_trials + len(cues)
+    return _Windows(*map(np.concatenate, zip(*parts, strict=True))), tally
+
+
+def _folds(model: Model, cues: Sequence[Cue], windows: _Windows, tally: Tally) -> Ints:
+    """Deal each class's good trials out in turn, or refuse too few. Other trials get no fold."""
+    names, folds, counts = (*model.card.commands, REST), np.full(len(cues), -1), Counter[str]()
+    for number, cue in enumerate(cues):
+        if np.any((windows.trials == number) & (windows.classes == names.index(cue.label))):
+            folds[number] = counts[cue.label] % _N_FOLDS
+            counts[cue.label] += 1
+    if min(counts[name] for name in model.card.classes) < LEAST_TRIALS_A_CLASS:
+        have = ", ".join(f"{counts[name]} of {name!r}" for name in model.card.classes)
+        remedy = signal_trouble(tally, model.card) or ["Record five of each with `mubeta record`."]
+        raise InputError(
+            f"There are too few trials with a clean signal: {have}. Tuning needs "
+            f"{LEAST_TRIALS_A_CLASS} of each class. {' '.join(remedy)}"
+        )
+    return folds
+
+
+def _has_rest(model: Model, windows: _Windows) -> bool:
+    """Say whether today has rest, and the model's gate has learned what that is."""
+    if model.version == 1:
+        knows_rest = np.ptp(windows.inputs, axis=0).max() > 1e-3
+    else:
+        knows_rest = abs(editing.training_notes(model).gate.weights.sum(axis=1)).max() > 1e-9
+    return bool(knows_rest and np.any(windows.classes == len(model.card.commands)))
+
+
+def _with_todays_rest(model: Model, windows: _Windows) -> Model:
+    """Do what a baseline does live, so that tuning gets no credit for that."""
+    if model.version == 1 or not _has_rest(model, windows):
+        return model
+    gate = editing.training_notes(model).gate
+    bias = gate.bias.copy()
+    bias[0] = -gate.weights[0] @ windows.means(len(model.card.commands) + 1)[-1, 0]
+    return editing.with_gate(model, replace(gate, bias=bias))
+
+
+def _with_gate_levels(model: Model, windows: _Windows) -> Model:
+    """Refit the intercepts of a gate of format version 1, which is all that its file allows."""
+    if not _has_rest(model, windows):
+        return model
+    n_classes = len(model.card.commands) + 1
+    known = windows.labelled(n_classes)
+    _, shifts = refit(known.inputs[:, 0], known.classes, np.eye(n_classes), stiffness=1e6)
+    return editing.with_gate_shifted(model, shifts)
+
+
+def _recentred(model: Model, windows: _Windows) -> Model:
+    """Give today's signals the mean log power that they had in training."""
+    n_classes = len(model.card.commands) + _has_rest(model, windows)
+    trained = editing.training_notes(model).class_log_powers[:n_classes]
+    return editing.with_log_gains(model, np.mean(trained - windows.means(n_classes)[:, 0], axis=0))
+
+
+def _with_gate_refitted(model: Model, windows: _Windows) -> Model:
+    n_commands, has_rest = len(model.card.commands), _has_rest(model, windows)
+    n_classes = n_commands + has_rest
+    known, notes = windows.labelled(n_classes), editing.training_notes(model)
+    old = notes.gate
+    kept = notes.trained_weights + _KEPT_OF_EARLIER_TUNING * (old.weights - notes.trained_weights)
+    with_rest = np.pad(kept, [(0, 0), (0, int(has_rest)), (0, 0)]).swapaxes(0, 1)
+    points = known.inputs.reshape(len(known.classes), -1)
+    fitted, _ = refit(points, known.classes, with_rest.reshape(n_classes, -1), _STIFFNESS)
+    changes = fitted.reshape(with_rest.shape) - with_rest
+    weights = kept + (changes[:-1] - changes[-1] if has_rest else changes).swapaxes(0, 1)
+    if has_rest:
+        # On a new day, imagery of any kind may favour one command. Take that out.
+        means = known.means(n_classes)
+        heights = np.einsum("pks,ps->k", weights, means[:-1].mean(axis=0) - means[-1])
+        favour = (heights - heights.mean()) / max(heights.mean(), 1)
+        weights = weights - favour[:, None] * weights.mean(axis=1, keepdims=True)
+        centres = np.r_[means[-1, :1], windows.inputs[:, 1:].mean(axis=0)]
+    else:
+        centres = windows.inputs.mean(axis=0)
+    bias = old.bias - np.einsum("pks,ps->pk", weights - old.weights, centres)
+    gate = Gate(_with_modest_sides(weights), _with_modest_sides(bias))
+    return _with_todays_rest(editing.with_gate(model, gate), windows)
+
+
+def _with_modest_sides(values: Floats) -> Floats:
+    """Draw the commands, along axis 1, towards their mean."""
+    common = values.mean(axis=1, keepdims=True)
+    return common + _TRUST_IN_SIDES * (values - common)
+
+
+def _is_better(after: Score, before: Score) -> bool:
+    """Judge by the commands; if those tie, a fit to more trials is the better bet."""
+
+    def worth(score: Score) -> float:
+        n_imagery = sum(score.confusion[k].sum() for k, c in enumerate(score.classes) if c != REST)
+        n_false = (score.false_commands_per_minute or 0) * score.idle_s / 60
+        net_rate = (score.hit_rate or 0) - _WRONG_COST * (score.wrong_command_rate or 0)
+        return round(n_imagery * net_rate - n_false)
+
+    return worth(after) >= worth(before) and (after.hit_rate or 0) > (after.wrong_command_rate or 0)

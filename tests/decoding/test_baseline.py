@@ -1,0 +1,165 @@
+"""The baseline, and what the decoder says when no command comes."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy.signal import butter, sosfilt
+
+from mubeta import Decoder, InputError, read_recording
+from mubeta._recordings.bdf_writer import write_bdf
+from mubeta._simulator.cued_run import simulate_run
+from tests.support.cli import succeed
+from tests.support.decisions import between, unseen_uv
+from tests.support.needs import ROOT
+
+RUN = simulate_run(classes=("left", "right", "rest"), trials=4, seed=1, baseline_s=30)
+VERSION_1 = ROOT / "tests/frozen/v1"
+
+
+def test_a_baseline_holds_back_commands_and_nothing_else(new_decoder):
+    samples_uv = unseen_uv(110)[:, 7500:]
+
+    held, free = (new_decoder(baseline_s=seconds).push(samples_uv) for seconds in (None, 0))
+
+    def seen(decisions):
+        return [(d.time, d.label, d.probabilities, d.quality) for d in decisions]
+
+    assert seen(held) == seen(free)
+    assert any(d.command for d in between(free, 0, 30))
+    assert not any(d.command for d in between(held, 0, 30))
+    assert [d.baseline_left_s for d in held] == pytest.approx([max(0, 30 - d.time) for d in held])
+
+
+def test_it_can_be_taken_again_for_as_long_as_at_first(new_decoder):
+    decoder = new_decoder(baseline_s=10)
+    decoder.push(unseen_uv(12))
+    assert (decoder.has_baseline, decoder.baseline_left_s) == (True, 0)
+
+    decoder.take_baseline()
+
+    assert decoder.baseline_left_s == 10
+
+
+def test_bad_signal_never_enters_it(new_decoder):
+    def commands(level_uv):
+        samples_uv = unseen_uv(100)
+        samples_uv[:, 2000:4000] += np.random.default_rng(0).normal(0, level_uv, (8, 2000))
+        return [(d.time, d.command) for d in new_decoder().push(samples_uv) if d.command]
+
+    assert commands(300) == commands(1000) != []
+
+
+def test_one_with_too_little_clean_signal_is_not_used(new_decoder):
+    decoder, samples_uv = new_decoder(), unseen_uv(31)
+    samples_uv[0, 1000:] = 0
+
+    decoder.push(samples_uv)
+
+    assert (decoder.has_baseline, decoder.baseline_left_s) == (False, 0)
+
+
+def test_it_outlasts_a_replug(new_decoder):
+    decoder, samples_uv = new_decoder(), unseen_uv(100)
+    samples_uv[:, 8000:11_000] = np.nan
+
+    decisions = between(decoder.push(samples_uv), 44, 100)
+
+    assert decoder.has_baseline
+    assert not any(d.baseline_left_s for d in decisions)
+    assert any(d.command for d in decisions)
+
+
+def test_a_frozen_model_follows_the_day_by_its_baseline(new_decoder):
+    decoder, samples_uv = new_decoder(), unseen_uv(140)
+    decoder.adapting = False
+
+    decisions = decoder.push(samples_uv[:, :1] + 3 * (samples_uv - samples_uv[:, :1]))
+
+    assert {d.command for d in decisions} == {None, "left", "right"}
+
+
+def test_a_stronger_signal_soon_stops_being_an_artifact_but_a_clench_does_not(new_decoder):
+    eeg_uv = sosfilt(
+        butter(2, 6, "highpass", fs=250, output="sos"), unseen_uv(40) - unseen_uv(40)[:, :1]
+    )
+
+    clean, clenched = (between(new_decoder().push(gain * eeg_uv), 25, 40) for gain in (6, 20))
+
+    assert np.mean([d.quality == "ok" for d in clean]) > 0.9
+    assert {d.quality for d in clenched} == {"artifact"}
+
+
+def test_a_model_of_format_version_1_takes_none():
+    samples_uv = read_recording(VERSION_1 / "recording.bdf").samples_uv
+    asked, plain = (Decoder(VERSION_1 / "auto.onnx", baseline_s=s) for s in (30, None))
+    asked.take_baseline()
+
+    assert asked.push(samples_uv) == plain.push(samples_uv)
+    assert asked.baseline_left_s == 0
+
+
+@pytest.mark.parametrize("seconds", [-1, 601, np.nan])
+def test_an_impossible_one_is_refused(new_decoder, seconds):
+    with pytest.raises(InputError, match="from 0 to 600 s"):
+        new_decoder(baseline_s=seconds)
+
+
+def flatten(samples_uv):
+    samples_uv[[0, 2]] = 5
+
+
+def rail(samples_uv):
+    samples_uv[1] = 187_500
+
+
+def lose_half(samples_uv):
+    samples_uv[:, np.arange(samples_uv.shape[1]) % 50 < 25] = np.nan
+
+
+def shake(samples_uv):
+    samples_uv += np.random.default_rng(0).normal(0, 300, samples_uv.shape)
+
+
+@pytest.mark.parametrize("command", ["replay", "evaluate"])
+@pytest.mark.parametrize(
+    ("spoil", "cause"),
+    [
+        (flatten, "C3, C4 were flat"),
+        (rail, "Cz was railed"),
+        (lose_half, "50% of the samples were lost"),
+        (shake, "artifacts"),
+    ],
+)
+def test_a_silent_model_names_the_fault(model_path, tmp_path, command, spoil, cause):
+    samples_uv = RUN.samples_uv.copy()
+    spoil(samples_uv)
+    write_bdf(tmp_path / "run.bdf", replace(RUN, samples_uv=samples_uv))
+
+    outcome = succeed(command, model_path, tmp_path / "run.bdf")
+
+    assert cause in outcome.err
+    assert "threshold" not in outcome.err + outcome.out
+
+
+@pytest.mark.parametrize(
+    ("seconds", "options", "cause"),
+    [
+        (20, (), "shorter than the baseline"),
+        (30, ("--baseline", 20), "gate never opened"),
+        (90, ("--threshold", 1), "threshold of 1"),
+    ],
+)
+def test_on_a_clean_signal_it_names_the_rule(model_path, tmp_path, seconds, options, cause):
+    write_bdf(tmp_path / "run.bdf", replace(RUN, samples_uv=unseen_uv(seconds), cues=()))
+
+    assert cause in succeed("replay", model_path, tmp_path / "run.bdf", *options).err
+
+
+def test_a_model_at_chance_says_that_it_is(tmp_path):
+    succeed("simulate", "-o", tmp_path / "r.bdf", "--board=ganglion", "--skill=0", "--trials=12")
+    succeed("train", tmp_path / "r.bdf", "-o", tmp_path / "m.onnx", "--method=csp")
+
+    outcome = succeed("replay", tmp_path / "m.onnx", tmp_path / "r.bdf", "--threshold=0.999")
+
+    assert "at chance" in outcome.err

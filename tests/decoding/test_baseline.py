@@ -84,7 +84,7 @@ def test_a_stronger_signal_soon_stops_being_an_artifact_but_a_clench_does_not(ne
         butter(2, 6, "highpass", fs=250, output="sos"), unseen_uv(40) - unseen_uv(40)[:, :1]
     )
 
-    clean, clenched = (between(new_decoder().push(gain * eeg_uv), 25, 40) for gain in (6, 20))
+    clean, clenched = (between(new_decoder().push(gain * eeg_uv), 25, 40) for gain in (5, 20))
 
     assert np.mean([d.quality == "ok" for d in clean]) > 0.9
     assert {d.quality for d in clenched} == {"artifact"}

@@ -20,6 +20,8 @@ RULES = TriggerRules(
     floor_percent=70,
     ceiling_percent=200,
     release_percent=75,
+    long_hold_hops=80,
+    late_release_percent=25,
     even_odds=2 * NAT,
     least_level=NAT // 4,
     least_lead=NAT // 2,
@@ -30,7 +32,7 @@ BASELINE = (REST, 100)
 
 def fired(*stretches, commands=("left", "right"), offset=0, label=None, **rules):
     """Return (hop, command) for stretches of (unadapted scores, hops), at a level of 2 nats."""
-    card = SimpleNamespace(commands=commands, window_hops=20)
+    card = SimpleNamespace(commands=commands, window_hops=20, memory_hops=None)
     trigger = Trigger(card, Rules(trigger=replace(RULES, **rules)))
     trigger.set_threshold(0.5)
     trigger.take_baseline(rules.get("baseline_hops", RULES.baseline_hops))
@@ -90,6 +92,13 @@ def test_a_long_game_does_not_become_rest():
 def test_one_held_thought_is_one_command_and_the_next_is_another(commands):
     script = BASELINE, (REST, 300), (LEFT, 200), (REST, 30), (LEFT, 40)
     assert names(*script, commands=commands) == ["left", "left"]
+
+
+def test_a_long_thought_must_drop_further_than_a_short_one_to_end():
+    def with_a_dip_after(n_hops):
+        return names(BASELINE, (REST, 900), (LEFT, n_hops), ((1, 0), 40), (LEFT, 30))
+
+    assert (with_a_dip_after(40), with_a_dip_after(100)) == (["left", "left"], ["left"])
 
 
 def test_a_blink_does_not_end_a_thought():

@@ -16,7 +16,7 @@ from tests.support.variants import FLOAT_ONLY, IN_BOTH_ENGINES
 def test_c_equals_python_on_real_and_hostile_signals(real_model, options, tmp_path):
     model = read_model(real_model(*options))
     export_c(model, tmp_path / "c")
-    eeg = recorded_counts(real_data("daisy/a-day2-run3.bdf"), model, 40)
+    eeg = recorded_counts(real_data("daisy/a-day2-run3.bdf"), model, 70)
     eeg[:, 4000:4040] = np.nan
     calls = [("threshold", 3000), ("baseline", 60), eeg, hostile_counts(model.card), eeg[:, :1000]]
 

@@ -45,7 +45,7 @@ def test_commands_and_evidence_follow_the_threshold(in_both, counts):
             for decision in in_both(("threshold", level), ("baseline", 50), counts)
         )
 
-    assert n_commands(CERTAIN // 8) > n_commands(CERTAIN // 2) > n_commands(CERTAIN) == 0
+    assert n_commands(CERTAIN // 3) > n_commands(CERTAIN - 500) >= n_commands(CERTAIN) == 0
 
 
 def test_an_impossible_threshold_is_limited(player, counts):

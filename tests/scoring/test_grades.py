@@ -44,4 +44,5 @@ def test_a_real_switch_is_good(tmp_path):
 
 
 def test_a_model_of_format_version_1_is_graded_by_its_stored_score():
-    assert grade("info", ROOT / "tests/frozen/v1/auto.onnx") in ("good", "fair")
+    """Its labels are 96% right, but it gave a command in one trial of 16."""
+    assert grade("info", ROOT / "tests/frozen/v1/auto.onnx") == "unusable"

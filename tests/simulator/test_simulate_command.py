@@ -13,7 +13,9 @@ def test_mne_reads_back_the_simulated_run(tmp_path, board):
     outcome = succeed("simulate", "-o", path, "--board", board, *options)
 
     raw = mne.io.read_raw_bdf(path, verbose="error")
-    expected = simulate_run(board, ("up", "rest"), trials=2, seed=7, rest_s=5, skill=1)
+    expected = simulate_run(
+        board, ("up", "rest"), trials=2, seed=7, rest_s=5, skill=1, baseline_s=30
+    )
     assert "simulated EEG" in outcome.out
     assert tuple(raw.ch_names) == expected.channels
     assert_allclose(raw.get_data(units="uV"), expected.samples_uv, atol=0.05, rtol=0)

@@ -10,11 +10,17 @@ from numpy.typing import NDArray
 from mubeta._arrays import Floats
 from mubeta._decoding.engine import CERTAIN, TRAINED_ARTIFACT, Fault
 from mubeta._errors import InputError
+from mubeta._model.envelope import pruned
 from mubeta._model.file import Model, refusing_nonsense
 from mubeta._model.tables import VALUE_BITS
 
 _Buffers = dict[str, NDArray[np.float32]]
 _MOST_VALUES = 2**22  # in any one input
+# A node costs more to start than to run, so those that lead only to other outputs are left out.
+_OUTPUTS = (
+    *("probabilities", "gate_scores", "log_powers", "channel_faults", "power_fault"),
+    *("next_filter_state", "next_taps_state", "next_window_state", "next_whitener"),
+)
 _TINY = 1e-30
 _NAT = float(2**VALUE_BITS)
 _MOST_POWER = 1e6  # times an artifact's
@@ -23,10 +29,12 @@ _MOST_POWER = 1e6  # times an artifact's
 class FloatEngine:
     def __init__(self, model: Model) -> None:
         self._session = _open_session(model)
+        self._run_options = onnxruntime.RunOptions()  # else each run makes its own
+        self._run_options.add_run_config_entry("disable_synchronize_execution_providers", "1")
         with refusing_nonsense(model.name):
             self._allocate(model)
         try:
-            self._run(self._bindings[0], None)  # silence leaves the state at zero
+            self._run(next(self._turns), self._run_options)  # silence leaves the state at zero
         except Exception as error:  # onnxruntime's errors share no other base
             raise _unusable(model, error) from error
 
@@ -73,6 +81,10 @@ class FloatEngine:
         ]
         self._turns = itertools.cycle(self._bindings)
         self._run = self._session.run_with_iobinding
+        if hasattr(self._session, "_sess") and hasattr(self._bindings[0], "_iobinding"):
+            # The wrapper's checks, for graphics cards, cost as much as two nodes.
+            self._turns = itertools.cycle([binding._iobinding for binding in self._bindings])
+            self._run = self._session._sess.run_with_iobinding
 
     def _bind(self, inputs: _Buffers, outputs: _Buffers) -> Any:
         binding = self._session.io_binding()
@@ -82,7 +94,7 @@ class FloatEngine:
         return binding
 
     def step(self) -> tuple[list[float], list[int], Fault | None, int]:
-        self._run(next(self._turns), None)
+        self._run(next(self._turns), self._run_options)
         results = self._results.tolist()
         railed, flat, swing, excess = results[-4:]
         probabilities = results[: self._n_classes]
@@ -126,9 +138,11 @@ def _open_session(model: Model) -> Any:
     options = onnxruntime.SessionOptions()
     # A hop is far too small to share out, and idle workers would spin.
     options.intra_op_num_threads = options.inter_op_num_threads = 1
+    options.enable_cpu_mem_arena = options.enable_mem_reuse = False  # bookkeeping for large tensors
     options.log_severity_level = 4
     try:
-        return onnxruntime.InferenceSession(model.content, options, ["CPUExecutionProvider"])
+        content = model.content if model.version == 1 else pruned(model.content, _OUTPUTS)
+        return onnxruntime.InferenceSession(content, options, ["CPUExecutionProvider"])
     except Exception as error:
         raise _unusable(model, error) from error
 

@@ -42,6 +42,7 @@ class Trigger:
         commands, rules = card.commands, model_rules.trigger
         pause_hops = card.window_hops + model_rules.quality.settling_hops
         self._commands, self._pause_hops, self._rules = commands, pause_hops, rules
+        self._adaptive = card.memory_hops is not None
         self._n = len(commands)
         self._indices = range(self._n)
         self._no_progress = dict.fromkeys(commands, 0.0)
@@ -51,7 +52,7 @@ class Trigger:
         self._evidence, self._leads = 0, [0] * self._n
         self._held: int | None = None
         self._hops_to_wait = pause_hops  # the same at the start, for adaptation to settle
-        self._hops_to_silence = rules.silence_hops
+        self._hops_since_command = 0
         self.baseline_hops_left, self.has_baseline = 0, False
         self.n_open = 0
         self.set_threshold(1)
@@ -61,7 +62,6 @@ class Trigger:
         self._level = level = level_for(threshold, rules)
         self._floor = -(level * rules.floor_percent // 100)
         self._ceiling = level * rules.ceiling_percent // 100
-        self._release = level * rules.release_percent // 100
 
     def take_baseline(self, n_hops: int) -> None:
         """Take the next `n_hops` for rest; 0 calls off a baseline that is under way."""
@@ -77,7 +77,7 @@ class Trigger:
         that may be `late` counts, but cannot fire.
         """
         n, rules = self._n, self._rules
-        if not adapting:  # then nothing but the baseline re-centres either part
+        if self._adaptive and not adapting:  # then nothing but the baseline re-centres either part
             scores = [scores[k] + scores[n + k] for k in self._indices] + [0] * n
         if self.baseline_hops_left:
             self._sums = [total + scores[k] for k, total in enumerate(self._sums)]
@@ -87,14 +87,17 @@ class Trigger:
 
         # Imagery can lift the running mean above the rest level, but only so far, and not lower it.
         means, centred = self._means, []
-        if self._n_means < rules.memory_hops:
-            self._n_means += 1
+        n_means = self._n_means
+        if n_means < rules.memory_hops:
+            self._n_means = n_means = n_means + 1
         for k in self._indices:
-            means[k] += (scores[k] - means[k]) // self._n_means
-            centred.append(scores[k] - means[k] + scores[n + k])
+            excess = scores[k] - means[k]
+            step = excess // n_means
+            means[k] += step
+            centred.append(excess - step + scores[n + k])
         rise = sum(means) // n - self._rest_level
-        if self._hops_to_silence:
-            self._hops_to_silence -= 1
+        if self._hops_since_command < rules.silence_hops:
+            self._hops_since_command += 1
         else:
             self._rest_level += rise // rules.memory_hops
         top = max(centred)
@@ -111,21 +114,24 @@ class Trigger:
             for k in self._indices:
                 leads[k] += (centred[k] * weight // CERTAIN - leads[k]) // rules.lead_hops
 
-        if self._held is not None and self._evidence < self._release:
-            self._held = None
+        if self._held is not None:
+            is_long = self._hops_since_command >= rules.long_hold_hops
+            percent = rules.late_release_percent if is_long else rules.release_percent
+            if self._evidence < level * percent // 100:
+                self._held = None
         if self._hops_to_wait:
             self._hops_to_wait -= 1
             return None
         if self._evidence < level or top < level or late:
             return None
         self.n_open += 1
-        leader = self._leads.index(max(self._leads))
-        if leader == self._held or self._margin(leader) < rules.least_lead:
+        leader, margin = self._leader()
+        if leader == self._held or margin < rules.least_lead:
             return None
         if adapting and label != self._commands[leader]:
             return None
         self._held, self._hops_to_wait = leader, self._pause_hops
-        self._hops_to_silence = rules.silence_hops
+        self._hops_since_command = 0
         return self._commands[leader]
 
     def skip(self) -> None:
@@ -141,15 +147,21 @@ class Trigger:
         """Return how far each command has come, from 0 to 1."""
         progress = self._no_progress.copy()
         if self._evidence > 0 and not self._hops_to_wait:
-            leader, needed = self._leads.index(max(self._leads)), self._rules.least_lead
+            leader, margin = self._leader()
             if leader != self._held:
-                any_share = min(CERTAIN, self._evidence * CERTAIN // self._level)
-                share = any_share * (needed + min(self._margin(leader), needed)) // (2 * needed)
+                needed, share = self._rules.least_lead, self._evidence * CERTAIN // self._level
+                share = share if share < CERTAIN else CERTAIN
+                if margin < needed:
+                    share = share * (needed + margin) // (2 * needed)
                 progress[self._commands[leader]] = share / CERTAIN
         return progress
 
-    def _margin(self, leader: int) -> int:
-        return self._leads[leader] - sorted(self._leads)[-2] if self._n > 1 else NEVER
+    def _leader(self) -> tuple[int, int]:
+        """Return the command that leads, and by how much."""
+        if self._n == 1:
+            return 0, NEVER
+        ranked = sorted(self._leads)
+        return self._leads.index(ranked[-1]), ranked[-1] - ranked[-2]
 
     def _drop_evidence(self) -> None:
         self._evidence, self._leads = 0, [0] * self._n

@@ -26,8 +26,9 @@ _SPOILING_GAP_S = 0.5
 class CuedRun(Listener):
     """Cued trials, timed by the board's samples. A view shows `phase` and `label`.
 
-    After any baseline, the round is relax, cue, trial. The run stays at "cue" until a view calls `shown`, so
-    that the trial's stamp is the sample at which the person saw it. Recording begins at `resume`.
+    After any baseline, the round is relax, cue, trial. The run stays at "cue" until a view calls
+    `shown`, so that the trial's stamp is the sample at which the person saw it. Recording begins
+    at `resume`.
 
     Attributes
     ----------

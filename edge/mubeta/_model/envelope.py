@@ -5,7 +5,7 @@ onnxruntime, and keeps damaged bytes away from native code.
 """
 
 import zlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,7 +15,7 @@ from mubeta._arrays import Floats
 PRODUCER = "mubeta"
 # Field numbers of onnx.proto: in a model, a graph, a node and a tensor.
 _PRODUCER_FIELD, _GRAPH_FIELD, _METADATA_FIELD = 2, 7, 14
-_NODE_FIELD, _CONSTANT_FIELD = 1, 5
+_NODE_FIELD, _CONSTANT_FIELD, _RESULT_FIELD = 1, 5, 12
 _INPUT_FIELD, _OUTPUT_FIELD = 1, 2
 _NAME_FIELD, _DATA_FIELD = 8, 9
 _NUMBER, _BYTES = 0, 2  # the only wire types in those messages
@@ -75,6 +75,23 @@ def rewritten(
     first_entry = _field(_METADATA_FIELD, _all(content, _METADATA_FIELD)[0])
     entries = (_entry(key, value) for key, value in metadata.items() if key != _CHECKSUM_KEY)
     return seal(content[: content.rindex(first_entry)] + b"".join(entries))
+
+
+def pruned(content: bytes, outputs: Collection[str]) -> bytes:
+    """Return a model with only these outputs, and only the nodes that they need."""
+    graph = dict(_fields(content))[_GRAPH_FIELD]
+    wanted = {name.encode() for name in outputs}
+    needed, kept = set(wanted), []
+    for number, value in reversed(list(_fields(graph))):  # a node comes after those that feed it
+        if number == _NODE_FIELD:
+            if needed.isdisjoint(_all(value, _OUTPUT_FIELD)):
+                continue
+            needed.update(_all(value, _INPUT_FIELD))
+        elif number == _RESULT_FIELD and _all(value, 1)[0] not in wanted:
+            continue
+        kept.append(_field(number, value))
+    new_graph = b"".join(reversed(kept))
+    return content.replace(_field(_GRAPH_FIELD, graph), _field(_GRAPH_FIELD, new_graph), 1)
 
 
 def _tensor(content: bytes, name: str) -> bytes:

@@ -15,6 +15,7 @@ _RANGES = {
     "floor_percent": (0, 1000),
     "ceiling_percent": (100, 1000),
     "release_percent": (0, 100),
+    "late_release_percent": (0, 100),
     "even_odds": (0, _MOST_SCORE),
     "least_level": (1, _MOST_SCORE),
     "least_lead": (1, _MOST_SCORE),
@@ -68,6 +69,8 @@ class TriggerRules:
     floor_percent, ceiling_percent, release_percent : int
         Shares of the level: how far below and above rest one decision may count, and where a
         held command is let go.
+    long_hold_hops, late_release_percent : int
+        A thought that has lasted so long is fading into the running means, and must drop further.
     even_odds : int
         The score, above rest's, at which imagery is as likely as rest: a threshold of 0.5.
     least_level : int
@@ -86,6 +89,8 @@ class TriggerRules:
     floor_percent: int
     ceiling_percent: int
     release_percent: int
+    long_hold_hops: int
+    late_release_percent: int
     even_odds: int
     least_level: int
     least_lead: int

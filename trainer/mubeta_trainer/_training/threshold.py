@@ -99,7 +99,10 @@ def set_trigger(
         lead_hops=16,
         floor_percent=70,
         ceiling_percent=200,
-        release_percent=75,
+        # A lone command is repeated only after a real pause; in a game, pauses are brief.
+        release_percent=60 if len(card.commands) == 1 else 75,
+        long_hold_hops=card.whole_hops(9),
+        late_release_percent=35,
         even_odds=_q16(even_odds),
         least_level=_q16(max(found.rest_mean, 0) + _LEAST_LEVEL),
         least_lead=_q16(max(_LEAST_LEAD, _LEAD_SPREADS * found.side_spread)),

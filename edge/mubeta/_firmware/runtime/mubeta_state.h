@@ -60,7 +60,7 @@ typedef struct {
     int32_t n_means;
     int32_t n_summed;
     int32_t n_needed;
-    int32_t hops_to_silence;
+    int32_t hops_since_command; /* counted only up to MBI_SILENCE_HOPS */
 #endif
     int32_t baseline_hops_left;
     bool has_baseline;

@@ -75,8 +75,8 @@ static int64_t recentre(mbi_trigger *trigger, const int64_t *unadapted, int64_t 
         top = scores[k] > top ? scores[k] : top;
     }
     const int64_t rise = mean_of(trigger->means) - trigger->rest_level;
-    if (trigger->hops_to_silence > 0) {
-        trigger->hops_to_silence--;
+    if (trigger->hops_since_command < MBI_SILENCE_HOPS) {
+        trigger->hops_since_command++;
     } else {
         trigger->rest_level += mbi_divide_down(rise, MBI_MEMORY_HOPS);
     }
@@ -97,7 +97,9 @@ static void gather(mbi_trigger *trigger, const int64_t *centred, int64_t top)
         const int64_t weighted = mbi_divide_down(centred[k] * weight, MUBETA_CERTAIN);
         trigger->leads[k] += mbi_divide_down(weighted - trigger->leads[k], MBI_LEAD_HOPS);
     }
-    if (trigger->evidence < level * MBI_RELEASE_PERCENT / 100) {
+    const bool is_long = trigger->hops_since_command >= MBI_LONG_HOLD_HOPS;
+    const int percent = is_long ? MBI_LATE_RELEASE_PERCENT : MBI_RELEASE_PERCENT;
+    if (trigger->evidence < level * percent / 100) {
         trigger->held = MUBETA_NONE;
     }
 }
@@ -106,7 +108,6 @@ void mbi_start_trigger(mbi_trigger *trigger)
 {
     trigger->held = MUBETA_NONE;
     trigger->hops_to_wait = MBI_PAUSE_HOPS;
-    trigger->hops_to_silence = MBI_SILENCE_HOPS;
 }
 
 void mbi_set_threshold(mbi_trigger *trigger, int32_t threshold)
@@ -162,7 +163,7 @@ int mbi_update(mbi_trigger *trigger, const mubeta_decision *decision, const int3
     }
     trigger->held = leader;
     trigger->hops_to_wait = MBI_PAUSE_HOPS;
-    trigger->hops_to_silence = MBI_SILENCE_HOPS;
+    trigger->hops_since_command = 0;
     return command;
 }
 

@@ -35,6 +35,8 @@ PEERS = {
         Covariances("oas"), TangentSpace(), LogisticRegression(max_iter=1000)
     ),
 }
+ADAPTIVE_PEER = "pyRiemann-live"  # re-centred on the last 20 trials, as it could be live
+PEERS[ADAPTIVE_PEER] = PEERS["pyRiemann"]
 
 
 def score_method(method, train, test, classes, engine):
@@ -63,7 +65,18 @@ def score_peer(name, train, test, classes):
 
     trials, truth = epochs(test)
     with mne.use_log_level("ERROR"):
-        return balanced_accuracy_score(truth, PEERS[name]().fit(*epochs(train)).predict(trials))
+        peer = PEERS[name]().fit(*epochs(train))
+        answers = recentred_answers(peer, trials) if name == ADAPTIVE_PEER else peer.predict(trials)
+    return balanced_accuracy_score(truth, answers)
+
+
+def recentred_answers(peer, trials):
+    recent, answers = [peer[1].reference_] * 3, []
+    for covariance in peer[0].transform(trials):
+        recent = [*recent[-19:], covariance]
+        features = TangentSpace().fit(np.array(recent)).transform(covariance[None])
+        answers.append(peer[2].predict(features)[0])
+    return answers
 
 
 def score_task(folder, task, name, engine):

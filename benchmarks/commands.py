@@ -1,68 +1,165 @@
-"""The default model's commands: on cued runs, during a long rest, and after it.
+"""Hits, wrong and false commands, through the command line, on streams like those of real use.
 
-It scores three pairs of runs by a skilled simulated person, and the tasks with a rest class in a
-folder such as `benchmarks.accuracy` takes. A task's long rest repeats its test runs' rest trials.
+FOLDER holds `command-tasks.json`, a list of tasks. Each has a `group`, `name` and `classes`, files
+to `train` on and to `test`, a `warm_up` run of the test's day, and optionally `idle` files with no
+imagery. Every stream begins with 30 s of the warm-up's rest, and is replayed without its cues.
+
+  quiet  Each imagery trial follows 20 s of the same run's rest trials, as in real use.
+  busy   The runs as they were recorded, as in a game.
+  idle   The idle files.
 """
 
 import argparse
 import json
-import logging
 import tempfile
+from collections import Counter, defaultdict
+from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
+from joblib import Parallel, delayed
+from scipy.signal import butter, sosfiltfilt
 
-import mubeta
-from mubeta._scoring.decoded_run import decode_run
-from mubeta._scoring.score import score_runs
-from mubeta._simulator.cued_run import simulate_run
-from mubeta._simulator.person import HIGH_SKILL, SimulatedPerson
-from mubeta_trainer._training.dataset import gather
-from mubeta_trainer._training.fitting import Recipe
-from mubeta_trainer._training.train import train
-from tests.support.long_rest import rest_trials_uv, through_a_rest
+from mubeta import Cue, read_recording
+from mubeta._recordings.bdf_writer import write_bdf
+from tests.support.artifacts import on_another_day
+from tests.support.cli import succeed
 
-CLASSES = ("left", "right", "rest")
+LEAD_IN_S, BETWEEN_S, FADE_S, RECOVERY_S, TUNING_TRIALS = 30, 20, 0.4, 2.5, 5
 
 
-def measure(training, tests, rest_uv):
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "model.onnx")
-        dataset = gather({str(index): run for index, run in enumerate(training)})
-        path.write_bytes(train(dataset, Recipe()).model.content)
-        decoded = [decode_run(mubeta.Decoder(path), r, range(len(r.channels))) for r in tests]
-        cued = score_runs(decoded, dataset.classes, mubeta.Decoder(path).window_s)
-        rested = through_a_rest(path, rest_uv, tests[0])
-    return {
-        "hits": 100 * cued.hit_rate,
-        "wrong": 100 * cued.wrong_command_rate,
-        "false/min": cued.false_commands_per_minute,
-        "in long rest": rested.false_per_minute,
-        "hits after": 100 * rested.after_rest.hit_rate,
-        "accuracy change": 100 * (rested.after_rest.accuracy - rested.without_rest.accuracy),
-    }
+def load(path):
+    """Read a run without its offset and drift, so that pieces join with no step."""
+    run = read_recording(path)
+    samples_uv = run.samples_uv.copy()
+    samples_uv[:, :2] = samples_uv[:, 2:3]  # a Daisy's first row can be half its size
+    sos = butter(2, 0.5, "highpass", fs=run.sampling_rate, output="sos")
+    return replace(run, samples_uv=sosfiltfilt(sos, samples_uv))
+
+
+def cut(run, start_s, end_s, label=None):
+    """Keep the cues that lie within, or put one of `label` over the whole."""
+    start_s, rate = max(0.0, start_s), run.sampling_rate
+    within = (cue for cue in run.cues if cue.onset_s >= start_s and cue.end_s <= end_s)
+    cues = [replace(cue, onset_s=cue.onset_s - start_s) for cue in within]
+    samples_uv = run.samples_uv[:, round(start_s * rate) : round(end_s * rate)]
+    whole = [Cue(0, end_s - start_s - FADE_S, label)]
+    return replace(run, samples_uv=samples_uv, cues=tuple(whole if label else cues))
+
+
+def splice(pieces):
+    """Cross-fade at constant power, so that a seam adds nothing to any band."""
+    rate = pieces[0].sampling_rate
+    rising = np.sin(np.linspace(0, np.pi / 2, round(FADE_S * rate)))
+    joined = np.zeros((len(pieces[0].channels), sum(p.samples_uv.shape[1] for p in pieces)))
+    cues, start = [], 0
+    for piece in pieces:
+        part = piece.samples_uv.copy()
+        if start:
+            joined[:, start : start + len(rising)] *= rising[::-1]
+            part[:, : len(rising)] *= rising
+        joined[:, start : start + part.shape[1]] += part
+        cues += [replace(cue, onset_s=cue.onset_s + start / rate) for cue in piece.cues]
+        start += part.shape[1] - len(rising)
+    return replace(pieces[0], samples_uv=joined[:, : start + len(rising)], cues=tuple(cues))
+
+
+def rest(run, seconds, rng, label=None):
+    pieces = [cut(run, c.onset_s + 0.5, c.end_s) for c in run.cues if c.label == "rest"]
+    pieces = [replace(piece, cues=()) for piece in pieces or [cut(run, 0, LEAD_IN_S + 1)]]
+    rounds = int(seconds / sum(piece.duration_s - FADE_S for piece in pieces)) + 1
+    order = [index for _ in range(rounds) for index in rng.permutation(len(pieces))]
+    return cut(splice([pieces[index] for index in order]), 0, seconds, label)
+
+
+def streams(task, folder):
+    rng, warm_up = np.random.default_rng(0), load(folder / task["warm_up"])
+    runs, quiet = [load(folder / name) for name in task["test"]], []
+    for run in runs:
+        for index, cue in enumerate(run.cues):
+            if cue.label in task["classes"] and cue.label != "rest":
+                following_s = [c.onset_s for c in run.cues[index + 1 :] if c.label != "rest"]
+                end_s = max(cue.end_s, min([*following_s, cue.end_s + 1]))
+                trial = cut(run, cue.onset_s - FADE_S, end_s)
+                trial = replace(trial, cues=(replace(cue, onset_s=FADE_S),))
+                quiet += [rest(run, BETWEEN_S, rng, "rest"), trial]
+    if runs:
+        yield "quiet", splice([rest(warm_up, LEAD_IN_S, rng), *quiet, rest(runs[-1], 5, rng)])
+        yield "busy", splice([rest(warm_up, LEAD_IN_S, rng), *runs])
+    for name in task.get("idle", []):
+        run = load(folder / name)
+        run = cut(run, LEAD_IN_S if name == task["warm_up"] else 0, run.duration_s)
+        run = replace(run, cues=(Cue(0, run.duration_s, "rest"),))
+        yield "idle", splice([rest(warm_up, LEAD_IN_S, rng), run])
+
+
+def count(cues, commands, classes):
+    counts, last_imagery_s = Counter(), -np.inf
+    for cue in cues:
+        if cue.label == "rest":
+            start_s = max(cue.onset_s + 1, last_imagery_s + RECOVERY_S)
+            counts["false"] += sum(start_s <= time_s <= cue.end_s for time_s, _ in commands)
+            counts["rest_s"] += max(0.0, cue.end_s - start_s)
+            continue
+        last_imagery_s = cue.end_s
+        if cue.label in classes:
+            fired = [c for time_s, c in commands if cue.onset_s + 0.5 <= time_s <= cue.end_s + 1.5]
+            counts["trials"] += 1
+            counts["hits"] += fired[:1] == [cue.label]
+            counts["wrong"] += fired[:1] not in ([], [cue.label])
+    return counts
+
+
+def score_task(task, args):
+    counts, classes = defaultdict(Counter), task["classes"]
+    with tempfile.TemporaryDirectory() as scratch:
+        model, files = Path(scratch, "model.onnx"), [args.folder / name for name in task["train"]]
+        succeed(
+            "train", *files, "-o", model, "--classes", ",".join(classes), "--method", args.method
+        )
+        if args.tune:
+            run = load(args.folder / task["warm_up"])
+            ends_s = ([c.end_s for c in run.cues if c.label == name] for name in classes)
+            run = cut(run, 0, max(each[:TUNING_TRIALS][-1] for each in ends_s) + 2)
+            write_bdf(
+                today := Path(scratch, "today.bdf"), on_another_day(run) if args.changed else run
+            )
+            succeed("tune", model, today, "-o", model := Path(scratch, "tuned.onnx"))
+        for number, (kind, stream) in enumerate(streams(task, args.folder)):
+            stream, path = (
+                on_another_day(stream) if args.changed else stream,
+                f"{scratch}/{number}.bdf",
+            )
+            write_bdf(Path(path), replace(stream, cues=()))
+            decisions = succeed("replay", model, path, "--json", "--engine", args.engine).objects
+            commands = [(each["time"], each["command"]) for each in decisions if each["command"]]
+            counts[kind] += count(stream.cues, commands, classes)
+    row = {}
+    for kind, n in counts.items():
+        if n["trials"]:
+            row |= {f"{kind} {what}": 100 * n[what] / n["trials"] for what in ("hits", "wrong")}
+        row[f"{kind} false"] = 60 * n["false"] / n["rest_s"]
+    return row
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folder", type=Path, nargs="?")
-    folder = parser.parse_args().folder
-    logging.disable(logging.WARNING)
-    rows = {}
-    for seed in (0, 2, 4):
-        runs = [simulate_run(classes=CLASSES, seed=s, skill=HIGH_SKILL) for s in (seed, seed + 1)]
-        rest_uv = SimulatedPerson(seed=seed + 1, skill=HIGH_SKILL).generate(600 * 250, None)
-        rows["simulated", f"seed {seed}"] = measure(runs[:1], runs[1:], rest_uv)
-    for task in json.loads((folder / "tasks.json").read_text()) if folder else ():
-        if "rest" in task["classes"]:
-            training, tests = (
-                [mubeta.read_recording(folder / name) for name in task[part]]
-                for part in ("train", "test")
-            )
-            rows[task["group"], task["name"]] = measure(training, tests, rest_trials_uv(tests, 300))
-    table = pd.DataFrame(rows).T
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawTextHelpFormatter
+    )
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("--method", default="auto")
+    parser.add_argument("--engine", default="float")
+    parser.add_argument("--group", help="score only this group")
+    parser.add_argument("--tune", action="store_true", help="on five trials a class of the warm-up")
+    parser.add_argument("--changed", action="store_true", help="give the streams other electrodes")
+    args = parser.parse_args()
+    tasks = json.loads((args.folder / "command-tasks.json").read_text())
+    tasks = {(t["group"], t["name"]): t for t in tasks if args.group in (None, t["group"])}
+    rows = Parallel(-1)(delayed(score_task)(task, args) for task in tasks.values())
+    table = pd.DataFrame(rows, index=pd.MultiIndex.from_tuples(tasks))
     print(table.round(1).to_string(), end="\n\n")
-    print(table.groupby(level=0, sort=False).mean().round(1).to_string())
+    print(table.groupby(level=0, sort=False).mean().round(2).to_string())
 
 
 if __name__ == "__main__":

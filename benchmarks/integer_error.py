@@ -42,7 +42,7 @@ def filter_errors(tables: Tables, samples_uv: Floats) -> tuple[float, float]:
     steps = arithmetic.saturate(np.diff(counts), FORMATS.step_limit)
     mixed = tables.spatial @ steps >> FORMATS.spatial_shift
     sections = tables.sections[tables.row_bands]
-    filtered = Biquads(sections, mixed.shape[1]).filter(mixed)
+    filtered = Biquads(sections, mixed.shape[1], FORMATS.coefficient_bits).filter(mixed)
     sos = np.insert(sections / 2**FORMATS.coefficient_bits * [1, 1, 1, -1, -1], 3, 1, axis=2)
     return (
         _relative_error(mixed, tables.spatial @ steps / 2**FORMATS.spatial_shift),

@@ -17,6 +17,7 @@ int main(void)
     const size_t n_samples = fread(samples, sizeof *samples, MOST_SAMPLES, file);
 
     mubeta_init(&decoder);
+    mubeta_take_baseline(&decoder, 0); /* decisions cost more after it */
     const clock_t start = clock();
     while (clock() - start < LEAST_TICKS) {
         for (size_t i = 0; i < n_samples; i++) {

@@ -10,7 +10,7 @@ from mubeta._errors import InputError
 from mubeta._firmware.bounds import find_bounds
 from mubeta._firmware.export import export_c
 from mubeta._model.tables import FORMATS, Affine, Curves, LogRatio, RadialBasis, Square, Vote
-from tests.support.c_builds import SANITIZED
+from tests.support.c_builds import GCC, SANITIZED
 from tests.support.c_calls import LEAST, MOST, Player, altered, hostile_counts, python_decisions
 
 ONE = 2**FORMATS.coefficient_bits
@@ -70,6 +70,32 @@ def test_c_equals_python_where_values_saturate(model, counts, extreme, tmp_path)
 
     assert decisions == python_decisions(model, calls)
     assert len({tuple(decision.scores) for decision in decisions}) > 1
+
+
+@pytest.mark.parametrize(
+    ("part", "change"),
+    [
+        ("formats", {"step_limit": 200}),
+        ("formats", {"outlier_power": 1}),
+        ("formats", {"white_limit": 2**14}),
+        ("quality", {"bridged_percent": 0}),
+        ("trigger", {"evidence_hops": 3}),
+        ("trigger", {"baseline_hops": 40}),
+    ],
+)
+def test_python_and_c_follow_the_constants_in_the_file(model, counts, part, change, tmp_path):
+    if part == "formats":
+        changed = altered(model, formats=dataclasses.replace(FORMATS, **change))
+    else:
+        rules = {part: dataclasses.replace(getattr(model.rules, part), **change)}
+        changed = dataclasses.replace(model, rules=dataclasses.replace(model.rules, **rules))
+    signal = counts[:, :10_000].copy()
+    signal[:, 1000] = np.nan
+    export_c(changed, tmp_path / "c")
+
+    decisions = Player(GCC, tmp_path / "c", tmp_path).decisions([signal])
+
+    assert decisions == python_decisions(changed, [signal]) != python_decisions(model, [signal])
 
 
 def test_the_bound_on_biquads_is_the_summed_size_of_the_impulse_response(model):

@@ -14,7 +14,10 @@ import pytest
 from numpy.testing import assert_allclose
 
 from mubeta import Decoder, read_recording
-from mubeta._model.file import FORMAT_VERSION
+from mubeta._firmware.export import export_c
+from mubeta._model.file import FORMAT_VERSION, read_model
+from tests.support.c_builds import GCC
+from tests.support.c_calls import Player, python_decisions, recorded_counts
 from tests.support.cli import succeed
 from tests.support.decisions import probabilities
 
@@ -53,6 +56,24 @@ def test_a_model_decides_as_it_did(path):
         [e[4:] for e in expected],
         atol=1e-6 if engine == "fixed" else 2e-3,
     )
+
+
+@pytest.mark.parametrize(
+    "path", sorted(HERE.glob("v*/*.fixed.json")), ids=lambda path: f"{path.parent.name}/{path.stem}"
+)
+def test_its_c_decides_as_it_did(path, tmp_path):
+    expected = json.loads(path.read_text(encoding="utf-8"))
+    model = read_model(path.with_suffix("").with_suffix(".onnx"))
+    export_c(model, tmp_path / "c")
+    counts = recorded_counts(path.with_name("recording.bdf"), model, 1000)
+
+    decisions = Player(GCC, tmp_path / "c", tmp_path).decisions([counts])
+
+    names = (*model.card.classes, None)
+    assert [[names[d.label], names[d.command], d.quality] for d in decisions] == [
+        each[1:4] for each in expected
+    ]
+    assert decisions == python_decisions(model, [counts])
 
 
 @pytest.mark.parametrize("path", sorted(HERE.glob("v*/auto.onnx")), ids=lambda p: p.parent.name)

@@ -19,10 +19,22 @@ def patient(monkeypatch):
     monkeypatch.setattr(cued_run, "SHOW_WITHIN_S", 1000)
 
 
+def test_a_round_gives_no_cue_while_the_baseline_is_being_taken(tmp_path):
+    decoder = SimpleNamespace(baseline_left_s=12, classes=CLASSES)
+    practice = Practice(ScriptedBoard(), SimpleNamespace(decoder=decoder, fresh=[]), tmp_path)
+
+    practice.resume()
+
+    assert (practice.round.phase, practice.round.phase_left_s) == ("baseline", 12)
+    practice.close()
+
+
 def play(folder, answer, quality="ok"):
     """Play a round with a decoder that gives 60% to `answer(cue)`; return the hits by class."""
     board = ScriptedBoard()
-    decoding = SimpleNamespace(decoder=SimpleNamespace(classes=CLASSES), fresh=[])
+    decoding = SimpleNamespace(
+        decoder=SimpleNamespace(baseline_left_s=0, classes=CLASSES), fresh=[]
+    )
     practice = Practice(board, decoding, folder)
     practice.resume()
     cues, time_s = [], 0
@@ -61,7 +73,9 @@ def test_a_round_is_saved_whole_under_a_free_name(tmp_path):
 
 
 def test_a_folder_that_cannot_be_written_ends_the_round_and_nothing_else(tmp_path):
-    decoding = SimpleNamespace(decoder=SimpleNamespace(classes=CLASSES), fresh=[])
+    decoding = SimpleNamespace(
+        decoder=SimpleNamespace(baseline_left_s=0, classes=CLASSES), fresh=[]
+    )
     practice = Practice(ScriptedBoard(), decoding, tmp_path / "gone")
     practice.resume()
     wait_until(lambda: practice.take(np.zeros((2, 1))) or practice.round.phase == "ended")

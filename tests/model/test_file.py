@@ -9,7 +9,16 @@ from hypothesis import strategies as st
 
 from mubeta import Decoder, InputError
 from mubeta._model.envelope import open_envelope, seal
-from mubeta._model.file import MOST_BYTES, parse_model
+from mubeta._model.file import (
+    CARD_KEY,
+    MOST_BYTES,
+    RULES_KEY,
+    TABLES_KEY,
+    TRAINING_KEY,
+    parse_model,
+)
+from mubeta._scoring.verdict import stored_verdict
+from mubeta._tuning.editing import training_notes, with_gate
 from tests.support.cli import refusal, succeed
 from tests.support.decisions import probabilities, unseen_uv
 
@@ -63,7 +72,7 @@ JUNK = st.sampled_from([None, True, -1, 0, 3, 2**40, 1e308, 0.5, "x", [], [[]], 
 
 
 @settings(max_examples=150)
-@given(data=st.data(), key=st.sampled_from(["mubeta.card", "mubeta.tables"]))
+@given(data=st.data(), key=st.sampled_from([CARD_KEY, TABLES_KEY, RULES_KEY, TRAINING_KEY]))
 def test_metadata_that_lies_gives_a_refusal_or_a_working_decoder(model_path, data, key):
     def spoil(text):
         root = parent = json.loads(text)
@@ -87,8 +96,10 @@ def test_metadata_that_lies_gives_a_refusal_or_a_working_decoder(model_path, dat
         with contextlib.suppress(InputError):
             model = parse_model(content, "m.onnx")
             model.card.describe()
-            decoder = Decoder._from_model(model, engine)
+            assert stored_verdict(model.card).grade
+            decoder = Decoder._from_model(model, engine, baseline_s=0)
             assert np.isfinite(probabilities(decoder.push(unseen_uv(2.5)))).all()
+            with_gate(model, training_notes(model).gate)
 
 
 def test_a_newer_format_asks_for_an_upgrade(model_path, simulated_run, tmp_path):

@@ -4,7 +4,9 @@ import json
 import os
 import subprocess
 import sys
+from argparse import Namespace
 
+from benchmarks import commands
 from tests.support.cli import succeed
 from tests.support.needs import ROOT
 
@@ -19,17 +21,29 @@ def benchmark(name, *words, **environment):
     return {row[0]: row[-1] for row in rows if row}
 
 
-def test_accuracy_scores_a_method_and_both_peers_on_a_folder_of_tasks(tmp_path):
+def test_accuracy_scores_a_method_and_the_peers_on_a_folder_of_tasks(tmp_path):
     for seed in (0, 1):
         succeed("simulate", "-o", tmp_path / f"{seed}.bdf", "--seed", seed, "--skill", 1)
     task = {"group": "g", "name": "n", "classes": ["left", "right"]}
     task |= {"train": ["0.bdf"], "test": ["1.bdf"]}
     (tmp_path / "tasks.json").write_text(json.dumps([task]))
-    names = ("auto", "MNE", "pyRiemann")
+    names = ("auto", "MNE", "pyRiemann", "pyRiemann-live")
 
     scores = benchmark("accuracy", tmp_path, "--jobs=1", *(f"--only={name}" for name in names))
 
     assert min(float(scores[name]) for name in names) > 85
+
+
+def test_commands_counts_hits_on_quiet_and_busy_streams(tmp_path, simulated_run):
+    succeed("simulate", "-o", tmp_path / "1.bdf", "--seed=1", "--trials=5", "--classes=right,rest")
+    task = {"group": "g", "name": "n", "classes": ["right", "rest"], "warm_up": "1.bdf"}
+    task |= {"train": [str(simulated_run)], "test": ["1.bdf"]}
+
+    row = commands.score_task(
+        task, Namespace(folder=tmp_path, method="csp", engine="float", tune=True, changed=True)
+    )
+
+    assert min(row["quiet hits"], row["busy hits"]) >= 60
 
 
 def test_the_estimators_run_under_moabb_and_find_nothing_in_its_fake_data(tmp_path):

@@ -1,6 +1,7 @@
 """Decode a live board into commands."""
 
 import argparse
+import logging
 from contextlib import ExitStack, closing
 from pathlib import Path
 
@@ -15,6 +16,10 @@ from mubeta._live.loop import Listener, stop_signals, stream
 from mubeta._live.recorder import Recorder, check_recording_path, decisions_path
 from mubeta._live.run_log import RunLog
 from mubeta._live.screen import has_keyboard
+from mubeta._scoring.text import describe_verdict
+from mubeta._scoring.verdict import stored_verdict
+
+logger = logging.getLogger(__name__)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -47,6 +52,8 @@ def run(args: argparse.Namespace) -> None:
         board_from(args) as board,
         ExitStack() as stack,
     ):
+        if (verdict := stored_verdict(decoder._card)).grade != "good":
+            logger.info("%s", describe_verdict(verdict))
         decoding = Decoding(decoder, board)
         listeners: list[Listener] = [decoding]
         if has_keyboard() and decoder._rules.trigger:

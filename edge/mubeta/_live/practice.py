@@ -4,6 +4,7 @@ import logging
 import math
 import os
 from contextlib import suppress
+from dataclasses import replace
 from itertools import count
 from pathlib import Path
 
@@ -87,8 +88,9 @@ class Practice(Listener):
     def _new_round(self) -> CuedRun:
         paths = (self._folder / f"practice-{number}.bdf" for number in count(1))
         recorder = Recorder(next(path for path in paths if not os.path.lexists(path)), self._board)
-        classes = self._decoding.decoder.classes
-        return CuedRun(self._board, recorder, classes, TRIALS, protocol.PRACTICE)
+        decoder = self._decoding.decoder
+        timing = replace(protocol.PRACTICE, baseline_s=decoder.baseline_left_s)  # no cue within it
+        return CuedRun(self._board, recorder, decoder.classes, TRIALS, timing)
 
     def _steer(self, decision: Decision, elapsed_s: float) -> None:
         """Let each movement push the cursor its own way, and rest draw it to the centre."""

@@ -48,7 +48,7 @@ def stored_verdict(card: ModelCard) -> Verdict:
     """Judge a model by the score that it got in training."""
     try:
         return verdict(Score.from_summary(card.validation))
-    except (LookupError, TypeError, ValueError):
+    except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError):
         return Verdict("This model holds no score.", "Train it again.", "unusable")
 
 

@@ -14,10 +14,23 @@ from mubeta._model.gate import Gate, TrainingNotes
 from mubeta._model.rounding import rounded
 from mubeta._model.tables import VALUE_BITS, Tables
 
+_LARGEST = 1e6
+
 
 def training_notes(model: Model) -> TrainingNotes:
     with refusing_nonsense(model.name):
-        return TrainingNotes.from_json(json.loads(model.metadata[file.TRAINING_KEY]))
+        notes = TrainingNotes.from_json(json.loads(model.metadata[file.TRAINING_KEY]))
+        n_paths, n_commands = 2 if model.card.memory_hops else 1, len(model.card.commands)
+        n_signals = constant(model.content, file.POWER_WEIGHTS_NAME).size // n_paths
+        for values, shape in (
+            (notes.gate.weights, (n_paths, n_commands, n_signals)),
+            (notes.trained_weights, (n_paths, n_commands, n_signals)),
+            (notes.gate.bias, (n_paths, n_commands)),
+            (notes.class_log_powers, (n_commands + 1, n_signals)),
+        ):
+            if values.shape != shape or not np.all(abs(values) < _LARGEST):
+                raise ValueError("notes on its training that do not fit it")
+    return notes
 
 
 def with_gate(model: Model, gate: Gate) -> Model:

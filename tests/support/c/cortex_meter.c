@@ -50,6 +50,7 @@ int main(void)
     }
 
     mubeta_init(&decoder);
+    mubeta_take_baseline(&decoder, 0); /* decisions cost more after it */
     uint32_t first = 0;
     for (size_t i = 0; i < n_samples; i++) {
         const uint32_t start = ticks();

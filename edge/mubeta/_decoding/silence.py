@@ -11,7 +11,6 @@ from mubeta._decoding.engine import Fault
 from mubeta._model.card import ModelCard
 from mubeta._recordings.labels import printable
 
-_TROUBLING_SHARE = 0.2  # of the hops
 _FLAT_UV = 0.05  # no model's limit for a flat channel is higher
 
 
@@ -50,9 +49,9 @@ class Tally:
         self.culprits.update((fault.value, name) for name in channels[guilty].tolist())
 
 
-def signal_trouble(tally: Tally, card: ModelCard) -> list[str]:
+def signal_trouble(tally: Tally, card: ModelCard, least_share: float = 0.2) -> list[str]:
     """Name each fault that held commands back for much of the time, the worst first."""
-    troubling = tally.spoiled.total() >= _TROUBLING_SHARE * tally.n_hops
+    troubling = tally.spoiled.total() >= least_share * tally.n_hops
     return [
         _trouble(quality, count / tally.n_hops, tally, card)
         for quality, count in tally.spoiled.most_common()

@@ -18,6 +18,7 @@ from mubeta._recordings.bdf_scale import FULL_SCALE, exact_rail_uv
 logger = logging.getLogger(__name__)
 
 _REVIEW_S = 10.0
+_POOR_SHARE = 0.6  # of the time since the last review; one twitch takes a quarter
 _LONG_SILENCE_S = 60.0
 
 
@@ -91,7 +92,7 @@ class Decoding(Listener):
         recent, card = self.decoder._take_tally(), self.decoder._card
         self.tally += recent
         self._since_command = Tally() if recent.n_commands else self._since_command + recent
-        self.silence = " ".join(signal_trouble(recent, card))
+        self.silence = " ".join(signal_trouble(recent, card, _POOR_SHARE))
         cause = recent.spoiled.most_common(1)[0][0] if self.silence else "silence"
         if not self.silence and self._since_command.n_listening >= card.whole_hops(_LONG_SILENCE_S):
             clean = Tally(n_hops=1, n_open=self._since_command.n_open)

@@ -15,7 +15,7 @@ from mubeta._tuning.regression import refit
 from tests.support.artifacts import on_another_day
 from tests.support.c_builds import GCC
 from tests.support.c_calls import Player, python_decisions, recorded_counts
-from tests.support.cli import refusal, succeed
+from tests.support.cli import attempt, refusal, succeed
 from tests.support.decisions import probabilities
 from tests.support.needs import ROOT, real_data
 from tests.support.variants import FLOAT_ONLY, IN_BOTH_ENGINES
@@ -161,6 +161,17 @@ def flat(run):
 def test_an_unfit_run_is_refused_and_leaves_no_file(model_path, today, tmp_path, options, cause):
     assert cause in refusal("tune", model_path, today(**options), "-o", tmp_path / "new.onnx")
     assert not list(tmp_path.glob("*.onnx"))
+
+
+@pytest.mark.parametrize("gain", [0.01, 0.1, 30])
+def test_a_signal_of_any_size_gives_a_model_or_a_reason(model_path, today, tmp_path, gain):
+    def scaled(run):
+        return replace(run, samples_uv=gain * (run.samples_uv - run.samples_uv[:, :1]))
+
+    outcome = attempt("tune", model_path, today(3, change=scaled), "-o", tmp_path / "new.onnx")
+
+    assert (outcome.status == 0) == (tmp_path / "new.onnx").exists()
+    assert "not a valid model" not in outcome.err
 
 
 def test_no_model_is_replaced(model_path, today):

@@ -14,6 +14,7 @@ from mubeta._decoding.source import in_models_order
 from mubeta._errors import InputError
 from mubeta._model.file import Model
 from mubeta._model.gate import Gate
+from mubeta._model.rounding import NoIntegerFormError
 from mubeta._recordings.recording import REST, Cue, Recording
 from mubeta._scoring.decoded_run import decode_run, leading_rest_s
 from mubeta._scoring.fingerprint import fingerprint
@@ -110,7 +111,7 @@ def tune(model: Model, named: Mapping[str, Recording], engine: str = "float") ->
         return score_runs(runs, card.classes, card.window_s)
 
     before, after = held_out_score(with_todays_rest), held_out_score(refitted)
-    helped = _is_better(after, before)
+    helped = _is_better(after, before) and (model.version > 1 or _has_rest(model, windows))
     tuned = (refitted if helped else with_todays_rest)(np.ones(len(trials), dtype=bool))
     marks = [fingerprint(recording) for recording in named.values()]
     return Tuned(editing.with_trained_on(tuned, marks), before, after, helped)
@@ -137,7 +138,8 @@ def _folds(model: Model, cues: Sequence[Cue], windows: _Windows, tally: Tally) -
     """Deal each class's good trials out in turn, or refuse too few. Other trials get no fold."""
     names, folds, counts = (*model.card.commands, REST), np.full(len(cues), -1), Counter[str]()
     for number, cue in enumerate(cues):
-        if np.any((windows.trials == number) & (windows.classes == names.index(cue.label))):
+        within = (windows.first_trials == number) & (windows.trials == number)
+        if np.any(within & (windows.classes == names.index(cue.label))):
             folds[number] = counts[cue.label] % _N_FOLDS
             counts[cue.label] += 1
     if min(counts[name] for name in model.card.classes) < LEAST_TRIALS_A_CLASS:
@@ -183,13 +185,22 @@ def _recentred(model: Model, windows: _Windows) -> Model:
     """Give today's signals the mean log power that they had in training."""
     n_classes = len(model.card.commands) + _has_rest(model, windows)
     trained = editing.training_notes(model).class_log_powers[:n_classes]
-    return editing.with_log_gains(model, np.mean(trained - windows.means(n_classes)[:, 0], axis=0))
+    log_gains = np.mean(trained - windows.means(n_classes)[:, 0], axis=0)
+    try:
+        return editing.with_log_gains(model, log_gains)
+    except NoIntegerFormError as error:
+        raise InputError(
+            "Today's signal is far weaker than that of training. Check the electrodes, and any "
+            "--unit, or train again."
+        ) from error
 
 
 def _with_gate_refitted(model: Model, windows: _Windows) -> Model:
     n_commands, has_rest = len(model.card.commands), _has_rest(model, windows)
     n_classes = n_commands + has_rest
     known, notes = windows.labelled(n_classes), editing.training_notes(model)
+    if len(np.unique(known.classes)) < n_classes:  # re-centring has made them all artifacts
+        return model
     old = notes.gate
     kept = notes.trained_weights + _KEPT_OF_EARLIER_TUNING * (old.weights - notes.trained_weights)
     with_rest = np.pad(kept, [(0, 0), (0, int(has_rest)), (0, 0)]).swapaxes(0, 1)

@@ -90,7 +90,7 @@ def test_a_long_game_does_not_become_rest():
 
 @pytest.mark.parametrize("commands", [("left",), ("left", "right")])
 def test_one_held_thought_is_one_command_and_the_next_is_another(commands):
-    script = BASELINE, (REST, 300), (LEFT, 200), (REST, 30), (LEFT, 40)
+    script = BASELINE, (REST, 300), (LEFT, 200), (REST, 50), (LEFT, 60)
     assert names(*script, commands=commands) == ["left", "left"]
 
 

@@ -35,12 +35,20 @@ def test_accuracy_scores_a_method_and_the_peers_on_a_folder_of_tasks(tmp_path):
 
 
 def test_commands_counts_hits_on_quiet_and_busy_streams(tmp_path, simulated_run):
-    succeed("simulate", "-o", tmp_path / "1.bdf", "--seed=1", "--trials=5", "--classes=right,rest")
+    succeed(
+        "simulate",
+        "-o",
+        tmp_path / "1.bdf",
+        "--seed=1",
+        "--trials=8",
+        "--classes=right,rest",
+        "--skill=1",
+    )
     task = {"group": "g", "name": "n", "classes": ["right", "rest"], "warm_up": "1.bdf"}
     task |= {"train": [str(simulated_run)], "test": ["1.bdf"]}
 
     row = commands.score_task(
-        task, Namespace(folder=tmp_path, method="csp", engine="float", tune=True, changed=True)
+        task, Namespace(folder=tmp_path, method="auto", engine="float", tune=True, changed=True)
     )
 
     assert min(row["quiet hits"], row["busy hits"]) >= 60

@@ -57,17 +57,18 @@ def test_allowing_fewer_false_commands_raises_the_threshold(simulated_run, model
 @pytest.mark.parametrize("classes", ["left,right,rest", "right,rest"])
 def test_one_held_thought_is_one_command_and_the_next_is_another(made_once, classes):
     run = made_once("skilled.bdf", "simulate", "--classes=left,right,rest", "--skill", HIGH_SKILL)
-    decoder = Decoder(made_once(f"skilled-{classes}.onnx", "train", run, "--classes", classes))
-    person = SimulatedPerson(seed=3, skill=HIGH_SKILL)
-    decoder.push(person.generate(30 * 250, None))
+    path = made_once(f"skilled-{classes}.onnx", "train", run, "--classes", classes)
 
     counts = []
-    for _ in range(10):
-        decisions = decoder.push(person.generate(12 * 250, "right"))
-        decisions += decoder.push(person.generate(8 * 250, None))
-        counts.append(sum(decision.command == "right" for decision in decisions))
+    for seed in range(3, 7):
+        decoder, person = Decoder(path), SimulatedPerson(seed=seed, skill=HIGH_SKILL)
+        decoder.push(person.generate(30 * 250, None))
+        for _ in range(10):
+            decisions = decoder.push(person.generate(12 * 250, "right"))
+            decisions += decoder.push(person.generate(8 * 250, None))
+            counts.append(sum(decision.command == "right" for decision in decisions))
 
-    assert counts.count(1) >= 9, counts
+    assert counts.count(1) >= 0.9 * len(counts), counts  # a simulated thought falters at times too
 
 
 @pytest.mark.parametrize("method", ["auto", "fbcsp", "bssfo"])

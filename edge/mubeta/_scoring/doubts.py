@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mubeta._arrays import Floats, Ints
-from mubeta._decoding.lost_samples import hold_over_lost
+from mubeta._decoding.lost_samples import first_known, hold_over_lost
 from mubeta._recordings.recording import Recording
 from mubeta._scoring import measures
 from mubeta._scoring.trials import REACTION_S
@@ -78,10 +78,7 @@ def _trials(recordings: Sequence[Recording], classes: Sequence[str]) -> tuple[Fl
         start = max(0, round((cue.onset_s + REACTION_S) * rate))
         trial_uv = recording.samples_uv[rows, start : start + length]
         if trial_uv.shape[1] == length and np.isfinite(trial_uv).mean() > 0.8:
-            first_uv = np.nan_to_num(
-                trial_uv[range(len(trial_uv)), np.isfinite(trial_uv).argmax(1)]
-            )
-            trials_uv.append(hold_over_lost(trial_uv, before=first_uv))
+            trials_uv.append(hold_over_lost(trial_uv, before=first_known(trial_uv)))
             names.append(cue.label)
     return np.array(trials_uv), names
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mubeta._arrays import Floats, Ints
-from mubeta._decoding.lost_samples import hold_over_lost
+from mubeta._decoding.lost_samples import first_known, hold_over_lost
 from mubeta._errors import InputError
 from mubeta._headsets import UV_PER_COUNT
 from mubeta._model.card import MOST_CHANNELS, MOST_CLASSES, MOST_RATE_HZ
@@ -112,9 +112,8 @@ def gather(
 
 def as_the_engines_see(samples_uv: Floats) -> Floats:
     """Hold the signal over lost samples, and limit its steps."""
-    known = np.isfinite(samples_uv)
-    first = np.where(known.any(axis=1), samples_uv[range(len(known)), known.argmax(axis=1)], 0)
-    held = samples_uv if known.all() else hold_over_lost(samples_uv, before=first)
+    first = first_known(samples_uv)
+    held = samples_uv if np.isfinite(samples_uv).all() else hold_over_lost(samples_uv, before=first)
     limit_uv = FORMATS.step_limit * UV_PER_COUNT
     steps = np.diff(held, prepend=first[:, None]).clip(-limit_uv, limit_uv)
     return first[:, None] + steps.cumsum(axis=1)

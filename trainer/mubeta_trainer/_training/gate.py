@@ -67,10 +67,11 @@ def fit_gate(
     With none, the scores only set each command against the others.
     """
     n_commands = len(card.commands)
-    inputs = np.concatenate([run.trace.gate_inputs[run.within(trials)] for run in runs])
-    classes = np.concatenate([run.classes[run.within(trials)] for run in runs])
-    cued = np.concatenate([run.cued[run.within(trials)] for run in runs])
-    of_run = np.repeat(np.arange(len(runs)), [run.within(trials).sum() for run in runs])
+    owned = np.concatenate([run.within(trials) for run in runs])
+    inputs = np.concatenate([run.trace.gate_inputs for run in runs])[owned]
+    classes = np.concatenate([run.classes for run in runs])[owned]
+    cued = np.concatenate([run.cued for run in runs])[owned]
+    of_run = np.repeat(np.arange(len(runs)), [len(run.classes) for run in runs])[owned]
     resting = classes == n_commands
     knows_rest = bool(resting.sum() >= (1 if REST in card.classes else _LEAST_REST_WINDOWS))
     if not knows_rest:

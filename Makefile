@@ -4,7 +4,7 @@ VENV ?= .venv
 WORKERS ?= $(shell $(PYTHON) -c "import os; print(min(os.cpu_count() + 1, 8))")
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint test-arm test-oldest bench models
+.PHONY: demo test lint test-arm test-oldest mutants bench models
 
 demo: $(VENV)/has-train
 	$(BIN)/mubeta demo
@@ -28,6 +28,10 @@ test-oldest: $(VENV)/has-dev
 	$(BIN)/uv venv --quiet --clear --seed --python $(BIN)/python .venv-oldest
 	$(BIN)/uv pip install --quiet --python .venv-oldest --resolution lowest-direct -e ".[dev]"
 	.venv-oldest/bin/pytest -n $(WORKERS)
+
+# Mutation testing. SEED=1 draws a fresh sample.
+mutants: $(VENV)/has-dev $(VENV)/has-mutants
+	$(BIN)/python -m tests.mutants --seed $(or $(SEED),0)
 
 bench: $(VENV)/has-dev
 	$(BIN)/python -m benchmarks.speed

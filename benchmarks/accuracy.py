@@ -22,12 +22,12 @@ from sklearn.metrics import balanced_accuracy_score
 from sklearn.pipeline import make_pipeline
 
 import mubeta
-from mubeta._scoring.decoded_run import decode_run
+from mubeta._scoring.outcomes import decode_run
 from mubeta._scoring.score import score_runs
 from mubeta_trainer._export.model_file import assemble
 from mubeta_trainer._methods import METHODS, method_class
 from mubeta_trainer._training.dataset import gather
-from mubeta_trainer._training.fitting import fit
+from mubeta_trainer._training.folds import NOTHING, fit_fold
 
 PEERS = {
     "MNE": lambda: make_pipeline(mne.decoding.CSP(4, reg="oas"), LinearDiscriminantAnalysis()),
@@ -42,9 +42,8 @@ PEERS[ADAPTIVE_PEER] = PEERS["pyRiemann"]
 def score_method(method, train, test, classes, engine):
     """Fit as `train` does. Its cross-validation only sets the threshold, so it is left out."""
     dataset = gather({str(index): run for index, run in enumerate(train)}, classes)
-    model = assemble(fit(dataset, np.arange(len(dataset.labels)), method_class(method)()).blueprint)
-    rows = range(len(dataset.channels))
-    runs = [decode_run(mubeta.Decoder._from_model(model, engine), run, rows) for run in test]
+    model = assemble(fit_fold(dataset, NOTHING, method_class(method)()).model)
+    runs = [decode_run(mubeta.Decoder._from_model(model, engine), run) for run in test]
     return score_runs(runs, classes, model.card.window_s).balanced_accuracy
 
 

@@ -10,11 +10,10 @@ import time
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from mubeta._simulator.cued_run import TRIAL_S, simulate_run
-from mubeta_trainer._learning.csp import csp_rows, powers, safe_log
-from mubeta_trainer._learning.filter_design import N_SECTIONS
+from mubeta._simulator import TRIAL_S, simulate_run
+from mubeta_trainer._chain.filters import N_SECTIONS, butterworth
+from mubeta_trainer._learning.spatial_filters import csp_rows, powers, safe_log
 from mubeta_trainer._methods.bssfo import BSSFO, N_PAIRS
-from mubeta_trainer._pipeline.band import butterworth
 
 CUE_S = 2.0
 

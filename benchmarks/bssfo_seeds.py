@@ -11,8 +11,8 @@ from scipy.special import softmax
 from threadpoolctl import threadpool_limits
 
 from mubeta_trainer import BSSFO
-from mubeta_trainer._learning import particles
-from mubeta_trainer._learning.parzen import csp_information_nats
+from mubeta_trainer._learning.mutual_information import csp_information_nats
+from mubeta_trainer._methods import bssfo
 
 RATE_HZ, N_CHANNELS = 125, 8
 BANDS_HZ = ((8, 11), (11, 14), (17, 22), (24, 29))
@@ -23,7 +23,7 @@ class AsPrinted(BSSFO):
 
     def _posterior(self, trials):
         rng, features_in = np.random.default_rng(self.random_state), self._band_features(trials)
-        bands_hz = particles.valid(rng.normal(rng.choice(particles.RHYTHMS_HZ, 30), 5))
+        bands_hz = bssfo.valid(rng.normal(rng.choice(bssfo.RHYTHMS_HZ, 30), 5))
         for rounds_left in reversed(range(self.n_rounds)):
             weights = softmax(
                 [csp_information_nats(features_in(b), trials.labels) for b in bands_hz]
@@ -31,7 +31,7 @@ class AsPrinted(BSSFO):
             if rounds_left:
                 parents, steps_hz = rng.choice(30, 30, p=weights), rng.normal(size=(30, 2))
                 steps_hz[np.unique(parents, return_index=True)[1]] = 0
-                bands_hz = particles.valid(bands_hz[parents] + steps_hz)
+                bands_hz = bssfo.valid(bands_hz[parents] + steps_hz)
         return bands_hz, weights
 
 

@@ -13,7 +13,7 @@ import numpy as np
 
 import mubeta
 from benchmarks.simulated import simulated_model
-from mubeta._simulator.cued_run import simulate_run
+from mubeta._simulator import simulate_run
 
 ROUND_S = 600
 SETTLED_ROUND = 2

@@ -13,22 +13,22 @@ from scipy.signal import sosfilt
 
 from mubeta import Decoder
 from mubeta._arrays import Floats, Ints
-from mubeta._decoding.fixed import arithmetic
-from mubeta._decoding.fixed.biquads import Biquads
-from mubeta._decoding.lost_samples import hold_over_lost
-from mubeta._decoding.source import rows_for
+from mubeta._decoding import fixed_point
+from mubeta._decoding.decoder import rows_for
+from mubeta._decoding.fixed_point import Biquads
 from mubeta._firmware.bounds import find_bounds
 from mubeta._headsets import UV_PER_COUNT
 from mubeta._model.file import read_model
 from mubeta._model.tables import FORMATS, VALUE_BITS, Tables
+from mubeta._recordings.gaps import hold_over_lost
 from mubeta._recordings.reading import read_recording
 
 
 def function_errors() -> dict[str, float]:
     values = np.rint(2 ** np.linspace(0, 62, 1_000_001)).astype(np.int64)
-    logs = arithmetic.log(values) / 2**VALUE_BITS
-    arguments = np.arange(2 * arithmetic.EXP_REACH)
-    exponentials = arithmetic.exp_of_minus(arguments) / 2**arithmetic.EXP_BITS
+    logs = fixed_point.log(values) / 2**VALUE_BITS
+    arguments = np.arange(2 * fixed_point.EXP_REACH)
+    exponentials = fixed_point.exp_of_minus(arguments) / 2**fixed_point.EXP_BITS
     return {
         "log": abs(logs - np.log(values)).max(),
         "exp": abs(exponentials - np.exp(-arguments / 2**VALUE_BITS)).max(),
@@ -39,7 +39,7 @@ def filter_errors(tables: Tables, samples_uv: Floats) -> tuple[float, float]:
     """Return the worst row's error as a share of its median size, once mixed and once filtered."""
     held = hold_over_lost(samples_uv, before=np.nan_to_num(samples_uv[:, 0]))
     counts = np.rint(held / UV_PER_COUNT).astype(np.int64)
-    steps = arithmetic.saturate(np.diff(counts), FORMATS.step_limit)
+    steps = fixed_point.saturate(np.diff(counts), FORMATS.step_limit)
     mixed = tables.spatial @ steps >> FORMATS.spatial_shift
     sections = tables.sections[tables.row_bands]
     filtered = Biquads(sections, mixed.shape[1], FORMATS.coefficient_bits).filter(mixed)

@@ -18,7 +18,7 @@ import numpy as np
 import psutil
 
 from benchmarks.simulated import MUBETA, simulated_model
-from mubeta._simulator.cued_run import simulate_run
+from mubeta._simulator import simulate_run
 from tests.support.browser import chromium
 from tests.support.fake_cyton import FakeCyton
 

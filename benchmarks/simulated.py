@@ -7,7 +7,7 @@ import time
 from dataclasses import dataclass
 from pathlib import Path
 
-from mubeta._simulator.cued_run import simulate_run
+from mubeta._simulator import simulate_run
 from mubeta_trainer import train
 from mubeta_trainer._methods import method_class
 

@@ -17,7 +17,7 @@ from benchmarks.peers import cpu_us_per_decision, mne_loop, noise_chunks, numpy_
 from benchmarks.simulated import MUBETA, process_cost, simulated_model
 from mubeta._headsets import HEADSETS
 from mubeta._recordings.bdf_writer import write_bdf
-from mubeta._simulator.cued_run import simulate_run
+from mubeta._simulator import simulate_run
 from mubeta_trainer._export.graph_builder import GraphBuilder
 from mubeta_trainer._methods import METHODS
 

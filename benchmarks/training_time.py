@@ -16,7 +16,7 @@ import numpy as np
 
 from benchmarks.simulated import MUBETA
 from mubeta._recordings.bdf_writer import write_bdf
-from mubeta._simulator.cued_run import simulate_run
+from mubeta._simulator import simulate_run
 
 ROOT = Path(__file__).parents[1]
 PACKAGES = ("edge", "trainer")

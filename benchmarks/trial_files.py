@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.simulated import MUBETA
-from mubeta._simulator.person import SimulatedPerson
+from mubeta._simulator import SimulatedPerson
 
 COUNTS = (300, 3000)
 TRIAL_SAMPLES = 1000

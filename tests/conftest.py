@@ -1,5 +1,6 @@
 import math
 import os
+from pathlib import Path
 
 # Tests run side by side, and small matrices gain nothing from threads.
 os.environ |= {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
@@ -24,6 +25,7 @@ def made_once(tmp_path_factory):
     """Return make(name, *words): the file that a command writes, shared by all the workers."""
     base = tmp_path_factory.getbasetemp()
     folder = base.parent if "PYTEST_XDIST_WORKER" in os.environ else base
+    folder = Path(os.environ.get("MUBETA_TEST_FILES", folder))  # which outlasts one run of pytest
 
     def make(name, *words):
         path = folder / name

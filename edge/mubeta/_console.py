@@ -9,11 +9,15 @@ import re
 import shlex
 import stat
 import sys
+import textwrap
 from collections.abc import Sequence
 from typing import IO, Any
 
 _ESCAPE_CODES_MODE = 0x1 | 0x4  # processed output, and virtual terminal processing
 _PLAIN_SIGNS = {"Ω": "Ohm", "µ": "u", "×": "x", "−": "-", "±": "+-", "…": "...", "█": "#", "░": "."}
+
+
+_WIDTH = 80
 
 
 def is_terminal(stream: IO[Any] | None) -> bool:
@@ -102,3 +106,23 @@ def _handle(stream: IO[Any]) -> Any:
     import msvcrt
 
     return ctypes.c_void_p(msvcrt.get_osfhandle(stream.fileno()))  # type: ignore[attr-defined]
+
+
+def printable(text: str) -> str:
+    """Blank the control characters, which would act on a terminal or break a file."""
+    return "".join(letter if letter.isprintable() else " " for letter in text).strip()
+
+
+def wrapped(*paragraphs: str) -> str:
+    return "\n".join(
+        textwrap.fill(printable(p), _WIDTH, break_on_hyphens=False) for p in paragraphs
+    )
+
+
+def table(rows: list[list[str]]) -> str:
+    """Align the first column to the left, and the others to the right."""
+    first, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
+    return "\n".join(
+        "  ".join([printable(name).ljust(first), *map(str.rjust, cells, widths)])
+        for name, *cells in rows
+    )

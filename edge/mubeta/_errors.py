@@ -1,8 +1,6 @@
 """The one error that users are meant to see."""
 
-import importlib
 from collections.abc import Iterable
-from types import ModuleType
 
 
 class InputError(ValueError):
@@ -16,21 +14,6 @@ class InputError(ValueError):
     ...     print(error)
     There is no board 'cython'. Did you mean 'cyton'?
     """
-
-
-def import_extra(module: str, *, extra: str, purpose: str) -> ModuleType:
-    """Import an optional dependency, or say which extra brings it."""
-    try:
-        return importlib.import_module(module)
-    except ModuleNotFoundError as error:
-        raise missing_extra(error.name or module, extra=extra, purpose=purpose) from error
-
-
-def missing_extra(module: str, *, extra: str, purpose: str) -> InputError:
-    return InputError(
-        f"{purpose} needs the extra [{extra}], and {module} is not installed. "
-        f'In the mubeta folder, run: pip install ".[{extra}]"'
-    )
 
 
 def did_you_mean(word: str, choices: Iterable[str]) -> str:

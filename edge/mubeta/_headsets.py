@@ -8,6 +8,7 @@ CYTON_RAILS_UV = {gain: 4.5e6 / gain for gain in GAINS}
 GANGLION_RAIL_UV = 1.2e6 / 1.5 / 51
 KNOWN_RAILS_UV = (GANGLION_RAIL_UV, *CYTON_RAILS_UV.values())
 NEAR_RAIL = 0.995  # an input whose mean is this share of its rail is railed
+MAINS_HZ = (50.0, 60.0)
 FULL_SCALE = 2**23 - 1
 UV_PER_COUNT = CYTON_RAILS_UV[USUAL_GAIN] / FULL_SCALE  # also the unit of the fixed engine
 

@@ -10,7 +10,7 @@ _log = logging.getLogger(__name__)
 _Item = TypeVar("_Item")
 
 
-class Headway(NamedTuple):
+class ProgressReport(NamedTuple):
     task: str
     n_done: int
     n_steps: int
@@ -19,7 +19,7 @@ class Headway(NamedTuple):
         return f"{self.task}: {self.n_done} of {self.n_steps} steps done."
 
     @classmethod
-    def from_line(cls, line: str) -> "Headway | None":
+    def from_line(cls, line: str) -> "ProgressReport | None":
         """Recognise it in the log of another process."""
         found = re.fullmatch(r"(.+): (\d+) of (\d+) steps done\.", line)
         return cls(found[1], int(found[2]), int(found[3])) if found else None
@@ -29,12 +29,12 @@ class Progress:
     """A task of `n_steps` steps that take about as long as each other."""
 
     def __init__(self, task: str, n_steps: int) -> None:
-        self._headway = Headway(task, 0, n_steps)
-        _log.info(self._headway)
+        self._report = ProgressReport(task, 0, n_steps)
+        _log.info(self._report)
 
     def advance(self) -> None:
-        self._headway = self._headway._replace(n_done=self._headway.n_done + 1)
-        _log.info(self._headway)
+        self._report = self._report._replace(n_done=self._report.n_done + 1)
+        _log.info(self._report)
 
     def over(self, items: Iterable[_Item]) -> Iterator[_Item]:
         """Count a step once each item has been dealt with."""

@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
-from mubeta._boards.cyton_packets import PacketParser
+from mubeta._boards.cyton import PacketParser
 
 # Random bytes seldom look like a header or a footer, and those are the ones that mislead.
 noise = st.lists(st.sampled_from([0xA0, 0xC0, 0xC6]) | st.integers(0, 255), max_size=200).map(bytes)

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from mubeta import InputError
-from mubeta._boards import cyton_commands
+from mubeta._boards import cyton
 from mubeta._boards.opening import open_board
 from tests.support.boards import as_daisy_input, take, wait_until
 from tests.support.fake_cyton import FakeCyton
@@ -123,7 +123,7 @@ def test_a_lower_gain_widens_the_rail_keeps_microvolts_and_is_undone(port, name,
 
 
 def test_a_gain_that_the_board_never_confirms_is_refused(port, monkeypatch):
-    monkeypatch.setattr(cyton_commands, "REPLY_S", 0.3)
+    monkeypatch.setattr(cyton, "REPLY_S", 0.3)
     with FakeCyton(port) as fake:
         fake.n_to_lose = 99
         with pytest.raises(InputError, match="does not confirm its gain"):

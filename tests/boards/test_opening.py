@@ -8,7 +8,7 @@ import sys
 import pytest
 
 from mubeta import InputError
-from mubeta._boards import cyton_commands, ports
+from mubeta._boards import cyton, ports
 from mubeta._boards.opening import open_board
 from tests.support.boards import list_usb_ports, take
 from tests.support.fake_cyton import FakeCyton
@@ -84,7 +84,7 @@ def test_a_board_that_is_switched_off_or_on_another_radio_channel(port):
 
 
 def test_a_port_on_which_nothing_answers(monkeypatch):
-    monkeypatch.setattr(cyton_commands, "REPLY_S", 0.1)
+    monkeypatch.setattr(cyton, "REPLY_S", 0.1)
     posix("pseudo-terminals")
     ends = os.openpty()
 

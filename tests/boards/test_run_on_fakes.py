@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 
 from mubeta import Decoder
 from mubeta._recordings.reading import read_recording
-from mubeta_trainer._training.screening import rail_for
+from mubeta._recordings.units import rail_for
 from tests.support.boards import PATIENCE_S, as_daisy_input, children, is_alive, wait_until
 from tests.support.cli import MUBETA, succeed
 from tests.support.fake_cyton import FakeCyton

@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 
 from mubeta._boards.opening import open_board
 from mubeta._boards.simulated import SimulatedBoard
-from mubeta._simulator.person import SimulatedPerson
+from mubeta._simulator import SimulatedPerson
 from tests.support.boards import read_until, take
 
 

@@ -6,17 +6,17 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
-from mubeta._boards import numbering
+from mubeta._boards import losses
 from mubeta._boards.link import Burst
-from mubeta._boards.timeline import Timeline
+from mubeta._boards.losses import Timeline
 
 FIRMWARE_2 = [0, *np.repeat(range(101, 201), 2).tolist()]
 BOARDS = {
-    "cyton": (numbering.CYTON, 250, lambda index: index % 256),
-    "daisy": (numbering.DAISY, 125, lambda index: 2 * index % 256),
-    "ganglion 3": (numbering.GANGLION, 200, lambda index: 100 + index // 2 % 100),
-    "ganglion 2": (numbering.GANGLION, 200, lambda index: FIRMWARE_2[index % 201]),
-    "unnumbered": (numbering.UNNUMBERED, 250, lambda index: 0),
+    "cyton": (losses.CYTON, 250, lambda index: index % 256),
+    "daisy": (losses.DAISY, 125, lambda index: 2 * index % 256),
+    "ganglion 3": (losses.GANGLION, 200, lambda index: 100 + index // 2 % 100),
+    "ganglion 2": (losses.GANGLION, 200, lambda index: FIRMWARE_2[index % 201]),
+    "unnumbered": (losses.UNNUMBERED, 250, lambda index: 0),
 }
 
 
@@ -33,7 +33,7 @@ def stream(board, n_samples, lost=(), arrival=lambda due_s: due_s):
     kept = [index for index in range(n_samples) if index not in lost]
     bursts = [burst(counter(index), index, arrival(index / rate)) for index in kept]
     placed = place(Timeline(scheme, rate), bursts)[0]
-    if scheme is numbering.GANGLION:
+    if scheme is losses.GANGLION:
         assert_array_equal(placed[:2], placed[2])  # its first packet is not to be trusted
         placed[:2] = 0, 1
     return placed
@@ -94,24 +94,24 @@ def test_noise_that_looks_like_a_packet_is_left_out(counter):
     bursts = [burst(index, index, index / 250) for index in range(10)]
     bursts.insert(5, burst(counter, 1e6, 4.5 / 250))
 
-    assert_array_equal(place(Timeline(numbering.CYTON, 250), bursts)[0], range(10))
+    assert_array_equal(place(Timeline(losses.CYTON, 250), bursts)[0], range(10))
 
 
 def test_a_daisy_row_that_brainflow_made_from_an_old_packet_is_lost():
     bursts = [burst(counter, index, index / 125) for index, counter in enumerate([0, 2, 2, 6, 8])]
 
-    assert_array_equal(place(Timeline(numbering.DAISY, 125), bursts)[0], expected(5, [2]))
+    assert_array_equal(place(Timeline(losses.DAISY, 125), bursts)[0], expected(5, [2]))
 
 
 def test_the_invalid_half_of_a_daisys_first_sample_is_taken_from_the_second():
-    placed = place(Timeline(numbering.DAISY, 125), [burst(0, 10, 0), burst(2, 20, 0.008)])
+    placed = place(Timeline(losses.DAISY, 125), [burst(0, 10, 0), burst(2, 20, 0.008)])
 
     assert_array_equal(placed.T, [[10] * 8 + [20] * 8, [20] * 16])
 
 
 @pytest.mark.parametrize(("away_s", "n_lost"), [(2, 500), (3600, 2500)])
 def test_an_outage_is_as_long_as_it_took_up_to_ten_seconds(away_s, n_lost):
-    timeline = Timeline(numbering.CYTON, 250)
+    timeline = Timeline(losses.CYTON, 250)
     place(timeline, [burst(0, 0, 0), burst(1, 1, 0), burst(9, -1, 0)])  # the last one is in doubt
 
     timeline.restart()

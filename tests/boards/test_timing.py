@@ -6,7 +6,7 @@ import re
 import numpy as np
 import pytest
 
-from mubeta._boards.timing import StreamClock
+from mubeta._boards.clock import StreamClock
 
 
 def follow(stated_hz, true_hz, seconds, *, read_s=0.1, late=lambda s: s, lost=0.0, **options):

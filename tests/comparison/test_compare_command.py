@@ -7,8 +7,8 @@ import pytest
 from distributed import LocalCluster
 
 from mubeta._recordings.bdf_writer import write_bdf
-from mubeta._simulator.cued_run import simulate_run
-from mubeta_trainer._comparison import workers
+from mubeta._simulator import simulate_run
+from mubeta_trainer._comparison import jobs
 from tests.support.cli import MUBETA, refusal, succeed
 
 BOTH = ("--methods", "csp,fbcsp", "--json")
@@ -107,14 +107,14 @@ def test_a_cluster_does_the_work_and_gives_the_same_result(study, in_one_process
 
 
 def test_a_cluster_without_workers_is_refused(study, monkeypatch):
-    monkeypatch.setattr(workers, "PATIENCE_S", 2)
+    monkeypatch.setattr(jobs, "PATIENCE_S", 2)
     with cluster_on_loopback(n_workers=0) as cluster:
         message = refusal("compare", study[0], "--scheduler", cluster.scheduler_address)
     assert "has no workers" in message
 
 
 def test_an_unreachable_scheduler_is_refused(study, monkeypatch):
-    monkeypatch.setattr(workers, "PATIENCE_S", 1)
+    monkeypatch.setattr(jobs, "PATIENCE_S", 1)
     with socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))  # ours, and not listening
         address = f"127.0.0.1:{closed.getsockname()[1]}"

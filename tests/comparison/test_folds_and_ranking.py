@@ -3,11 +3,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from mubeta._simulator.cued_run import simulate_run
-from mubeta_trainer._comparison.cross_validation import cross_validate
-from mubeta_trainer._comparison.person import divide
-from mubeta_trainer._comparison.ranking import _paired, rank
-from mubeta_trainer._comparison.text import conclusion
+from mubeta._simulator import simulate_run
+from mubeta_trainer._comparison.jobs import cross_validate
+from mubeta_trainer._comparison.people import divide
+from mubeta_trainer._comparison.ranking import _paired, conclusion, rank
 from mubeta_trainer._methods import method_class
 from mubeta_trainer._training.dataset import gather
 

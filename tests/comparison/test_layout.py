@@ -3,7 +3,7 @@ from pathlib import Path
 import pytest
 
 from mubeta._errors import InputError
-from mubeta_trainer._comparison.layout import sort_out
+from mubeta_trainer._comparison.people import sort_out
 
 
 @pytest.mark.parametrize(

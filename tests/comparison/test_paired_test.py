@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.stats import binomtest, permutation_test
 
-from mubeta_trainer._comparison.paired_test import p_values_against_best
+from mubeta_trainer._comparison.ranking import p_values_against_best
 
 SAMPLING_ERROR = 0.015  # three standard errors of 9,999 shuffles, at worst
 

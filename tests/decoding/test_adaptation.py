@@ -1,6 +1,6 @@
 import numpy as np
 
-from mubeta._simulator.cued_run import simulate_run
+from mubeta._simulator import simulate_run
 from tests.support.decisions import probabilities, unseen_uv
 
 

@@ -8,7 +8,7 @@ from scipy.signal import butter, sosfilt
 
 from mubeta import Decoder, InputError, read_recording
 from mubeta._recordings.bdf_writer import write_bdf
-from mubeta._simulator.cued_run import simulate_run
+from mubeta._simulator import simulate_run
 from tests.support.cli import succeed
 from tests.support.decisions import between, unseen_uv
 from tests.support.needs import ROOT

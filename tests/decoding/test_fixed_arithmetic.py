@@ -5,8 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.signal import butter
 
-from mubeta._decoding.fixed.arithmetic import exp_of_minus, log, weigh
-from mubeta._decoding.fixed.biquads import Biquads
+from mubeta._decoding.fixed_point import Biquads, exp_of_minus, log, weigh
 
 
 @given(st.integers(1, 2**63 - 1) | st.integers(1, 1000))

@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from mubeta import Decision
-from mubeta._decoding.json_lines import decision_json
+from mubeta._decoding.decision import decision_json
 
 names = st.text(max_size=8) | st.sampled_from(["100%", "%s", '"', "{}"])
 numbers = st.floats(0, 1e9)

@@ -1,7 +1,7 @@
 from types import SimpleNamespace
 
 from mubeta._decoding.engine import CERTAIN
-from mubeta._decoding.trigger_v1 import TriggerV1
+from mubeta._decoding.trigger import TriggerV1
 from mubeta._model.rules import Rules
 
 LEFT, RIGHT, NOTHING = (0.95, 0.0), (0.0, 0.95), (0.1, 0.1)

@@ -1,7 +1,7 @@
 import numpy as np
 from numpy.testing import assert_array_equal
 
-from mubeta._decoding.fixed.biquads import Biquads
+from mubeta._decoding.fixed_point import Biquads
 from mubeta._model.tables import FORMATS
 from tests.support.c_builds import C_FILES, STRICT, run
 from tests.support.c_calls import hostile_counts

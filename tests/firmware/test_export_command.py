@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from mubeta._firmware import folder as folder_module
+from mubeta._firmware import export as folder_module
 from mubeta._firmware.export import export_c
 from tests.support.c_builds import STRICT, decoder_sources, run
 from tests.support.c_calls import altered, python_decisions

@@ -17,15 +17,14 @@ from mubeta import Cue, Decoder, read_recording
 from mubeta._boards import simulated
 from mubeta._guide import calibration, use
 from mubeta._guide.folder import Folder
-from mubeta._guide.guide import Guide, _GuidePage
-from mubeta._guide.practice import Umpire
+from mubeta._guide.guide import Guide, _GuidePage, for_the_page
+from mubeta._guide.practice import TrialScorer
 from mubeta._guide.session import Session
 from mubeta._guide.setting_up import connect, whereabouts
-from mubeta._guide.words import for_the_page
 from mubeta._live import cued_run
-from mubeta._scoring.decoded_run import decode_run
+from mubeta._scoring.outcomes import decode_run
 from mubeta._scoring.score import score_runs
-from mubeta._web.mailroom import Mailroom
+from mubeta._web.server import Hub
 from tests.support.boards import PATIENCE_S, list_usb_ports
 from tests.support.cli import succeed
 from tests.support.fake_cyton import FakeCyton
@@ -40,7 +39,7 @@ class Person:
         self.board = simulated.SimulatedBoard(seed=3)
         self.session = Session(Folder.made_if_missing(path), self.board, {})
         self.guide = Guide(self.session, "")
-        self._page = _GuidePage(SimpleNamespace(mailroom=Mailroom()), self.board, self.guide)
+        self._page = _GuidePage(SimpleNamespace(hub=Hub()), self.board, self.guide)
 
     def __getitem__(self, panel):
         return json.loads(json.dumps(self._page.states()[panel]))
@@ -222,7 +221,7 @@ def test_practice_scores_as_evaluate_does_and_keeps_a_history(person, person_in)
 
     recording = read_recording(run.recorder.path)
     decoder = Decoder(person.session.model.path, threshold=0.05)
-    score = score_runs([decode_run(decoder, recording, range(8))], decoder.classes, 2.0)
+    score = score_runs([decode_run(decoder, recording)], decoder.classes, 2.0)
     totals = person["history"]["round"]
     assert totals["n_attempts"] == 6
     assert totals["n_hits"] == round(6 * score.hit_rate) > 2
@@ -245,7 +244,7 @@ def test_practice_scores_as_evaluate_does_and_keeps_a_history(person, person_in)
     ],
 )
 def test_the_umpire_counts_the_first_command_after_a_cue(label, commands, outcome, n_false):
-    umpire = Umpire(Cue(0, 6, label), window_s=2)
+    umpire = TrialScorer(Cue(0, 6, label), window_s=2)
     for time_s in np.arange(0.5, 11, 0.5):
         umpire.see(time_s, commands.get(time_s), hop_s=0.5)
 

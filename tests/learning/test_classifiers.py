@@ -13,10 +13,18 @@ from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVC
 from sklearn.tree import DecisionTreeClassifier
 
-from mubeta_trainer._learning.calibration import fair_scale
-from mubeta_trainer._learning.classifiers import CLASSIFIERS, cart, knn, nbpw
+from mubeta_trainer._learning.classifiers import (
+    CLASSIFIERS,
+    MOST_CENTRES,
+    cart,
+    in_parallel,
+    inverse_temperature,
+    kernel_svm,
+    knn,
+    linear_svm,
+    nbpw,
+)
 from mubeta_trainer._learning.gaussians import fisher
-from mubeta_trainer._learning.svm import MOST_CENTRES, in_parallel, kernel_svm, linear_svm
 from tests.support.planted import clouds, through
 
 UNSEEN = clouds((20, 20, 20), seed=1)[0][:, 0]
@@ -101,12 +109,12 @@ def test_a_common_class_is_not_favoured(name):
 
 def test_the_fair_scale_undoes_overconfidence():
     features, labels = clouds((2000, 2000), n_features=2, gap=1)
-    assert fair_scale(5 * features, labels, most=1) == pytest.approx(1 / 5, rel=0.1)
+    assert inverse_temperature(5 * features, labels, most=1) == pytest.approx(1 / 5, rel=0.1)
 
 
 def test_three_perfect_trials_a_class_vouch_for_four_in_five():
     labels = np.repeat([0, 1], 3)
     scores = 10 * np.eye(2)[labels, None]
-    probabilities = softmax(fair_scale(scores, labels, most=1) * scores[:, 0], axis=1)
+    probabilities = softmax(inverse_temperature(scores, labels, most=1) * scores[:, 0], axis=1)
     assert_allclose(probabilities.max(axis=1), 0.8, rtol=1e-3)
     assert_array_equal(probabilities.argmax(axis=1), labels)

@@ -7,7 +7,7 @@ from scipy.stats import multivariate_normal, norm
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 
 from mubeta_trainer._learning.gaussians import Gaussians, discriminant_axes, fit_gaussians
-from mubeta_trainer._learning.projection import projection_bases
+from mubeta_trainer._methods.ppa import projection_bases
 from tests.support.planted import clouds
 
 

@@ -4,8 +4,13 @@ import numpy as np
 import pytest
 from scipy.stats import entropy, multivariate_normal, norm
 
-from mubeta_trainer._learning.parzen import information_bits, joint_information_nats
-from mubeta_trainer._learning.selectors import mibif, mifs, minbpw
+from mubeta_trainer._learning.mutual_information import (
+    information_bits,
+    joint_information_nats,
+    mibif,
+    mifs,
+    minbpw,
+)
 from tests.support.planted import clouds
 
 

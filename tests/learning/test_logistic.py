@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.special import softmax
 
-from mubeta_trainer._learning.logistic import logistic
+from mubeta_trainer._learning.classifiers import logistic
 
 
 @pytest.mark.filterwarnings("error")

@@ -7,9 +7,8 @@ from scipy.linalg import eigh
 from scipy.optimize import minimize
 
 from mubeta._errors import InputError
-from mubeta_trainer._learning.csp import class_covariances, csp, powers
-from mubeta_trainer._learning.laplacian import small_laplacian
-from mubeta_trainer._learning.sparse_csp import PENALTIES, sparse_filters
+from mubeta_trainer._learning.spatial_filters import class_covariances, csp, powers, small_laplacian
+from mubeta_trainer._methods.sparse_csp import PENALTIES, sparse_filters
 
 
 def covariances(n_classes, n_channels=6):

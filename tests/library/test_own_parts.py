@@ -21,14 +21,14 @@ from sklearn.svm import SVC, LinearSVC
 
 import mubeta
 from mubeta import Decoder, InputError
-from mubeta._simulator.cued_run import simulate_run
+from mubeta._simulator import simulate_run
 from mubeta_trainer import CSP, CSSP, FBCSP, OSSSF, SCSP, train
 from mubeta_trainer._export import conversion
-from mubeta_trainer._export.checking import export_checked
+from mubeta_trainer._export.model_file import export_checked
 from mubeta_trainer._learning.scikit import name_of
-from mubeta_trainer._training import validation
+from mubeta_trainer._training import folds
 from mubeta_trainer._training.dataset import gather
-from mubeta_trainer._training.fitting import search
+from mubeta_trainer._training.folds import NOTHING, search
 from tests.support.cli import refusal, succeed
 from tests.support.planted import rhythms
 
@@ -58,17 +58,17 @@ def dataset(n_classes):
 
 
 def drafted(estimator, n_classes=2):
-    return search(dataset(n_classes), np.arange(10 * n_classes), estimator)
+    return search(dataset(n_classes), NOTHING, estimator)
 
 
 @pytest.mark.parametrize("n_classes", [2, 3])
 @pytest.mark.parametrize("classifier", FLOAT_ONLY + LINEAR, ids=name_of)
 def test_the_file_answers_as_scikit_learn_does(classifier, n_classes):
-    draft = drafted(CSP(classifier=classifier), n_classes)
+    estimator, float_model = drafted(CSP(classifier=classifier), n_classes)
     unseen_uv = simulate_run("ganglion", ("left", "right"), 2, seed=1, skill=1).samples_uv
-    features, peer = draft.blueprint.pipeline.log_powers(unseen_uv), draft.estimator.classifier_
+    features, peer = float_model.chain.log_powers(unseen_uv), estimator.classifier_
 
-    model = export_checked(draft.blueprint, unseen_uv)
+    model = export_checked(float_model, unseen_uv)
 
     for engine in ("float", "fixed") if classifier in LINEAR else ("float",):
         decisions = Decoder._from_model(model, engine).push(unseen_uv)
@@ -100,7 +100,7 @@ def test_a_forest_goes_the_whole_way_but_not_into_c(two_runs, tmp_path):
 def test_one_that_cannot_be_converted_is_refused_before_any_search(
     two_runs, monkeypatch, classifier
 ):
-    monkeypatch.setattr(validation, "search", None)
+    monkeypatch.setattr(folds, "search", None)
     with pytest.raises(InputError, match="cannot go into a model file"):
         train(two_runs[1], FBCSP(classifier=classifier))
 

@@ -11,7 +11,7 @@ from mubeta import InputError, read_recording
 from mubeta._model.file import read_model
 from mubeta_trainer import CSP, train
 from mubeta_trainer._training import background
-from mubeta_trainer._training.sources import read_filters
+from mubeta_trainer._training.patterns import read_filters
 from tests.support.cli import succeed
 
 

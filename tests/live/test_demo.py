@@ -9,7 +9,7 @@ from urllib.request import ProxyHandler, build_opener
 
 import pytest
 
-from mubeta_trainer._cli import demo
+from mubeta._cli import demo
 from tests.support.boards import PATIENCE_S
 from tests.support.cli import succeed
 from tests.support.hurried import hurry
@@ -27,7 +27,7 @@ def test_the_demo_decodes_a_fresh_stream_and_says_that_it_is_simulated(tmp_path,
 
 
 def test_the_demo_serves_live_decisions_until_it_is_stopped(model_path, monkeypatch):
-    monkeypatch.setattr(demo, "_train", lambda path: shutil.copy(model_path, path))
+    monkeypatch.setattr(demo, "_train", lambda train, path: shutil.copy(model_path, path))
     hurry(20, monkeypatch.setattr)
     decisions = []
 
@@ -50,6 +50,6 @@ def test_the_demo_serves_live_decisions_until_it_is_stopped(model_path, monkeypa
 
 
 def test_the_command_list_loads_without_the_trainers_libraries():
-    code = f"import sys, {demo.__name__}; print(*sys.modules)"
+    code = "import sys, mubeta._cli.main as m; m._parser('--help'); print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert not {"scipy", "sklearn", "onnx"} & set(loaded)

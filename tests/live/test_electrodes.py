@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 
 from mubeta._headsets import HEADSETS
-from mubeta._live.electrode_watch import ElectrodeWatch
-from mubeta._live.electrodes import Electrode, measure_electrodes, montage_warning
+from mubeta._live.electrodes import Electrode, ElectrodeWatch, measure_electrodes, montage_warning
 from tests.support.scripted_board import ScriptedBoard
 
 RAIL_UV = 187_500

@@ -6,7 +6,7 @@ import pytest
 
 from mubeta import Decision
 from mubeta._live import cued_run
-from mubeta._live.practice import TRIALS, Practice
+from mubeta._live.cursor_game import TRIALS, Practice
 from mubeta._recordings.reading import read_recording
 from tests.support.boards import wait_until
 from tests.support.scripted_board import ScriptedBoard

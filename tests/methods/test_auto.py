@@ -5,7 +5,7 @@ from sklearn.model_selection import cross_val_score
 
 from mubeta import read_recording
 from mubeta_trainer import CSP, Auto
-from mubeta_trainer._pipeline.whitening import whiten_as_they_come
+from mubeta_trainer._chain.signal_chain import recentre_online
 from mubeta_trainer._training.dataset import LEAD_IN_S, gather
 
 
@@ -19,7 +19,7 @@ def test_running_whitening_settles_on_the_inverse_square_root_of_the_covariance(
     mixing = np.eye(4) + rng.normal(0, 0.25, (4, 4))
     rows = mixing @ rng.normal(size=(4, 100_000))
 
-    white = whiten_as_they_come(rows[None], hop_samples=25)[0]
+    white = recentre_online(rows[None], hop_samples=25)[0]
 
     last_whitener = white[:, -25:] @ np.linalg.pinv(rows[:, -25:])
     assert_allclose(last_whitener, np.linalg.inv(sqrtm(mixing @ mixing.T)), atol=0.06)
@@ -40,7 +40,7 @@ def test_adapt_changes_nothing_until_something_is_learned(simulated_run):
     samples_uv, labels = trials(simulated_run)
 
     plain, adaptive = (
-        CSP(250, cue_s=LEAD_IN_S, adapt=adapt).fit(samples_uv, labels)._pipeline
+        CSP(250, cue_s=LEAD_IN_S, adapt=adapt).fit(samples_uv, labels)._chain
         for adapt in (False, True)
     )
 

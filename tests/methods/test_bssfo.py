@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from mubeta._simulator.cortex import BETA_HZ, MU_HZ
+from mubeta._simulator import BETA_HZ, MU_HZ
 from tests.support.planted import FOUR_CLASSES, rhythms, simulated
 
 

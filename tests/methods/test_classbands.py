@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from mubeta._simulator.cortex import BETA_HZ, MU_HZ
+from mubeta._simulator import BETA_HZ, MU_HZ
 from tests.support.planted import FOUR_CLASSES, rhythms, simulated
 
 
@@ -37,4 +37,4 @@ def test_with_no_baseline_it_compares_the_classes_and_says_so(caplog):
     assert holds(left, 11)
     assert holds(left, 22)
     assert left.tolist() == right.tolist()
-    assert len(model._pipeline.bands) == len(left)
+    assert len(model._chain.bands) == len(left)

@@ -5,14 +5,14 @@ import pytest
 from numpy.testing import assert_allclose
 
 from mubeta._errors import InputError
-from mubeta_trainer._learning.laplacian import small_laplacian
-from mubeta_trainer._pipeline.band import filter_causally
+from mubeta_trainer._chain.filters import filter_causally
+from mubeta_trainer._learning.spatial_filters import small_laplacian
 from tests.support.planted import FOUR_CLASSES, rhythms, simulated
 
 
 def peak_channels(model, epochs):
     """Name the electrode at which each filter's pattern is strongest."""
-    (band,) = model._pipeline.bands
+    (band,) = model._chain.bands
     covariance = np.cov(np.hstack(filter_causally(band.sos, epochs.samples)))
     return [epochs.channels[row] for row in np.abs(band.spatial @ covariance).argmax(axis=1)]
 

@@ -1,7 +1,7 @@
 import numpy as np
 from numpy.testing import assert_allclose
 
-from mubeta_trainer._pipeline.band import filter_causally
+from mubeta_trainer._chain.filters import filter_causally
 from tests.support.planted import rhythms
 
 
@@ -19,8 +19,8 @@ def test_tells_apart_classes_that_differ_only_in_frequency():
 def test_each_signal_is_a_mix_plus_a_delayed_mix():
     epochs = rhythms([(9, 13), (20, 24)])
     model = epochs.fit("cssp")
-    (band,) = model._pipeline.bands
+    (band,) = model._chain.bands
     delay = round(model.delay_s_ * epochs.sampling_rate)
     rows = band.spatial @ filter_causally(band.sos, epochs.samples[0])
     expected = rows[::2] + np.pad(rows[1::2], ((0, 0), (delay, 0)))[:, :-delay]
-    assert_allclose(model._pipeline.signals(epochs.samples[0]), expected, atol=1e-8)
+    assert_allclose(model._chain.signals(epochs.samples[0]), expected, atol=1e-8)

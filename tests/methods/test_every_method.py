@@ -30,7 +30,7 @@ def fitted(method, classes=("left", "right")):
 
 def live_probabilities(model, epochs):
     """Return what a decoder would give at the end of each trial."""
-    return model._pipeline.probabilities(model._pipeline.log_powers(epochs.samples)[:, -1])
+    return model._chain.probabilities(model._chain.log_powers(epochs.samples)[:, -1])
 
 
 def live_accuracy(model, epochs):
@@ -88,7 +88,7 @@ def test_volts_and_microvolts_give_the_same_probabilities(method):
 
 
 def test_every_filter_has_a_zero_at_0_hz_and_few_sections(method):
-    for band in fitted(method)._pipeline.bands:
+    for band in fitted(method)._chain.bands:
         assert len(band.sos) <= 5
         assert abs(sosfreqz(band.sos, [0])[1][0]) < 1e-9
 

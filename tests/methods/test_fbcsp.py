@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+from mubeta_trainer._chain.layers import LogRatio
 from mubeta_trainer._learning.classifiers import CLASSIFIERS
-from mubeta_trainer._learning.selectors import SELECTORS
-from mubeta_trainer._pipeline.layers import LogRatio
+from mubeta_trainer._learning.mutual_information import SELECTORS
 from tests.support.planted import FOUR_CLASSES, rhythms, simulated
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -43,12 +43,12 @@ def test_every_classifier_takes_two_trials_a_class(classifier):
 
 def test_a_feature_brings_its_partner_and_the_rows_that_their_ratio_needs():
     model = rhythms(BETA, n_channels=8).fit("fbcsp", n_features=1, classifier="fld")
-    (band,) = model._pipeline.bands
-    ratio, discriminant = model._pipeline.layers
+    (band,) = model._chain.bands
+    ratio, discriminant = model._chain.layers
     assert (len(band.spatial), ratio) == (4, LogRatio(4))
     assert np.flatnonzero(discriminant.weights[0]).tolist() == [0, 3]
 
 
 def test_three_channels_allow_one_pair():
     model = rhythms(BETA, n_channels=3).fit("fbcsp")
-    assert {len(band.spatial) for band in model._pipeline.bands} == {2}
+    assert {len(band.spatial) for band in model._chain.bands} == {2}

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.stats import multivariate_normal
 
-from mubeta._simulator.cortex import MU_HZ
+from mubeta._simulator import MU_HZ
 from tests.support.planted import rhythms, simulated
 
 BANDS = [(10, 12), (21, 23)]
@@ -24,7 +24,7 @@ def test_without_names_it_finds_the_planted_channels():
 
 def test_finds_the_simulated_mu_rhythm_opposite_each_hand():
     model = simulated().fit("ppa")
-    peaks_hz = np.abs(np.fft.rfft(model._pipeline.taps[:, 0], 125)).argmax(axis=1)
+    peaks_hz = np.abs(np.fft.rfft(model._chain.taps[:, 0], 125)).argmax(axis=1)
     c3_strong_for_left, c4_weak_for_left = peaks_hz[1:3]
     assert MU_HZ[0] <= c3_strong_for_left <= MU_HZ[1]
     assert MU_HZ[0] <= c4_weak_for_left <= MU_HZ[1]
@@ -37,7 +37,7 @@ def test_a_flat_c3_is_passed_over():
 
 
 def test_the_bases_are_tuned_to_the_planted_rhythms():
-    taps = rhythms(BANDS).fit("ppa")._pipeline.taps[:, 0]
+    taps = rhythms(BANDS).fit("ppa")._chain.taps[:, 0]
     peaks_hz = np.abs(np.fft.rfft(taps)).argmax(axis=1)
     assert taps.shape == (4, 100)
     assert peaks_hz[[0, 3]] == pytest.approx([11, 22], abs=1.5)
@@ -47,7 +47,7 @@ def test_accumulates_posteriors_by_their_chernoff_weights():
     epochs = rhythms(BANDS)
     model = epochs.fit("ppa")
     # Imagery starts at sample 250, so the first whole segment ends at 350.
-    signals = model._pipeline.signals(epochs.samples[0])[:, 350:]
+    signals = model._chain.signals(epochs.samples[0])[:, 350:]
     segments = np.log((signals.reshape(4, -1, 10) ** 2).mean(axis=-1)).T
     total = np.zeros(2)
     for features, moment in zip(segments, model._moments, strict=True):

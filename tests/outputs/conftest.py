@@ -3,7 +3,7 @@ import argparse
 import pytest
 
 from mubeta import Decision
-from mubeta._cli.output_options import add_output_arguments, outputs_from
+from mubeta._cli.live_options import add_output_arguments, outputs_from
 
 CLASSES = ("left", "right", "rest")
 

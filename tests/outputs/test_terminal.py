@@ -4,7 +4,7 @@ import json
 import pytest
 
 from mubeta import Decision, _console
-from mubeta._outputs.terminal import TerminalBars
+from mubeta._outputs.stdout import TerminalBars
 
 
 class Terminal(io.StringIO):

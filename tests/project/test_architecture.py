@@ -1,25 +1,31 @@
 import ast
+import logging
+import re
 import subprocess
 import sys
+from collections import Counter
 
 import pytest
 
 import mubeta
 import mubeta_trainer
+from tests.support.cli import succeed
 from tests.support.needs import ROOT
 
-# A folder may import only from those before it.
+# A module or folder may import only from those before it.
 LAYERS = {
-    "edge/mubeta": "_recordings _simulator _boards _model _decoding _scoring _tuning _firmware "
-    "_outputs _live _web _guide _cli",
-    "trainer/mubeta_trainer": "_pipeline _learning _methods _export _training _comparison _report "
-    "_cli",
+    "edge/mubeta": "_arrays _errors _imports _console _files _progress _headsets _montage "
+    "_recordings _simulator _boards _model _decoding _scoring _tuning _firmware _outputs _live "
+    "_web _guide _cli _for_trainer",
+    "trainer/mubeta_trainer": "_chain _learning _methods _export _training _comparison _report "
+    "_library _cli",
 }
+SOURCES = [path for package in LAYERS for path in (ROOT / package).rglob("*.py")]
 TOO_HEAVY = {"mubeta_trainer", "scipy", "sklearn", "onnx", "matplotlib", "joblib", "pandas"}
 
 
-def imports(folder):
-    for path in folder.rglob("*.py"):
+def imports(place):
+    for path in place.rglob("*.py") if place.is_dir() else [place.with_suffix(".py")]:
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
             if isinstance(node, ast.Import):
                 yield from (alias.name.split(".") for alias in node.names)
@@ -34,11 +40,39 @@ def test_edge_never_imports_the_trainer_or_its_libraries():
 @pytest.mark.parametrize("package", LAYERS)
 def test_imports_between_folders_go_one_way(package):
     order, root = LAYERS[package].split(), ROOT / package
-    assert {path.parent.name for path in root.glob("*/__init__.py")} == set(order)
+    assert {path.stem for path in root.glob("_[!_]*")} == set(order)
 
     for index, folder in enumerate(order):
         used = {name[1] for name in imports(root / folder) if name[0] == root.name and name[1:]}
         assert not used & set(order[index + 1 :]), folder
+
+
+def test_the_trainer_has_one_door_into_the_runtime_and_uses_all_of_it():
+    taken = [name[1:] for name in imports(ROOT / "trainer") if name[0] == "mubeta"]
+
+    assert {name[0] for name in taken} <= {*mubeta.__all__, "__version__", "_for_trainer"}
+    offered = {name[-1] for name in imports(ROOT / "edge/mubeta/_for_trainer")}
+    assert {name[1] for name in taken if name[0] == "_for_trainer"} == offered
+
+
+def test_only_a_commands_module_shares_its_name_with_another():
+    names = Counter(path.name for path in SOURCES if path.parent.name != "_cli")
+
+    assert {name for name, count in names.items() if count > 1} == {"__init__.py"}
+
+
+def test_only_the_command_line_sets_up_logging_and_it_leaves_no_trace(simulated_run):
+    def loggers():
+        every = map(logging.getLogger, ("", "mubeta", "mubeta_trainer"))
+        return [(each.level, each.handlers[:], each.filters[:]) for each in every]
+
+    setting = re.compile(r"setLevel|basicConfig|logging\.disable|addHandler|\.handlers|propagate")
+    before = loggers()
+
+    succeed("info", simulated_run)
+
+    assert loggers() == before
+    assert [path.name for path in SOURCES if setting.search(path.read_text("utf-8"))] == ["main.py"]
 
 
 @pytest.mark.parametrize(("engine", "unwanted"), [("float", set()), ("fixed", {"onnxruntime"})])

@@ -17,7 +17,7 @@ from mubeta._recordings import limits
 from mubeta._recordings.bdf_writer import write_bdf
 from mubeta._recordings.reading import read_recording
 from mubeta._recordings.resampling import resample
-from mubeta._simulator.cued_run import simulate_run
+from mubeta._simulator import simulate_run
 from tests.support.cli import refusal, succeed
 from tests.support.needs import posix, real_data
 from tests.support.text_recordings import board_table, brainflow_text, eeg_counts, gui_text

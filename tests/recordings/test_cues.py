@@ -1,7 +1,7 @@
 import pytest
 
 from mubeta import Cue, InputError, Recording
-from mubeta._cli import values
+from mubeta._cli import options
 from mubeta._recordings.bdf_writer import write_bdf
 from mubeta._recordings.contents import Hints, Marker
 from mubeta._recordings.cues import to_cues
@@ -87,4 +87,4 @@ def test_a_doubtful_events_table_is_refused_by_name(cues_with, table, message):
 
 def test_rest_is_rest_however_it_is_typed():
     assert labels(["T0", "T1"], {"T0": "Rest", "T1": "Left"}) == ["rest", "Left"]
-    assert values.classes("Left, REST") == ("Left", "rest")
+    assert options.classes("Left, REST") == ("Left", "rest")

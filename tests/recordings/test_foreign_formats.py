@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 
 from mubeta import Cue, InputError
 from mubeta._recordings.reading import read_recording
-from mubeta._simulator.cued_run import simulate_run
+from mubeta._simulator import simulate_run
 from tests.support.cli import succeed
 from tests.support.xdf import xdf_bytes
 

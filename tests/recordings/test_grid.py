@@ -4,7 +4,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from mubeta._recordings.text.dialect import Dialect
-from mubeta._recordings.text.grid import Grid, IrregularError
+from mubeta._recordings.text.rows import Grid, IrregularError
 
 SPELLINGS = [repr, "{:.6f}".format, "{:.0f}".format, "{:.18e}".format, lambda x: f"{x:.3f}E9"]
 FIELDS = st.builds(lambda x, spell: spell(x), st.floats(-1e13, 1e13), st.sampled_from(SPELLINGS))

@@ -13,9 +13,9 @@ from numpy.testing import assert_allclose
 from mubeta import Cue, Recording, read_recording
 from mubeta._recordings.cut_trials import as_one_run, end_to_end
 from mubeta._recordings.file_names import class_by_name
-from mubeta._simulator.cued_run import simulate_run
+from mubeta._simulator import simulate_run
 from mubeta_trainer._training.dataset import gather
-from mubeta_trainer._training.validation import split
+from mubeta_trainer._training.folds import split
 from tests.support.cli import refusal, succeed
 from tests.support.layouts import LAYOUTS, Kept, file_for_each_trial
 from tests.support.needs import real_data

@@ -5,23 +5,22 @@ import pytest
 
 from mubeta._montage import unnamed
 from mubeta._recordings.recording import Cue, Recording
-from mubeta._simulator.cued_run import simulate_run
+from mubeta._simulator import simulate_run
 from mubeta_trainer._export.model_file import assemble
 from mubeta_trainer._methods import method_class
 from mubeta_trainer._training.artifacts import source_doubts, suspects
 from mubeta_trainer._training.dataset import gather
-from mubeta_trainer._training.fitting import fit
-from mubeta_trainer._training.imagery import cut_imagery
-from mubeta_trainer._training.sources import read_filters, telling_sources
+from mubeta_trainer._training.folds import NOTHING, fit_fold
+from mubeta_trainer._training.patterns import cut_imagery, discriminative_sources, read_filters
 from tests.support.artifacts import blinking, clenching, noise, with_artifact
 
 
 def look_into(recording, method="auto"):
     dataset = gather({"run": recording})
-    blueprint = fit(dataset, np.arange(len(dataset.labels)), method_class(method)()).blueprint
-    model = assemble(blueprint, no_tables="not needed")
+    float_model = fit_fold(dataset, NOTHING, method_class(method)()).model
+    model = assemble(float_model, no_tables="not needed")
     imagery = cut_imagery([recording], model.card)
-    return model, imagery, telling_sources(model, imagery)
+    return model, imagery, discriminative_sources(read_filters(model), model.card, imagery)
 
 
 def warnings_for(recording, method="auto", *, above_chance=True):

@@ -9,13 +9,13 @@ import pytest
 
 from mubeta._model.file import read_model
 from mubeta._recordings.bdf_writer import write_bdf
-from mubeta._simulator.cued_run import simulate_run
+from mubeta._simulator import simulate_run
 from mubeta_trainer._export.model_file import assemble
 from mubeta_trainer._methods import METHODS, method_class
-from mubeta_trainer._report import evaluation
-from mubeta_trainer._report.method_picture import method_section
+from mubeta_trainer._report import pages
+from mubeta_trainer._report.model_sections import method_section
 from mubeta_trainer._training.dataset import gather
-from mubeta_trainer._training.fitting import fit
+from mubeta_trainer._training.folds import NOTHING, search
 from tests.support.artifacts import clenching
 from tests.support.browser import chromium
 from tests.support.cli import refusal, succeed
@@ -162,8 +162,8 @@ def test_an_artifact_is_the_first_thing_that_the_page_says(tmp_path, show):
 @pytest.mark.parametrize("method", METHODS)
 def test_every_method_has_a_picture(method):
     dataset = gather({"run": simulate_run("ganglion", trials=6)})
-    fitted = fit(dataset, np.arange(12), method_class(method)())
-    page = method_section(assemble(fitted.blueprint, no_tables="-"), fitted.estimator).source
+    estimator, model = search(dataset, NOTHING, method_class(method)())
+    page = method_section(assemble(model, no_tables="-"), estimator).source
     assert "data:image/svg+xml" in page
     assert ("it listens to" if method == "auto" else f"What {method} found") in page
 
@@ -188,7 +188,7 @@ def test_a_failed_report_loses_neither_the_model_nor_the_old_report(reports, tmp
     (run,) = reports["train"].parent.glob("*.bdf")
     model, report = tmp_path / "m.onnx", tmp_path / "r.html"
     report.write_text("old")
-    monkeypatch.setattr(evaluation, "method_section", lambda *_: 1 / 0)
+    monkeypatch.setattr(pages, "method_section", lambda *_: 1 / 0)
 
     message = refusal("train", run, "--method", "csp", "-o", model, "--report", report)
 

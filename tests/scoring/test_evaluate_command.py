@@ -7,7 +7,7 @@ import pytest
 from sklearn.metrics import confusion_matrix
 
 from mubeta._recordings.bdf_writer import write_bdf
-from mubeta._simulator.cued_run import simulate_run
+from mubeta._simulator import simulate_run
 from tests.support.cli import refusal, succeed
 
 RUN = simulate_run(classes=("left", "right", "rest"), trials=10, seed=101)

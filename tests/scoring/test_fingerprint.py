@@ -5,8 +5,8 @@ import pytest
 
 from mubeta._headsets import UV_PER_COUNT
 from mubeta._recordings.recording import Recording
-from mubeta._scoring.fingerprint import fingerprint
-from mubeta._simulator.cued_run import simulate_run
+from mubeta._recordings.runs import fingerprint
+from mubeta._simulator import simulate_run
 
 RUN = simulate_run(trials=2)
 

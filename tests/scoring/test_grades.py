@@ -3,7 +3,7 @@
 import pytest
 
 from mubeta._scoring.doubts import out_of_band_doubts
-from mubeta._simulator.cued_run import simulate_run
+from mubeta._simulator import simulate_run
 from tests.support.artifacts import blinking, clenching
 from tests.support.cli import succeed
 from tests.support.needs import ROOT, real_data

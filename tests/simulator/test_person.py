@@ -8,9 +8,17 @@ from numpy.testing import assert_allclose
 from scipy.signal import butter, sosfiltfilt, welch
 
 from mubeta._headsets import HEADSETS
-from mubeta._simulator.cortex import AREAS, BETA_HZ, MU_HZ, weakening
-from mubeta._simulator.noise import Tape, coloured_noise, frequencies_hz
-from mubeta._simulator.person import MAINS_HZ, SimulatedPerson
+from mubeta._simulator import (
+    AREAS,
+    BETA_HZ,
+    MAINS_HZ,
+    MU_HZ,
+    SimulatedPerson,
+    _BlockReader,
+    coloured_noise,
+    erd_depths,
+    frequencies_hz,
+)
 
 RATE = 250
 CHANNELS = HEADSETS["cyton"].motor_montage
@@ -93,11 +101,11 @@ def test_imagery_shows_after_a_delay_and_fades_after_it_ends():
 def test_names_of_ones_own_get_patterns_that_differ():
     names = ["grasp", "fists", "up", "down", "left", "tongue", "<img src=x onerror=alert(1)>", "é"]
     for one, other in itertools.combinations(names, 2):
-        assert np.linalg.norm(weakening(one) - weakening(other)) > 1
+        assert np.linalg.norm(erd_depths(one) - erd_depths(other)) > 1
 
 
 def test_a_names_pattern_is_the_same_in_every_process():
-    assert np.flatnonzero(weakening("grasp") > 0).tolist() == [6, 7, 8, 9, 10, 11, 13]
+    assert np.flatnonzero(erd_depths("grasp") > 0).tolist() == [6, 7, 8, 9, 10, 11, 13]
 
 
 def test_spectrum_falls_with_frequency_and_has_mains():
@@ -119,7 +127,9 @@ def test_blinks_are_larger_towards_the_front():
 def test_noise_has_the_density_asked_for():
     hz = frequencies_hz(RATE)
     wanted = 1 + hz / 10
-    noise = Tape(coloured_noise(wanted[np.newaxis], np.random.default_rng(0))).read(2000 * RATE)
+    noise = _BlockReader(coloured_noise(wanted[np.newaxis], np.random.default_rng(0))).read(
+        2000 * RATE
+    )
 
     measured_hz, measured = welch(noise[0], RATE, nperseg=RATE)
     assert_allclose(measured[2:-1], np.interp(measured_hz, hz, wanted)[2:-1], rtol=0.1)

@@ -2,7 +2,7 @@ import mne
 import pytest
 from numpy.testing import assert_allclose
 
-from mubeta._simulator.cued_run import simulate_run
+from mubeta._simulator import simulate_run
 from tests.support.cli import refusal, succeed
 
 

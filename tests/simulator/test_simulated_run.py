@@ -7,8 +7,7 @@ from scipy.signal import butter, sosfiltfilt
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.pipeline import make_pipeline
 
-from mubeta._simulator.cued_run import simulate_run
-from mubeta._simulator.person import DEFAULT_SKILL, HIGH_SKILL
+from mubeta._simulator import DEFAULT_SKILL, HIGH_SKILL, simulate_run
 
 
 def epochs(run):

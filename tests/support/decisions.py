@@ -5,7 +5,7 @@ import functools
 import numpy as np
 
 from mubeta._recordings.recording import BASELINE_S
-from mubeta._simulator.cued_run import simulate_run
+from mubeta._simulator import simulate_run
 
 
 @functools.cache

@@ -16,7 +16,7 @@ from types import SimpleNamespace
 from mubeta._boards import simulated
 from mubeta._cli.main import main
 from mubeta._live import cued_run
-from mubeta._simulator.person import SimulatedPerson
+from mubeta._simulator import SimulatedPerson
 from tests.support.boards import PATIENCE_S, wait_until
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mubeta import Decoder
-from mubeta._scoring.decoded_run import NO_COMMAND, decode_run, leading_rest_s
+from mubeta._scoring.outcomes import NO_COMMAND, decode_run, leading_rest_s
 from mubeta._scoring.score import Score, score_runs
 
 FADE_S = 0.3

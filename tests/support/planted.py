@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 from scipy.signal import butter, sosfilt
 
-from mubeta._simulator.cued_run import TRIAL_S, simulate_run
+from mubeta._simulator import TRIAL_S, simulate_run
 from mubeta_trainer._methods import METHODS, method_class
 
 CUE_S = 2.0

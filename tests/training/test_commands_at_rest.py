@@ -1,10 +1,9 @@
 import pytest
 
 from mubeta import Decoder, read_recording
-from mubeta._scoring.decoded_run import decode_run
+from mubeta._scoring.outcomes import decode_run
 from mubeta._scoring.score import score_runs
-from mubeta._simulator.cued_run import simulate_run
-from mubeta._simulator.person import HIGH_SKILL, SimulatedPerson
+from mubeta._simulator import HIGH_SKILL, SimulatedPerson, simulate_run
 from tests.support.artifacts import on_another_day
 from tests.support.cli import succeed
 from tests.support.long_rest import rest_trials_uv, through_a_rest
@@ -81,7 +80,7 @@ def test_commands_come_on_a_day_with_other_gains_and_mixed_neighbours(made_once,
     decoder = Decoder(made_once(f"skilled-{method}.onnx", "train", run, "--method", method))
     today = on_another_day(simulate_run("cyton", CLASSES, 12, 5, 0, HIGH_SKILL, baseline_s=30))
 
-    score = score_runs([decode_run(decoder, today, range(8))], decoder.classes, decoder.window_s)
+    score = score_runs([decode_run(decoder, today)], decoder.classes, decoder.window_s)
 
     assert score.hit_rate >= 0.5
     assert score.wrong_command_rate <= 0.15

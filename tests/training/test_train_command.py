@@ -5,7 +5,7 @@ import pytest
 
 from mubeta import Cue, Decoder, read_recording
 from mubeta._recordings.bdf_writer import write_bdf
-from mubeta._simulator.cued_run import simulate_run
+from mubeta._simulator import simulate_run
 from mubeta_trainer._methods import METHODS
 from tests.support.cli import refusal, succeed
 from tests.support.decisions import probabilities

@@ -4,14 +4,13 @@ import numpy as np
 import pytest
 
 from mubeta import Decoder
-from mubeta._scoring.decoded_run import decode_run
+from mubeta._scoring.outcomes import decode_run
 from mubeta._scoring.score import score_runs
-from mubeta._simulator.cued_run import simulate_run
+from mubeta._simulator import simulate_run
 from mubeta_trainer._export.model_file import assemble
 from mubeta_trainer._methods import method_class
 from mubeta_trainer._training.dataset import gather
-from mubeta_trainer._training.fitting import fit
-from mubeta_trainer._training.validation import fit_fold, split, validate
+from mubeta_trainer._training.folds import fit_fold, split, validate
 
 
 def runs(count):
@@ -42,7 +41,7 @@ def test_nothing_of_a_held_out_run_reaches_its_folds_model(method):
         for named in (recordings, altered)
     )
 
-    assert first.gate.to_json() == second.gate.to_json()
+    assert first.model.notes.to_json() == second.model.notes.to_json()
 
 
 @pytest.mark.parametrize("method", ["auto", "fbcsp"])
@@ -50,12 +49,11 @@ def test_a_folds_commands_are_those_of_the_live_decoder(method):
     classes, held_out = ("left", "right", "rest"), np.arange(36, 54)
     dataset = gather({str(s): simulate_run("ganglion", classes, 6, s, 0, 1, 30) for s in range(3)})
     fold = fit_fold(dataset, held_out, method_class(method)())
-    validation = validate(dataset, [fold])
-    blueprint = fit(dataset, np.arange(36), method_class(method)()).blueprint
-    model = assemble(replace(blueprint, rules=validation.rules))
+    score, threshold, rules = validate(dataset, [fold])
+    model = assemble(replace(fold.model, rules=rules))
 
-    decoder = Decoder._from_model(model, threshold=validation.threshold)
-    live = score_runs([decode_run(decoder, dataset.recordings[2], range(4))], dataset.classes, 2)
+    decoder = Decoder._from_model(model, threshold=threshold)
+    live = score_runs([decode_run(decoder, dataset.recordings[2])], dataset.classes, 2)
 
     assert live.hit_rate > 0
-    assert live.summary() == validation.score.summary()
+    assert live.summary() == score.summary()

@@ -8,10 +8,10 @@ from sklearn.linear_model import LogisticRegression
 from mubeta import Decoder, Recording
 from mubeta._model.file import read_model
 from mubeta._recordings.bdf_writer import write_bdf
-from mubeta._scoring.trace import trace
-from mubeta._simulator.cued_run import simulate_run
+from mubeta._simulator import simulate_run
 from mubeta._tuning import editing
-from mubeta._tuning.regression import refit
+from mubeta._tuning.gate import trace
+from mubeta._tuning.tune import refit
 from tests.support.artifacts import on_another_day
 from tests.support.c_builds import GCC
 from tests.support.c_calls import Player, python_decisions, recorded_counts

@@ -6,8 +6,7 @@ from contextlib import closing
 import pytest
 
 from mubeta._errors import InputError
-from mubeta._web.access import Access
-from mubeta._web.server import PageServer
+from mubeta._web.server import Access, PageServer
 from tests.support.boards import wait_until
 from tests.support.hurried import Hurried
 
@@ -66,7 +65,7 @@ def test_a_foreign_host_or_origin_is_refused(server, headers):
     assert ask(server.server_address, "/", **headers).status == 403
     assert ask(server.server_address, "/updates", **headers).status == 403
     assert ask(server.server_address, "/request", PAUSE, **JSON, **headers).status == 403
-    assert server.mailroom.requests() == []
+    assert server.hub.requests() == []
 
 
 @pytest.mark.parametrize("query", ["", "?token=", "?token=secre", "?token=s%C3%A9cret"])
@@ -74,7 +73,7 @@ def test_nothing_is_served_without_the_token(guarded, query):
     for path, body in [("/", None), ("/main.js", None), ("/updates", None), ("/request", PAUSE)]:
         reply = ask(guarded.server_address, path + query, body, **JSON)
         assert (reply.status, reply.getheader("Set-Cookie")) == (403, None)
-    assert guarded.mailroom.requests() == []
+    assert guarded.hub.requests() == []
 
 
 def test_the_links_token_becomes_a_cookie(guarded):
@@ -102,7 +101,7 @@ def test_any_address_but_the_usual_one_needs_a_token(tmp_path):
 )
 def test_a_malformed_request_is_refused(server, body, headers):
     assert ask(server.server_address, "/request", body, **headers).status == 400
-    assert server.mailroom.requests() == []
+    assert server.hub.requests() == []
 
 
 def test_a_port_in_use_is_refused_with_the_remedy(server):
@@ -116,10 +115,10 @@ def test_a_browser_that_stops_reading_is_sent_only_the_latest_updates():
         socket.create_connection(server.server_address) as stalled,
     ):
         stalled.sendall(b"GET /updates HTTP/1.0\r\nHost: localhost\r\n\r\n")
-        wait_until(lambda: server.mailroom.feeds)
+        wait_until(lambda: server.hub.feeds)
         for _ in range(2000):  # far more than any socket holds: a blocking send would never end
-            server.mailroom.publish(b"0" * 100_000)
-        server.mailroom.close(b"last")
+            server.hub.publish(b"0" * 100_000)
+        server.hub.close(b"last")
         with stalled.makefile("rb") as stream:
             updates = [line for line in stream if line.startswith(b"data")]
     assert b"data: last\n" in updates

@@ -14,7 +14,7 @@ from playwright.sync_api import expect
 from mubeta import read_recording
 from mubeta._guide.folder import Folder
 from mubeta._guide.settings import Settings
-from mubeta._simulator.person import SimulatedPerson
+from mubeta._simulator import SimulatedPerson
 from tests.support.boards import wait_until
 from tests.support.browser import PHONE, fits_its_width
 from tests.support.desktop import KeyReceiver, x_server

@@ -1,5 +1,6 @@
-"""Training from Python, and what it gives."""
+"""Training: validate, fit, export and check; and the result."""
 
+import logging
 import os
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
@@ -7,28 +8,48 @@ from numbers import Integral, Real
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from sklearn.pipeline import Pipeline
+from threadpoolctl import threadpool_limits
 
-from mubeta._errors import InputError
-from mubeta._files import check_report
-from mubeta._model.card import FALSE_PER_MINUTE_RANGE, WINDOW_RANGE_S
-from mubeta._model.file import write_model
-from mubeta._montage import name_key
-from mubeta._recordings.contents import Hints
-from mubeta._recordings.recording import Recording
-from mubeta._recordings.runs import (
+from mubeta import InputError, Recording, Score
+from mubeta._for_trainer import (
+    FALSE_PER_MINUTE_RANGE,
+    WINDOW_RANGE_S,
+    Hints,
     MneSignal,
+    Model,
+    Progress,
     Source,
+    Tally,
+    check_report,
+    false_range,
+    held_and_slew_limited,
     listed_sources,
     load_runs,
+    name_key,
+    out_of_band_doubts,
     refuse_repeats,
+    signal_trouble,
+    with_cut_trial_caveats,
+    write_model,
 )
-from mubeta._scoring.text import false_range
+from mubeta_trainer._export.conversion import check_convertible
+from mubeta_trainer._export.float_model import FloatModel
+from mubeta_trainer._export.model_file import export_checked
+from mubeta_trainer._methods import method_name
 from mubeta_trainer._methods.auto import Auto
-from mubeta_trainer._methods.epochs import check_same_rate
-from mubeta_trainer._methods.method import Method
-from mubeta_trainer._training.dataset import gather
-from mubeta_trainer._training.train import Trained, train_on
+from mubeta_trainer._methods.method import Method, WithClassifier
+from mubeta_trainer._methods.trials import check_same_rate
+from mubeta_trainer._training.artifacts import source_doubts, suspects
+from mubeta_trainer._training.dataset import LEAD_IN_S, Dataset, gather
+from mubeta_trainer._training.folds import fit_all, split, validate
+from mubeta_trainer._training.patterns import cut_imagery, discriminative_sources
+
+_log = logging.getLogger(__name__)
+
+_LEAST_RUNS_TO_HOLD_OUT = 3  # with two, each fold would learn from only half of the trials
+_CHECKED_S = 90.0
 
 
 class TrainedModel:
@@ -52,9 +73,11 @@ class TrainedModel:
     >>> model.write_report("csp.html")
     """
 
-    def __init__(self, trained: Trained, recordings: dict[str, Recording]) -> None:
-        self.score, self.estimator = trained.score, trained.estimator
-        self._model, self._recordings = trained.model, recordings
+    def __init__(
+        self, model: Model, score: Score, estimator: Method, recordings: dict[str, Recording]
+    ) -> None:
+        self.score, self.estimator = score, estimator
+        self._model, self._recordings = model, recordings
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model file. A model that is already there is kept beside it, by its date.
@@ -76,9 +99,9 @@ class TrainedModel:
             Its name must end in .html.
         """
         check_report(Path(path))
-        from mubeta_trainer._report.evaluation import write_report
+        from mubeta_trainer._report.pages import write_model_report
 
-        write_report(
+        write_model_report(
             Path(path),
             model=self._model,
             recordings=self._recordings,
@@ -182,7 +205,55 @@ def train_runs(
 ) -> TrainedModel:
     """Train on runs that are read already, as the command's are, with its many options."""
     dataset = gather(runs, classes, channels)
-    return TrainedModel(train_on(dataset, template, false_per_minute, jobs=jobs), runs)
+    if isinstance(template, WithClassifier) and not isinstance(template.classifier, str):
+        check_convertible(template.classifier, len(dataset.classes))
+    counts = zip(np.bincount(dataset.labels), dataset.classes, strict=True)
+    _log.info(
+        "Training %s on %s; %d channels at %g Hz.",
+        method_name(template),
+        ", ".join(f"{count} × {name!r}" for count, name in counts),
+        len(dataset.used),
+        dataset.sampling_rate,
+    )
+    splits = split(dataset, dataset.runs, _LEAST_RUNS_TO_HOLD_OUT)
+    progress = Progress("Training", len(splits) + 2)
+    with threadpool_limits(1):  # sums in one order give the same model on any number of cores
+        estimator, (whole, *folds) = fit_all(dataset, splits, template, jobs, progress)
+    card = whole.model.card
+    if card.window_s < template.window_s - 0.1:
+        _log.warning("The window is cut to %.1f s to fit the trials.", card.window_s)
+    score, threshold, rules = validate(dataset, folds, false_per_minute)
+    if not whole.knows_rest:
+        _log.warning(
+            "There is too little rest between these trials to set the rate of false commands. "
+            "Record with a rest class for reliable commands."
+        )
+    tally = sum((seen.tally for seen in whole.traces.values()), Tally())
+    score = replace(
+        score,
+        doubts=_doubts(dataset, whole.model) if score.above_chance else (),
+        signal_trouble=tuple(signal_trouble(tally, card)),
+    )
+    score = with_cut_trial_caveats(score, dataset.recordings, card.window_s)
+    card = replace(
+        card, threshold=threshold, validation=score.summary(), trained_on=dataset.fingerprints
+    )
+    first = max(0, round((dataset.cues[0].onset_s - LEAD_IN_S) * dataset.sampling_rate))
+    stretch = slice(first, first + round(_CHECKED_S * dataset.sampling_rate))
+    samples_uv = held_and_slew_limited(dataset.recordings[dataset.runs[0]].samples_uv[:, stretch])
+    model = export_checked(replace(whole.model, card=card, rules=rules), samples_uv)
+    progress.advance()
+    return TrainedModel(model, score, estimator, runs)
+
+
+def _doubts(dataset: Dataset, model: FloatModel) -> tuple[str, ...]:
+    """Gather the evidence that a score is one of eyes, muscle or movement."""
+    runs = list(dataset.cued_runs.values())
+    doubts, imagery = out_of_band_doubts(runs, dataset.classes), cut_imagery(runs, model.card)
+    if imagery and len(imagery.classes) > 1:
+        sources = discriminative_sources(model.chain.unadapted(), model.card, imagery)
+        doubts += source_doubts(suspects(sources, imagery, above_chance=True))
+    return tuple(doubts)
 
 
 def _template(estimator: Any) -> Method:

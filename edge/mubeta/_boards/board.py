@@ -10,7 +10,7 @@ from types import TracebackType
 from typing import Self
 
 from mubeta._arrays import Floats
-from mubeta._boards.timing import StreamHealth
+from mubeta._boards.clock import StreamHealth
 from mubeta._errors import InputError
 
 _log = logging.getLogger(__name__)

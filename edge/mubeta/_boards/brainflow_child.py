@@ -82,7 +82,7 @@ def _members(shim: Any) -> dict[str, int]:
 
 
 def _serve(board: Any, lines: TextIO, tell: Tell, release_s: float) -> None:
-    description, farewell = board.get_board_descr(board.board_id), ""
+    description, last_command = board.get_board_descr(board.board_id), ""
     with _ending_after(HUNG_S):
         board.prepare_session()
     tell("ready", description)
@@ -93,12 +93,12 @@ def _serve(board: Any, lines: TextIO, tell: Tell, release_s: float) -> None:
             continue
         with _ending_after(HUNG_S):
             if verb == "start":
-                farewell = text
+                last_command = text
                 board.start_stream(BUFFERED_SAMPLES)
             tell("reply", _send(board, text) if verb == "send" else "")
     with _ending_after(release_s):
-        if farewell:
-            _send(board, farewell)
+        if last_command:
+            _send(board, last_command)
         board.release_session()
 
 

@@ -14,7 +14,7 @@ from typing import IO, Any, cast
 
 import numpy as np
 
-from mubeta._boards.cyton_commands import CytonSetup
+from mubeta._boards.cyton import CytonSetup
 from mubeta._boards.link import WAIT_S, Burst, Link
 from mubeta._boards.ports import PortClaim
 from mubeta._errors import InputError
@@ -84,7 +84,7 @@ class BrainFlowLink(Link):
             self._describe(self._answer_at_start())
             if setup:
                 setup.apply(lambda command: self._answer_at_start(f"send {command}"), name)
-            self._answer_at_start(f"start {setup.farewell if setup else ''}")
+            self._answer_at_start(f"start {setup.last_command if setup else ''}")
         except BaseException as error:
             self._end_child(self._release_s if isinstance(error, InputError) else 0)
             raise

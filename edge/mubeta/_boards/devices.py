@@ -9,10 +9,9 @@ from collections.abc import Mapping
 from contextlib import ExitStack
 from typing import TypeAlias
 
-from mubeta._boards import impedance, numbering
+from mubeta._boards import impedance, losses
 from mubeta._boards.brainflow_link import BrainFlowLink, BrainFlowUnloadableError
-from mubeta._boards.cyton_commands import CytonSetup, reset_cyton
-from mubeta._boards.cyton_serial import CytonSerialLink
+from mubeta._boards.cyton import CytonSerialLink, CytonSetup, reset_cyton
 from mubeta._boards.link import Link
 from mubeta._boards.ports import (
     CYTON_DONGLE,
@@ -24,7 +23,7 @@ from mubeta._boards.ports import (
 from mubeta._boards.reconnecting import Device
 from mubeta._headsets import CYTON_RAILS_UV, HEADSETS, USUAL_GAIN
 
-log = logging.getLogger(__name__)
+_log = logging.getLogger(__name__)
 
 Parameters: TypeAlias = Mapping[str, object]  # fields of BrainFlow's input parameters
 
@@ -50,14 +49,14 @@ def cyton(path: str | None, driver: str, setup: CytonSetup, extra: Parameters) -
         except BrainFlowUnloadableError:
             if driver == "brainflow":
                 raise
-        log.info("BrainFlow cannot load on this computer, so the serial driver is used.")
+        _log.info("BrainFlow cannot load on this computer, so the serial driver is used.")
         driver = "serial"
         return connect()
 
     return Device(
         connect,
         CYTON_RAILS_UV[setup.gain],
-        numbering.DAISY if setup.daisy else numbering.CYTON,
+        losses.DAISY if setup.daisy else losses.CYTON,
         functools.partial(impedance.measure_cyton, gain=setup.gain),
         gain=setup.gain,
     )
@@ -76,7 +75,7 @@ def ganglion(address: str | None, extra: Parameters, *, native: bool) -> Device:
     return Device(
         connect,
         HEADSETS["ganglion"].rail_uv,
-        numbering.GANGLION,
+        losses.GANGLION,
         impedance.measure_ganglion,
         retry_s=BRAINFLOW_RETRY_S if native else 1.0,
     )
@@ -90,9 +89,9 @@ def wifi_shield(board: str, address: str | None, extra: Parameters) -> Device:
         return BrainFlowLink(f"BrainFlow board {board}", board, parameters)
 
     if board == "ganglion_wifi":
-        rail_uv, scheme, gain = HEADSETS["ganglion"].rail_uv, numbering.GANGLION_WIFI, None
+        rail_uv, scheme, gain = HEADSETS["ganglion"].rail_uv, losses.GANGLION_WIFI, None
     else:  # here a Daisy's two packets share one number
-        rail_uv, scheme, gain = HEADSETS["cyton"].rail_uv, numbering.CYTON, USUAL_GAIN
+        rail_uv, scheme, gain = HEADSETS["cyton"].rail_uv, losses.CYTON, USUAL_GAIN
     return Device(connect, rail_uv, scheme, retry_s=BRAINFLOW_RETRY_S, gain=gain)
 
 

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from mubeta._boards.board import Impedances
-from mubeta._boards.cyton_commands import INPUT_NAMES, TRIES, eeg_setting
+from mubeta._boards.cyton import INPUT_NAMES, TRIES, eeg_setting
 from mubeta._boards.link import WAIT_S, Burst, Link
 from mubeta._headsets import CYTON_RAILS_UV, NEAR_RAIL
 

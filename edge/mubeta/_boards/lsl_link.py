@@ -9,12 +9,13 @@ import numpy as np
 
 from mubeta._boards.link import WAIT_S, Burst, Link
 from mubeta._boards.reconnecting import Device
+from mubeta._console import printable
 from mubeta._errors import InputError
-from mubeta._lsl import import_pylsl
-from mubeta._recordings.labels import channel_names, printable
+from mubeta._imports import import_pylsl
+from mubeta._recordings.labels import channel_names
 from mubeta._recordings.units import UV_PER_UNIT, voltage_unit
 
-log = logging.getLogger(__name__)
+_log = logging.getLogger(__name__)
 
 SEARCH_S = 1.0
 SEARCHES = 3
@@ -110,4 +111,4 @@ def _channel_fields(description: Any, field: str) -> list[str]:
 
 @functools.cache
 def _say_once(message: str) -> None:
-    log.info(message)
+    _log.info(message)

@@ -9,7 +9,7 @@ from pathlib import Path
 from mubeta._boards import devices
 from mubeta._boards.board import Board
 from mubeta._boards.brainflow_link import BrainFlowUnloadableError, UnknownBoardError
-from mubeta._boards.cyton_commands import CytonSetup
+from mubeta._boards.cyton import CytonSetup
 from mubeta._boards.reconnecting import Device, ReconnectingBoard
 from mubeta._errors import InputError, did_you_mean
 from mubeta._headsets import GAINS, USUAL_GAIN

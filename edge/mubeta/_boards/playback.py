@@ -7,11 +7,11 @@ from pathlib import Path
 
 from mubeta._arrays import Floats
 from mubeta._boards.board import Board
-from mubeta._recordings.bdf_scale import rail_of
 from mubeta._recordings.cut_trials import levelled
 from mubeta._recordings.reading import read_recording
+from mubeta._recordings.units import rail_of
 
-log = logging.getLogger(__name__)
+_log = logging.getLogger(__name__)
 
 
 class Playback(Board):
@@ -25,7 +25,7 @@ class Playback(Board):
         self.rail_uv = rail_of(recording)
         self._samples_uv, self._count = recording.samples_uv, 0
         self._start_s: float | None = None
-        log.info("Playing %s, for %.0f s: no headset is being read.", path, recording.duration_s)
+        _log.info("Playing %s, for %.0f s: no headset is being read.", path, recording.duration_s)
 
     def read(self, n_wanted: int | None = None) -> Floats:
         if self._start_s is None:

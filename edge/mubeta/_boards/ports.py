@@ -16,7 +16,7 @@ import serial
 from mubeta._boards.link import WAIT_S
 from mubeta._errors import InputError
 
-log = logging.getLogger(__name__)
+_log = logging.getLogger(__name__)
 
 USB_SERIAL_DEVICES = Path("/sys/bus/usb-serial/devices")
 
@@ -147,7 +147,7 @@ def _explain(error: Exception, path: str, device: str, option: str) -> str:
 def _warn_of_latency_timer(timer: Path) -> None:
     with contextlib.suppress(OSError, ValueError):
         if (delay_ms := int(timer.read_text())) > 2:
-            log.warning(
+            _log.warning(
                 "The dongle's FTDI latency timer holds samples back for %d ms. Install "
                 "deploy/99-mubeta.rules, or run: echo 1 | sudo tee %s",
                 delay_ms,

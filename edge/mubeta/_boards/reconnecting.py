@@ -11,14 +11,13 @@ import numpy as np
 
 from mubeta._arrays import Floats
 from mubeta._boards.board import Board, Impedances
+from mubeta._boards.clock import StreamClock
 from mubeta._boards.link import WAIT_S, Burst, Link
-from mubeta._boards.numbering import UNNUMBERED, Numbering
-from mubeta._boards.timeline import Timeline
-from mubeta._boards.timing import StreamClock
+from mubeta._boards.losses import UNNUMBERED, Numbering, Timeline
 from mubeta._errors import InputError
 from mubeta._headsets import HEADSETS
 
-log = logging.getLogger(__name__)
+_log = logging.getLogger(__name__)
 
 SILENCE_S = 1.5
 FIRST_SAMPLE_S = 4.0
@@ -76,7 +75,7 @@ class ReconnectingBoard(Board):
             samples_uv, self._unread_uv = self._unread_uv, None
             if not self.connected:
                 self.connected = True
-                log.info("%s is back.", self.name)
+                _log.info("%s is back.", self.name)
             return samples_uv
         clock = self._clock
         burst = self._next_burst(clock.delay_s(self._to_wait_for(n_wanted), time.perf_counter()))
@@ -141,7 +140,7 @@ class ReconnectingBoard(Board):
 
     def _replace(self, link: Link, fate: str) -> None:
         if self.connected:
-            log.warning("%s %s. Trying to reconnect.", self.name, fate)
+            _log.warning("%s %s. Trying to reconnect.", self.name, fate)
         self.connected, self._link = False, None
         self._reads_left = round(FIRST_SAMPLE_S / WAIT_S)
         self._timeline.restart()
@@ -158,7 +157,7 @@ class ReconnectingBoard(Board):
             except Exception as error:  # a device that comes and goes fails in every way there is
                 if str(error) not in reasons and not self._closed.is_set():
                     reasons.add(str(error))
-                    log.info("Still trying. %s", error)
+                    _log.info("Still trying. %s", error)
 
     def _adopt(self, link: Link) -> None:
         if (link.channels, link.sampling_rate) != self._stated:

@@ -12,11 +12,11 @@ from mubeta._arrays import Floats
 from mubeta._boards.board import Board, Impedances
 from mubeta._boards.impedance import CYTON_LIMITS_KOHM
 from mubeta._boards.link import WAIT_S
-from mubeta._boards.timeline import LONGEST_GAP_S
+from mubeta._boards.losses import LONGEST_GAP_S
 from mubeta._headsets import CYTON_RAILS_UV, USUAL_GAIN
-from mubeta._simulator.person import SimulatedPerson
+from mubeta._simulator import SimulatedPerson
 
-log = logging.getLogger(__name__)
+_log = logging.getLogger(__name__)
 
 TURN_S = 4.0  # while nobody gives cues, the person imagines each command in turn, with rest between
 
@@ -36,7 +36,7 @@ class SimulatedBoard(Board):
         self._plugged, self._owes_gap = True, False
         self._start_s: float | None = None
         self._count = 0
-        log.info("This EEG is simulated: no headset is being read.")
+        _log.info("This EEG is simulated: no headset is being read.")
 
     def read(self, n_wanted: int | None = None) -> Floats:
         if self._start_s is None:
@@ -46,7 +46,7 @@ class SimulatedBoard(Board):
         time.sleep(max(due_s - time.monotonic(), 0) if plugged else WAIT_S)
         if not plugged:
             if self.connected:
-                log.warning("%s was lost. Trying to reconnect.", self.name)
+                _log.warning("%s was lost. Trying to reconnect.", self.name)
             self.connected, self._owes_gap = False, True
             return np.empty((len(self.channels), 0))
         first = self._count
@@ -57,7 +57,7 @@ class SimulatedBoard(Board):
             return np.full((len(self.channels), n_lost), np.nan)
         if not self.connected:
             self.connected = True
-            log.info("%s is back.", self.name)
+            _log.info("%s is back.", self.name)
         return self._generate(first, self._count)
 
     def imagining_at(self, time_s: float) -> str | None:

@@ -5,16 +5,15 @@ import json
 import logging
 from contextlib import ExitStack, closing, suppress
 
-from mubeta._cli.board_options import add_board_arguments, board_from
-from mubeta._cli.web_options import add_web_arguments, server_from
+from mubeta._cli.live_options import add_board_arguments, add_web_arguments, board_from, server_from
 from mubeta._live.checkup import Checkup, ElectrodeScreen, electrode_table
-from mubeta._live.electrode_watch import ElectrodeWatch
+from mubeta._live.electrodes import ElectrodeWatch
 from mubeta._live.loop import Listener, stop_signals, stream
 from mubeta._live.screen import EnterKey, Screen, can_draw, has_keyboard
 from mubeta._web.page import Page
 from mubeta._web.panels import ElectrodesPanel
 
-logger = logging.getLogger(__name__)
+_log = logging.getLogger(__name__)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -40,9 +39,9 @@ def run(args: argparse.Namespace) -> None:
             screen = views.enter_context(closing(Screen()))
             listeners.append(ElectrodeScreen(watch, screen, EnterKey()))
         else:
-            logger.info("Checking %s. Keep still.", board.name)
+            _log.info("Checking %s. Keep still.", board.name)
         with suppress(KeyboardInterrupt):
             stream(board, listeners, stop)
     print(json.dumps(watch.summary()) if args.json else "\n".join(electrode_table(watch)))
     for warning in watch.warnings:
-        logger.warning("%s", warning)
+        _log.warning("%s", warning)

@@ -3,13 +3,12 @@
 import json
 import logging
 from argparse import ArgumentParser, Namespace
-from importlib.metadata import entry_points
 from pathlib import Path
 
-from mubeta._cli.decoder_options import add_decoder_arguments
+from mubeta._cli.options import add_decoder_arguments, add_report_argument
 from mubeta._cli.recording_options import add_recording_arguments, runs_for
-from mubeta._cli.report_option import add_report_argument
 from mubeta._files import check_report
+from mubeta._imports import from_trainer
 from mubeta._model.file import read_model
 from mubeta._scoring.evaluation import score_model, seen_in_training
 
@@ -38,7 +37,6 @@ def run(args: Namespace) -> None:
     else:
         print(score)
     if args.report:
-        # The report is the trainer's, which this package may not import.
-        write_report = entry_points(group="mubeta.reports")["evaluate"].load()
+        write_report = from_trainer("write_report")
         write_report(args.report, model=model, recordings=dict(runs), score=score)
         _log.info("Wrote %s", args.report)

@@ -2,15 +2,24 @@
 
 import json
 from argparse import ArgumentParser, Namespace
+from collections import Counter
 from pathlib import Path
+from typing import Any
 
+import numpy as np
+
+from mubeta._arrays import Floats
 from mubeta._cli.recording_options import add_recording_arguments, hints_from
+from mubeta._console import printable
+from mubeta._headsets import KNOWN_RAILS_UV
 from mubeta._model.file import ESTIMATOR_KEY, is_model, read_model
-from mubeta._recordings.labels import printable
 from mubeta._recordings.reading import read_as_one
-from mubeta._recordings.summary import describe, summarise
+from mubeta._recordings.recording_file import Reading
 from mubeta._scoring.score import stored_verdict
-from mubeta._scoring.text import describe_verdict
+from mubeta._scoring.verdict import describe_verdict
+
+_RAILED_SHARE = 0.1
+_FLAT_SHARE = 0.9
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -34,3 +43,56 @@ def run(args: Namespace) -> None:
         return
     summary = summarise(read_as_one(args.file, hints_from(args)))
     print(json.dumps(summary) if args.json else describe(summary))
+
+
+def summarise(file: Reading) -> dict[str, Any]:
+    recording = file.recording
+    kept = ~np.isnan(recording.samples_uv[0])
+    states, medians_uv = {}, []
+    for name, row in zip(recording.channels, recording.samples_uv, strict=True):
+        medians_uv.append(float(np.median(row[kept])))
+        states[name] = _state(row[kept], medians_uv[-1])
+    return {
+        "format": file.format,
+        "sampling_rate": recording.sampling_rate,
+        "channels": list(recording.channels),
+        "samples": file.n_rows,
+        "lost_samples": file.n_lost,
+        "gaps": file.n_gaps,
+        "duration_s": recording.duration_s,
+        "median_uv": [round(median, 4) for median in medians_uv],
+        "railed": [name for name, state in states.items() if state == "railed"],
+        "flat": [name for name, state in states.items() if state == "flat"],
+        "events": dict(sorted(Counter(cue.label for cue in recording.cues).items())),
+        "assumptions": file.assumptions,
+        "faults": file.faults,
+    }
+
+
+def describe(summary: dict[str, Any]) -> str:
+    cues = ", ".join(f"{label} ({count})" for label, count in summary["events"].items())
+    lines = [
+        f"Format    {summary['format']}",
+        f"Signal    {len(summary['channels'])} channels at {summary['sampling_rate']:g} Hz",
+        f"Length    {summary['duration_s']:.1f} s, {summary['samples']:,} samples",
+        f"Cues      {cues or 'none'}",
+        *(f"Assumed   {assumption}" for assumption in summary["assumptions"]),
+        *(f"Fault     {fault}" for fault in summary["faults"]),
+        "",
+    ]
+    width = max(len(name) for name in ("Channel", *summary["channels"]))
+    lines.append(f"{'Channel':{width}}  {'Median, µV':>12}")
+    for name, median_uv in zip(summary["channels"], summary["median_uv"], strict=True):
+        state = "".join(state for state in ("railed", "flat") if name in summary[state])
+        lines.append(f"{name:{width}}  {median_uv:12,.1f}  {state}".rstrip())
+    return "\n".join(lines)
+
+
+def _state(row_uv: Floats, median_uv: float) -> str:
+    size_uv = np.abs(row_uv)
+    peak_uv = size_uv.max()
+    # A clipped signal repeats its peak; one that only sits near some gain's rail does not.
+    at_a_rail = np.isclose(peak_uv, KNOWN_RAILS_UV, rtol=1e-3).any()
+    if at_a_rail and np.mean(size_uv > peak_uv * (1 - 1e-5)) > _RAILED_SHARE:
+        return "railed"
+    return "flat" if np.mean(row_uv == median_uv) > _FLAT_SHARE else "ok"

@@ -1,22 +1,34 @@
-"""Find the command, run it, and turn failures into messages."""
+"""Find the command, run it, show its log, and turn failures into messages."""
 
 import argparse
 import importlib
+import logging
 import os
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from types import ModuleType
-from typing import NoReturn
+from typing import TYPE_CHECKING, NoReturn
 
 import mubeta
-from mubeta._cli.log import logging_to_console
-from mubeta._console import expand_paths, is_closed_pipe, spell_out_missing_signs
+from mubeta._console import (
+    expand_paths,
+    is_closed_pipe,
+    spell_out_missing_signs,
+    understands_escape_codes,
+)
 from mubeta._errors import InputError, did_you_mean
+from mubeta._progress import ProgressReport
+
+if TYPE_CHECKING:
+    import rich.progress
+
 
 BAD_INPUT_STATUS = 2
 INTERRUPTED_STATUS = 130
 # Modules are imported only when named, so that no command pays for another's libraries.
 COMMANDS = {
+    "demo": "mubeta._cli.demo",
     "start": "mubeta._cli.start",
     "check": "mubeta._cli.check",
     "record": "mubeta._cli.record",
@@ -35,6 +47,9 @@ mubeta turns imagined movement into commands. Where to begin:
   mubeta start     from the headset to a working switch, in your browser
   mubeta demo      see it work on simulated EEG
   mubeta --help    list every command"""
+
+
+_MOST_LINES = 10  # for one task
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -97,3 +112,74 @@ def _load_commands(first_word: str) -> dict[str, ModuleType]:
 def _refuse(message: str) -> int:
     print(f"error: {message}", file=sys.stderr)
     return BAD_INPUT_STATUS
+
+
+@contextmanager
+def logging_to_console() -> Iterator[None]:
+    """Show both packages' log while a command runs, and leave the loggers as they were."""
+    handler = _ConsoleHandler()
+    with ExitStack() as restore:
+        restore.callback(handler.end_bar)
+        for logger in map(logging.getLogger, ("mubeta", "mubeta_trainer")):
+            restore.callback(logger.setLevel, logger.level)
+            restore.callback(logger.removeHandler, handler)
+            logger.setLevel(logging.INFO)
+            logger.addHandler(handler)
+        yield
+
+
+class _ConsoleHandler(logging.StreamHandler):  # type: ignore[type-arg]
+    def __init__(self) -> None:
+        super().__init__()
+        self._bar: rich.progress.Progress | None = None
+
+    def format(self, record: logging.LogRecord) -> str:
+        return ("warning: " if record.levelno >= logging.WARNING else "") + record.getMessage()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        report = record.msg if isinstance(record.msg, ProgressReport) else None
+        if report and (self._bar or understands_escape_codes(self.stream)):
+            self._draw(report)
+        elif self._bar:
+            self._bar.console.out(self.format(record), highlight=False)
+        elif not report or _is_worth_a_line(report):
+            super().emit(record)
+
+    def end_bar(self) -> None:
+        if self._bar:
+            self._bar.stop()
+        self._bar = None
+
+    def _draw(self, report: ProgressReport) -> None:
+        if self._bar is None or not report.n_done:
+            self.end_bar()
+            self._bar = _new_bar(report)
+        self._bar.update(self._bar.task_ids[0], completed=report.n_done, refresh=True)
+        if report.n_done >= report.n_steps:
+            self.end_bar()
+
+
+def _is_worth_a_line(report: ProgressReport) -> bool:
+    n_left = report.n_steps - report.n_done
+    return report.n_done > 0 and n_left % -(-report.n_steps // _MOST_LINES) == 0
+
+
+def _new_bar(report: ProgressReport) -> "rich.progress.Progress":
+    from rich import progress
+    from rich.console import Console
+
+    bar = progress.Progress(
+        progress.TextColumn("{task.description}", markup=False),
+        progress.BarColumn(),
+        progress.TaskProgressColumn(),
+        progress.TimeRemainingColumn(compact=True),
+        "left",
+        console=Console(file=sys.stderr),
+        transient=True,
+        redirect_stdout=False,  # which may be a pipe or a file
+        speed_estimate_period=3600,
+        refresh_per_second=2,
+    )
+    bar.advance(bar.add_task(report.task, total=report.n_steps), 0)  # times the first step too
+    bar.start()
+    return bar

@@ -7,17 +7,16 @@ from contextlib import ExitStack, closing
 from dataclasses import replace
 from pathlib import Path
 
-from mubeta._cli import values
-from mubeta._cli.board_options import add_board_arguments, board_from
-from mubeta._cli.decoder_options import add_baseline_argument
-from mubeta._cli.web_options import add_web_arguments, server_from
+from mubeta._cli import options
+from mubeta._cli.live_options import add_board_arguments, add_web_arguments, board_from, server_from
+from mubeta._cli.options import add_baseline_argument
 from mubeta._console import quoted
 from mubeta._live import protocol
+from mubeta._live.checkup import ElectrodeLog
 from mubeta._live.cue_views import CueLines, CueScreen
 from mubeta._live.cued_run import CuedRun
-from mubeta._live.electrode_watch import ElectrodeWatch
-from mubeta._live.health_log import ElectrodeLog, HealthLog
-from mubeta._live.loop import Listener, stop_signals, stream
+from mubeta._live.electrodes import ElectrodeWatch
+from mubeta._live.loop import HealthLog, Listener, stop_signals, stream
 from mubeta._live.recorder import Recorder, check_recording_path
 from mubeta._live.screen import EnterKey, Screen, can_draw, has_keyboard
 from mubeta._model.card import (
@@ -31,7 +30,7 @@ from mubeta._recordings.recording import BASELINE_S, REST, sounds_like_rest
 from mubeta._web.page import Page
 from mubeta._web.panels import CalibrationPanel, ElectrodesPanel
 
-logger = logging.getLogger(__name__)
+_log = logging.getLogger(__name__)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -40,21 +39,21 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument(
         "--classes",
-        type=values.classes,
+        type=options.classes,
         default=("left", "right", REST),
         metavar="A,B",
         help="what to cue (default: left,right,rest)",
     )
     parser.add_argument(
         "--trials",
-        type=values.whole_number(1, 10_000),
+        type=options.whole_number(1, 10_000),
         default=30,
         metavar="N",
         help="for each class (default: %(default)s)",
     )
     parser.add_argument(
         "--seconds",
-        type=values.number(0),
+        type=options.number(0),
         metavar="S",
         help="end this long after the first sample, even if trials are left",
     )
@@ -78,11 +77,11 @@ def run(args: argparse.Namespace) -> None:
         listeners: list[Listener] = [cued, watch, HealthLog(board)]
         watch.remarks = list(_obstacles(args, timing, board.sampling_rate))
         for warning in watch.warnings:
-            logger.warning("%s", warning)
+            _log.warning("%s", warning)
         if server:
             page = Page(server, board, [CalibrationPanel(cued), ElectrodesPanel(watch)])
             listeners += [views.enter_context(closing(page)), CueLines(cued, stamps=False)]
-            logger.info("Press Start on the page.")
+            _log.info("Press Start on the page.")
         else:
             listeners.append(_terminal_view(cued, watch, views))
         if server or not can_draw():  # else the screen says it
@@ -128,9 +127,9 @@ def _terminal_view(cued: CuedRun, watch: ElectrodeWatch, views: ExitStack) -> Li
 
 def _report(cued: CuedRun, path: Path) -> None:
     if not cued.time_s:
-        logger.warning("Nothing was recorded, so %s was not made.", path)
+        _log.warning("Nothing was recorded, so %s was not made.", path)
         return
     counts = ", ".join(f"{cued.completed[label]} {label}" for label in cued.classes)
     print(f"Saved {cued.time_s:.0f} s to {path}, with these trials: {counts}.")
     if cued.completed:
-        logger.info("Next: mubeta train %s -o model.onnx", quoted(str(path)))
+        _log.info("Next: mubeta train %s -o model.onnx", quoted(str(path)))

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from mubeta._arrays import Floats
-from mubeta._cli import values
+from mubeta._cli import options
 from mubeta._model.card import ModelCard
 from mubeta._recordings.contents import BOARDS, Hints
 from mubeta._recordings.cut_trials import levelled
@@ -22,19 +22,19 @@ def add_recording_arguments(parser: ArgumentParser, *, resampling: bool = True) 
     group = parser.add_argument_group("reading recordings")
     group.add_argument(
         "--board",
-        type=values.one_of(BOARDS, "board"),
+        type=options.one_of(BOARDS, "board"),
         choices=BOARDS,
         help="the board, if the file does not show it",
     )
     group.add_argument(
         "--rate",
-        type=values.number(MIN_RATE_HZ, MAX_RATE_HZ),
+        type=options.number(MIN_RATE_HZ, MAX_RATE_HZ),
         metavar="HZ",
         help="the sampling rate, if the file does not state it",
     )
     group.add_argument(
         "--true-rate",
-        type=values.number(MIN_RATE_HZ, MAX_RATE_HZ),
+        type=options.number(MIN_RATE_HZ, MAX_RATE_HZ),
         metavar="HZ",
         help="the sampling rate to believe, whatever the file states and its timestamps show",
     )
@@ -42,19 +42,19 @@ def add_recording_arguments(parser: ArgumentParser, *, resampling: bool = True) 
         "--stream", metavar="NAME", help="the stream of an XDF file, or an array among several"
     )
     group.add_argument(
-        "--montage", type=values.names, metavar="C3,Cz,...", help="the inputs' names, in order"
+        "--montage", type=options.names, metavar="C3,Cz,...", help="the inputs' names, in order"
     )
     group.add_argument("--unit", choices=UV_PER_UNIT, help="the unit of the file's values")
     source = group.add_mutually_exclusive_group()
     source.add_argument(
         "--cue-column",
-        type=values.names,
+        type=options.names,
         metavar="A,B",
         help="the columns or channels that hold cues: by name, part of a name, or number from 1",
     )
     source.add_argument(
         "--label-from",
-        type=values.one_of(LABEL_SOURCES, "source of labels"),
+        type=options.one_of(LABEL_SOURCES, "source of labels"),
         choices=LABEL_SOURCES,
         help="take each file's class from its name, or from its folder's",
     )
@@ -66,14 +66,14 @@ def add_recording_arguments(parser: ArgumentParser, *, resampling: bool = True) 
     )
     group.add_argument(
         "--cue-duration",
-        type=values.number(0.1, 3600),
+        type=options.number(0.1, 3600),
         default=DEFAULT_CUE_S,
         metavar="S",
         help="the length of cues that state none (default: %(default)g)",
     )
     group.add_argument(
         "--trial-length",
-        type=values.number(0.1, 3600),
+        type=options.number(0.1, 3600),
         metavar="S",
         help="cut longer cues into trials of this length",
     )

@@ -5,14 +5,13 @@ import sys
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from mubeta._cli.decoder_options import add_decoder_arguments, open_decoder
+from mubeta._cli.options import add_decoder_arguments, open_decoder
 from mubeta._cli.recording_options import add_recording_arguments, stream_recording
-from mubeta._decoding.decision import Decision
-from mubeta._decoding.json_lines import decision_json
+from mubeta._console import printable
+from mubeta._decoding.decision import Decision, decision_json
+from mubeta._decoding.decoder import rows_for
 from mubeta._decoding.silence import signal_trouble
-from mubeta._decoding.source import rows_for
 from mubeta._errors import InputError
-from mubeta._recordings.labels import printable
 
 _log = logging.getLogger(__name__)
 

@@ -7,16 +7,20 @@ from pathlib import Path
 from typing import Any
 
 from mubeta._boards.board import Board
-from mubeta._cli import values
-from mubeta._cli.board_options import add_board_arguments, board_from
-from mubeta._cli.decoder_options import add_decoder_arguments, open_decoder
-from mubeta._cli.output_options import add_output_arguments, outputs_from
-from mubeta._cli.web_options import add_web_arguments, server_from
+from mubeta._cli import options
+from mubeta._cli.live_options import (
+    add_board_arguments,
+    add_output_arguments,
+    add_web_arguments,
+    board_from,
+    outputs_from,
+    server_from,
+)
+from mubeta._cli.options import add_decoder_arguments, open_decoder
 from mubeta._errors import InputError
 from mubeta._files import check_new, check_writable, dated_name
-from mubeta._live.decoding import BaselineKey, Decoding
-from mubeta._live.health_log import HealthLog
-from mubeta._live.loop import Listener, stop_signals, stream
+from mubeta._live.decoding import BaselineKey, Decoding, RunLog
+from mubeta._live.loop import HealthLog, Listener, stop_signals, stream
 from mubeta._live.recorder import (
     RESERVE_MB,
     Recorder,
@@ -24,12 +28,11 @@ from mubeta._live.recorder import (
     decisions_path,
     free_mb,
 )
-from mubeta._live.run_log import RunLog
 from mubeta._live.screen import has_keyboard
 from mubeta._scoring.score import stored_verdict
-from mubeta._scoring.text import describe_verdict
+from mubeta._scoring.verdict import describe_verdict
 
-logger = logging.getLogger(__name__)
+_log = logging.getLogger(__name__)
 
 _OTHER_BYTES_A_S = 3000  # annotations and decisions
 
@@ -39,7 +42,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_board_arguments(parser, required=False)
     parser.add_argument(
         "--seconds",
-        type=values.number(0),
+        type=options.number(0),
         metavar="S",
         help="stop this long after the first sample (default: at Ctrl-C)",
     )
@@ -66,7 +69,7 @@ def run(args: argparse.Namespace) -> None:
         ExitStack() as stack,
     ):
         if (verdict := stored_verdict(decoder._card)).grade != "good":
-            logger.info("%s", describe_verdict(verdict))
+            _log.info("%s", describe_verdict(verdict))
         decoding = Decoding(decoder, board)
         listeners: list[Listener] = [decoding, HealthLog(board)]
         if has_keyboard() and decoder._rules.trigger:
@@ -79,7 +82,7 @@ def run(args: argparse.Namespace) -> None:
         outputs = stack.enter_context(closing(outputs_from(args, decoder.classes, board.port)))
         decoding.outputs.append(outputs)
         if server:
-            from mubeta._web.decoding_page import decoding_page
+            from mubeta._web.page import decoding_page
 
             listeners += views.enter_context(
                 decoding_page(
@@ -127,5 +130,5 @@ def _recorder(target: Path, board: Board) -> Recorder:
     check_writable(path)
     mb_an_hour = 3600 * (3 * len(board.channels) * board.sampling_rate + _OTHER_BYTES_A_S) / 1e6
     hours = max(free_mb(target) - RESERVE_MB, 0) / mb_an_hour
-    logger.info("Recording to %s. There is room for about %.0f hours.", path.resolve(), hours)
+    _log.info("Recording to %s. There is room for about %.0f hours.", path.resolve(), hours)
     return Recorder(path, board, reserve_mb=RESERVE_MB)

@@ -3,15 +3,21 @@
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from mubeta._cli import values
-from mubeta._cli.decoder_options import add_baseline_argument
+from mubeta._cli import options
+from mubeta._cli.options import add_baseline_argument
 from mubeta._errors import InputError
 from mubeta._files import check_new
 from mubeta._headsets import HEADSETS
 from mubeta._recordings.bdf_writer import write_bdf
 from mubeta._recordings.recording import BASELINE_S
-from mubeta._simulator.cued_run import DEFAULT_TRIALS, PAUSE_S, TRIAL_S, simulate_run
-from mubeta._simulator.person import DEFAULT_SKILL, HIGH_SKILL
+from mubeta._simulator import (
+    DEFAULT_SKILL,
+    DEFAULT_TRIALS,
+    HIGH_SKILL,
+    PAUSE_S,
+    TRIAL_S,
+    simulate_run,
+)
 
 _LONGEST_HOURS = 6  # the recording is made in memory
 
@@ -22,28 +28,28 @@ def add_arguments(parser: ArgumentParser) -> None:
     )
     parser.add_argument(
         "--board",
-        type=values.one_of(HEADSETS, "board"),
+        type=options.one_of(HEADSETS, "board"),
         choices=HEADSETS,
         default="cyton",
         help="the headset (default: %(default)s)",
     )
     parser.add_argument(
         "--classes",
-        type=values.classes,
+        type=options.classes,
         default="left,right",
         metavar="A,B",
         help="left, right, feet, tongue, rest, or names of your own (default: %(default)s)",
     )
     parser.add_argument(
         "--trials",
-        type=values.whole_number(0, 10_000),
+        type=options.whole_number(0, 10_000),
         default=DEFAULT_TRIALS,
         metavar="N",
         help="trials of each class (default: %(default)s)",
     )
     parser.add_argument(
         "--seed",
-        type=values.whole_number(0),
+        type=options.whole_number(0),
         default=0,
         metavar="N",
         help="seeds are different runs of the same person (default: %(default)s)",
@@ -51,14 +57,14 @@ def add_arguments(parser: ArgumentParser) -> None:
     add_baseline_argument(parser, BASELINE_S, "it has no cue (default: %(default)g)")
     parser.add_argument(
         "--rest",
-        type=values.number(0),
+        type=options.number(0),
         default=0,
         metavar="S",
         help="seconds of rest with no cue, after the trials (default: %(default)s)",
     )
     parser.add_argument(
         "--skill",
-        type=values.number(0, 1),
+        type=options.number(0, 1),
         default=DEFAULT_SKILL,
         metavar="X",
         help="from 0 (chance) to 1. On a Cyton, CSP tells left from right in 85 to 90%% of trials "

@@ -7,12 +7,11 @@ import sys
 import threading
 from pathlib import Path
 
-from mubeta._cli.board_options import add_board_arguments, board_settings
-from mubeta._cli.web_options import add_web_arguments, serving
+from mubeta._cli.live_options import add_board_arguments, add_web_arguments, board_settings, serving
 from mubeta._errors import InputError
 from mubeta._live.loop import stop_signals
 
-logger = logging.getLogger(__name__)
+_log = logging.getLogger(__name__)
 
 USUAL_FOLDER = "~/mubeta-profile"
 
@@ -44,7 +43,7 @@ def run(args: argparse.Namespace) -> None:
     folder.settings.check(board=wanted)
     # This page can press keys, so even this machine's other users need the link's token.
     with stop_signals() as stop, serving(args, needs_token=True) as server:
-        logger.info("Your files are in %s. Ctrl-C ends mubeta.", folder.path)
+        _log.info("Your files are in %s. Ctrl-C ends mubeta.", folder.path)
         if not args.no_browser and _has_a_desktop():
             import webbrowser
 

@@ -1,8 +1,10 @@
 """The decoder: it cuts a stream into hops, runs an engine on each, and judges the result."""
 
 import logging
+import math
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Self
 
 import numpy as np
@@ -11,19 +13,23 @@ from numpy.typing import ArrayLike
 from mubeta._arrays import Floats
 from mubeta._decoding.decision import Decision, Quality
 from mubeta._decoding.engine import Engine, Fault
-from mubeta._decoding.lost_samples import hold_over_lost
 from mubeta._decoding.quality import QualityWatch
-from mubeta._decoding.runtime import usual_engine
 from mubeta._decoding.silence import Tally, why_silent
-from mubeta._decoding.trigger import Trigger
-from mubeta._decoding.trigger_v1 import TriggerV1
+from mubeta._decoding.trigger import Trigger, TriggerV1
 from mubeta._errors import InputError
-from mubeta._headsets import CYTON_RAILS_UV, NEAR_RAIL
+from mubeta._headsets import CYTON_RAILS_UV, NEAR_RAIL, UV_PER_COUNT
+from mubeta._imports import import_onnxruntime
+from mubeta._model.card import ModelCard
 from mubeta._model.file import Model, read_model
 from mubeta._model.rules import MOST_BASELINE_S
+from mubeta._model.tables import FORMATS
+from mubeta._montage import match_channels
+from mubeta._recordings.gaps import first_known, hold_over_lost
+from mubeta._recordings.recording import Recording
 
 if TYPE_CHECKING:
     from mubeta._boards.board import Board
+
 
 _log = logging.getLogger(__name__)
 
@@ -382,7 +388,43 @@ def _make_engine(model: Model, name: str) -> Engine:
 
         return FloatEngine(model)
     if name == "fixed":
-        from mubeta._decoding.fixed.engine import FixedEngine
+        from mubeta._decoding.fixed_engine import FixedEngine
 
         return FixedEngine(model)
     raise InputError(f"There is no engine named {name!r}. Choose {' or '.join(ENGINES)}.")
+
+
+def usual_engine() -> str:
+    """Choose the engine for a user who has named none."""
+    try:
+        import_onnxruntime("")
+    except InputError:
+        _log.info("onnxruntime cannot load on this computer, so the fixed engine is used.")
+        return "fixed"
+    return "float"
+
+
+def rows_for(
+    decoder: "Decoder", channels: Sequence[str], sampling_rate: float, *, source: str
+) -> list[int]:
+    """Return the source's rows in the model's order, or refuse a source that does not fit."""
+    if not math.isclose(sampling_rate, decoder.sampling_rate, rel_tol=1e-4):
+        raise InputError(
+            f"{source} runs at {sampling_rate:g} Hz, but the model was trained at "
+            f"{decoder.sampling_rate:g} Hz. Train on a recording made with this board."
+        )
+    return match_channels(decoder.channels, channels, source=source)
+
+
+def in_models_order(recording: Recording, card: ModelCard, *, source: str) -> Recording:
+    rows = match_channels(card.channels, recording.channels, source=source)
+    return replace(recording, samples_uv=recording.samples_uv[rows], channels=card.channels)
+
+
+def held_and_slew_limited(samples_uv: Floats) -> Floats:
+    """Hold the signal over lost samples, and limit its steps."""
+    first = first_known(samples_uv)
+    held = samples_uv if np.isfinite(samples_uv).all() else hold_over_lost(samples_uv, before=first)
+    limit_uv = FORMATS.step_limit * UV_PER_COUNT
+    steps = np.diff(held, prepend=first[:, None]).clip(-limit_uv, limit_uv)
+    return first[:, None] + steps.cumsum(axis=1)

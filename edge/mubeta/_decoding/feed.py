@@ -13,16 +13,16 @@ import numpy as np
 from mubeta._arrays import Floats
 from mubeta._boards.board import Board, HealthWarnings
 from mubeta._decoding.decision import Decision
+from mubeta._decoding.decoder import rows_for
 from mubeta._decoding.silence import Tally, signal_trouble
-from mubeta._decoding.source import rows_for
 from mubeta._errors import InputError
 from mubeta._headsets import FULL_SCALE
-from mubeta._recordings.bdf_scale import exact_rail_uv
+from mubeta._recordings.units import exact_rail_uv
 
 if TYPE_CHECKING:
     from mubeta._decoding.decoder import Decoder
 
-logger = logging.getLogger(__name__)
+_log = logging.getLogger(__name__)
 
 _REVIEW_S = 10.0
 _POOR_SHARE = 0.6  # of the time since the last review; one twitch takes a quarter
@@ -100,7 +100,7 @@ class Feed:
             health.check()
             for decision in self.decode(samples_uv):
                 if decision.command is not None and time.monotonic() - since_s > _STALE_S:
-                    logger.warning(
+                    _log.warning(
                         "The command %r was dropped, since the loop took over %g s to ask for it. "
                         "Do slow work on another thread.",
                         decision.command,
@@ -120,12 +120,12 @@ class Feed:
     def _follow_baseline(self) -> None:
         left_s = self.decoder.baseline_left_s
         if left_s and not self._in_baseline:
-            logger.info("Sit still for %.0f s, with your eyes open, and imagine nothing.", left_s)
+            _log.info("Sit still for %.0f s, with your eyes open, and imagine nothing.", left_s)
             self._board.follow_baseline(left_s)
         elif self._in_baseline and not left_s and self.decoder.has_baseline:
-            logger.info("The baseline is taken. Commands can come now.")
+            _log.info("The baseline is taken. Commands can come now.")
         elif self._in_baseline and not left_s:
-            logger.warning("The signal was too poor for a baseline. Mend it, and take another.")
+            _log.warning("The signal was too poor for a baseline. Mend it, and take another.")
         self._in_baseline = left_s > 0
 
     def _review(self) -> None:
@@ -145,7 +145,7 @@ class Feed:
             self._said = {"silence"}
         elif self.silence and cause not in self._said:
             self._said.add(cause)
-            logger.warning("No command is coming. %s", self.silence)
+            _log.warning("No command is coming. %s", self.silence)
 
 
 def stream(decoder: "Decoder", board: Board, seconds: float | None) -> Iterator[Decision]:

@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 
 from mubeta._arrays import Floats
 from mubeta._decoding.engine import CERTAIN, TRAINED_ARTIFACT, Fault
-from mubeta._decoding.runtime import import_onnxruntime
 from mubeta._errors import InputError
+from mubeta._imports import import_onnxruntime
 from mubeta._model.envelope import pruned
 from mubeta._model.file import Model, refusing_nonsense
 from mubeta._model.tables import VALUE_BITS

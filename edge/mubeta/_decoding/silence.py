@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from mubeta._console import printable
 from mubeta._decoding.engine import Fault
 from mubeta._model.card import ModelCard
-from mubeta._recordings.labels import printable
 
 _FLAT_UV = 0.05  # no model's limit for a flat channel is higher
 _WEAKENING_LOSS = 0.05

@@ -1,4 +1,4 @@
-"""The largest size that any input can give each stage, found from the rounded tables.
+"""A model's sizes in C, and the largest value that any input can give each stage.
 
 The trainer scales a model so that nothing overflows. This checks its result, because an overflow
 is undefined behaviour in C. Stages that are not here saturate, or are bounded by the format alone.
@@ -6,12 +6,15 @@ is undefined behaviour in C. Stages that are not here saturate, or are bounded b
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
 from mubeta._arrays import Floats, Ints
-from mubeta._decoding.fixed import arithmetic, whitener
+from mubeta._decoding import fixed_engine, fixed_point
+from mubeta._errors import InputError
 from mubeta._model.card import ModelCard
+from mubeta._model.file import Model
 from mubeta._model.tables import VALUE_BITS, Affine, Formats, RadialBasis, Tables
 
 WINDOW_ENERGY = "window energy"
@@ -85,7 +88,7 @@ def _stages(card: ModelCard, tables: Tables) -> Iterator[tuple[str, Floats | flo
             offsets = abs(layer.centres).astype(np.float64) + formats.point_limit
             yield "radial distances", (offsets**2).sum(axis=2), 63
             yield "radial offsets", offsets, 31
-            yield "radial sums", _sizes(layer.weights.mT) * 2**arithmetic.EXP_BITS, 63
+            yield "radial sums", _sizes(layer.weights.mT) * 2**fixed_point.EXP_BITS, 63
     yield "swings", _sizes(tables.limits.swing_weights) * formats.step_limit, 63
     yield "artifact power", _sizes(tables.limits.energy_weights) * formats.energy_cap, 63
 
@@ -122,5 +125,63 @@ def _whitener_update(rank: int, least_memory_hops: int, formats: Formats) -> flo
     covariance sum to at most (1 + √rank) / 2 times its trace. The 2 is for rounding and identity.
     """
     error_row = formats.outlier_power * rank * (1 + np.sqrt(rank)) / 2 + 2
-    rate = 2**whitener.RATE_BITS / (4 * least_memory_hops)
-    return error_row * formats.whitener_limit * max(2**whitener.ERROR_BITS, 2 * rate)
+    rate = 2**fixed_engine.RATE_BITS / (4 * least_memory_hops)
+    return error_row * formats.whitener_limit * max(2**fixed_engine.ERROR_BITS, 2 * rate)
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Each field is also a macro in mubeta_model.h, and is 0 where its stage is absent.
+
+    Attributes
+    ----------
+    n_energies : int
+        One for each signal, and in an adaptive model a second for its unadapted twin.
+    energy_bytes : int
+        What the largest possible energy of a window takes.
+    """
+
+    window_hops: int
+    n_commands: int
+    n_rows: int
+    n_bands: int
+    n_sections: int
+    n_taps: int
+    rows_per_signal: int
+    adaptive: int
+    rank: int
+    signals_per_band: int
+    n_signals: int
+    n_energies: int
+    energy_bytes: int
+    most_machine_outputs: int
+
+    @classmethod
+    def of(cls, model: Model, tables: Tables) -> Self:
+        """Lay a model out, or refuse one that some input could overflow."""
+        bounds = find_bounds(model.card, tables)
+        if unsafe := [bound for bound in bounds.values() if not bound.holds]:
+            raise InputError(
+                f"{model.name} cannot be written as C: some input would overflow its "
+                f"{unsafe[0].stage}. Train it again, with another --method or fewer --channels."
+            )
+        taps, whitening = tables.taps, tables.whitening
+        _, rows_per_signal, n_taps = (0, 0, 0) if taps is None else taps.shape
+        _, signals_per_band, rank = whitening.filters.shape if whitening else (0, 0, 0)
+        machines = [layer for layer in tables.layers if isinstance(layer, RadialBasis)]
+        return cls(
+            window_hops=model.card.window_hops,
+            n_commands=len(model.card.commands),
+            n_rows=len(tables.spatial),
+            n_bands=tables.sections.shape[0],
+            n_sections=tables.sections.shape[1],
+            n_taps=n_taps,
+            rows_per_signal=rows_per_signal,
+            adaptive=int(whitening is not None),
+            rank=rank,
+            signals_per_band=signals_per_band,
+            n_signals=len(tables.log_offsets),
+            n_energies=len(tables.log_offsets) * (2 if whitening else 1),
+            energy_bytes=(int(bounds[WINDOW_ENERGY].largest).bit_length() + 7) // 8,
+            most_machine_outputs=max((layer.weights.shape[2] for layer in machines), default=1),
+        )

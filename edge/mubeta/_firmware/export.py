@@ -1,13 +1,19 @@
-"""Turning a model into a folder of C."""
+"""Writing a model as a folder of C: all of it or none, and never over a user's work.
 
+Each file begins with a checksum of its name and text. A file that still fits its checksum came from
+an export and has not been edited, so nothing is lost by replacing it.
+"""
+
+import hashlib
+import os
+import shutil
+from collections.abc import Mapping
 from pathlib import Path
 
-from mubeta._firmware.cmsis import cmsis_header
-from mubeta._firmware.folder import write_folder
+from mubeta._errors import InputError
+from mubeta._firmware.bounds import Layout
+from mubeta._firmware.c_source import cmsis_header, model_header, model_source
 from mubeta._firmware.footprint import Footprint
-from mubeta._firmware.layout import Layout
-from mubeta._firmware.model_header import model_header
-from mubeta._firmware.model_source import model_source
 from mubeta._firmware.selftest import selftest_vectors
 from mubeta._model.file import Model
 
@@ -29,3 +35,80 @@ def export_c(model: Model, folder: Path) -> Footprint:
     }
     write_folder(folder, runtime | generated)
     return Footprint.of(card, tables, layout)
+
+
+def write_folder(folder: Path, files: Mapping[str, str]) -> None:
+    """Write `files`, which maps relative paths to C source. Other files in the folder stay."""
+    existed = os.path.lexists(folder)
+    if existed:
+        _refuse_to_overwrite(folder, files)
+    elif not folder.parent.is_dir():
+        raise InputError(
+            f"The folder {folder.parent} does not exist. Create it, or write elsewhere."
+        )
+    work = (folder if existed else folder.parent) / f".mubeta.{os.getpid()}.draft"
+    try:
+        for name, text in files.items():
+            path = work / "new" / name
+            path.parent.mkdir(parents=True, exist_ok=True)
+            path.write_bytes(_stamp(name, text.encode()) + b"\n" + text.encode())
+        _move_all(_swaps(folder, files, work) if existed else [(work / "new", folder)])
+    except OSError as error:
+        raise InputError(
+            f"Cannot write in {folder}: {error.strerror or error}. "
+            "Free some space or write elsewhere."
+        ) from error
+    finally:
+        shutil.rmtree(work, ignore_errors=True)
+
+
+def _stamp(name: str, text: bytes) -> bytes:
+    checksum = hashlib.sha256(name.encode() + b"\n" + text).hexdigest()[:16]
+    return f"/* From mubeta export-c, which replaces it unless it is edited. {checksum} */".encode()
+
+
+def _is_exported(folder: Path, name: str) -> bool:
+    path = folder / name
+    if path.is_symlink() or not path.is_file():
+        return False
+    first_line, _, text = path.read_bytes().replace(b"\r\n", b"\n").partition(b"\n")
+    return first_line == _stamp(name, text)
+
+
+def _refuse_to_overwrite(folder: Path, files: Mapping[str, str]) -> None:
+    for name in files:
+        parent = (folder / name).parent
+        if os.path.lexists(parent) and not parent.is_dir():
+            raise InputError(f"{parent} is not a folder. Move it away, or name another folder.")
+        if os.path.lexists(folder / name) and not _is_exported(folder, name):
+            raise InputError(
+                f"{folder / name} has been edited, or is not from export-c, so nothing was "
+                "written. Move it away, or name another folder."
+            )
+
+
+def _swaps(folder: Path, files: Mapping[str, str], work: Path) -> list[tuple[Path, Path]]:
+    """Plan the moves that take an earlier export out, whatever files it had, and the new one in."""
+    parents = {Path(name).parent for name in files}
+    present = [(p / path.name).as_posix() for p in parents for path in (folder / p).glob("*.[ch]")]
+    earlier = [name for name in present if _is_exported(folder, name)]
+    # A subfolder that is not there yet moves in whole.
+    arriving = {
+        Path(name) if (folder / name).parent.exists() else Path(name).parent for name in files
+    }
+    return [
+        *((folder / name, work / f"old{number}") for number, name in enumerate(earlier)),
+        *((work / "new" / name, folder / name) for name in sorted(arriving)),
+    ]
+
+
+def _move_all(moves: list[tuple[Path, Path]]) -> None:
+    done = []
+    try:
+        for source, target in moves:
+            source.rename(target)
+            done.append((source, target))
+    except BaseException:
+        for source, target in reversed(done):
+            target.rename(source)
+        raise

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from typing import Self
 
 from mubeta._firmware import c_text
-from mubeta._firmware.layout import Layout
-from mubeta._firmware.model_source import layer_tables, stage_tables
+from mubeta._firmware.bounds import Layout
+from mubeta._firmware.c_source import layer_tables, stage_tables
 from mubeta._model.card import ModelCard
 from mubeta._model.tables import Curves, Tables
 

@@ -10,8 +10,7 @@ import numpy as np
 from mubeta._arrays import Floats
 from mubeta._console import quoted
 from mubeta._decoding.decision import Decision
-from mubeta._decoding.decoder import Decoder
-from mubeta._decoding.source import rows_for
+from mubeta._decoding.decoder import Decoder, rows_for
 from mubeta._errors import InputError
 from mubeta._guide.folder import SavedModel, SavedRun
 from mubeta._guide.job import Job, can_train

@@ -20,11 +20,11 @@ from mubeta._model.card import ModelCard
 from mubeta._model.file import read_model
 from mubeta._recordings.contents import Hints
 from mubeta._recordings.recording_file import RecordingFile
-from mubeta._scoring.fingerprint import fingerprint
+from mubeta._recordings.runs import fingerprint
 from mubeta._scoring.score import stored_verdict
 from mubeta._scoring.verdict import Grade, Verdict
 
-log = logging.getLogger(__name__)
+_log = logging.getLogger(__name__)
 
 _SIMULATED = "_simulated"  # ends the name of what must never serve a real head
 _MOST_RUNS = 60  # the newest; reading more would only slow the page down
@@ -155,7 +155,7 @@ class Folder:
             try:
                 self._read[key] = read(path)
             except InputError as error:
-                log.warning("This file is passed over. %s", error)
+                _log.warning("This file is passed over. %s", error)
         return self._read[key]
 
 

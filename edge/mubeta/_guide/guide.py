@@ -1,6 +1,7 @@
 """Leading a person from step to step, with one board after another."""
 
 import logging
+import re
 import threading
 import time
 from collections.abc import Iterator
@@ -19,15 +20,38 @@ from mubeta._guide.session import Session, Step
 from mubeta._guide.setting_up import BoardStep, ElectrodesStep, LearnStep, connect
 from mubeta._guide.today import TodayStep
 from mubeta._guide.use import UseStep
-from mubeta._guide.words import for_the_page
 from mubeta._live.loop import Listener, stream
 from mubeta._web.page import Page
 from mubeta._web.panels import Panel, State
 from mubeta._web.server import PageServer
 
-log = logging.getLogger(__name__)
+_log = logging.getLogger(__name__)
 
 STEPS = (BoardStep, ElectrodesStep, LearnStep, CalibrationStep, PracticeStep, TodayStep, UseStep)
+
+
+_ADVICE_KEYS = {"advice", "problem", "silence", "warnings", "why"}
+_REWORDINGS = {
+    r"Try it live with `mubeta run`\.": "",
+    r"Check the electrodes with `mubeta check`": "Check the electrodes",
+    r"(see|with) `mubeta check`": r"\1 the step Electrodes",
+    r"fit the model (to today )?with `mubeta tune`|use `mubeta tune`": "tune in the step Today",
+    r"Record five of each with `mubeta record`": "Try again",
+    r"a run of `mubeta record`": "a new run",
+    r"`mubeta info MODEL`": "The step Calibrate",
+    r", and train on all the runs together": "",
+    r"train a single switch, with --classes (\S+),rest": r"choose \1 alone in the step Learn",
+    r", or leave a class out with --classes": "",
+    r"A lower --threshold": "A lower threshold",
+    r"--threshold": "the threshold",
+    r"try --gain (\d+)": r"set the gain to \1 in the step Board",
+    r"Plug it in, or name its port with --port": "Plug it in, and try again",
+    r"Choose one with --port": "Choose its port",
+    r"[Uu]se --board (\w+)": r"Choose \1",
+    r"Name them in order with --montage": "Name them under Wiring",
+    r"--montage names": "The wiring names",
+    r"--(keys|serial|gpio|mqtt)\b": r"the \1 output",
+}
 
 
 def guide(
@@ -56,7 +80,7 @@ def _connected(folder: Folder, wanted: dict[str, Any]) -> tuple[Board, str]:
         folder.settings.change(board=settings)
     except (InputError, OSError) as error:
         board.close()
-        log.warning("%s", error)
+        _log.warning("%s", error)
         return _NoBoard(), str(error)
     return board, ""
 
@@ -146,7 +170,7 @@ class Guide(Listener, Panel):
             yield
         except (InputError, OSError) as error:
             if str(error) != self._problem:
-                log.warning("%s", error)
+                _log.warning("%s", error)
             self._problem, self._failed_action = str(error), action
 
     def _is_open(self, step: Step) -> bool:
@@ -186,3 +210,16 @@ class _NoBoard(Board):
 
     def close(self) -> None:
         pass
+
+
+def for_the_page(state: Any, *, is_advice: bool = False) -> Any:
+    """Reword the advice within a panel's state. Names are left as they are."""
+    if isinstance(state, dict):
+        return {key: for_the_page(v, is_advice=key in _ADVICE_KEYS) for key, v in state.items()}
+    if isinstance(state, list):
+        return [for_the_page(each, is_advice=is_advice) for each in state]
+    if is_advice and isinstance(state, str) and state:
+        for pattern, words in _REWORDINGS.items():
+            state = re.sub(pattern, words, state)
+        return state[:1].upper() + state[1:] if state.startswith("the ") else state
+    return state

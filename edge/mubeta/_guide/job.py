@@ -12,7 +12,7 @@ import time
 from pathlib import Path
 
 from mubeta._errors import InputError
-from mubeta._progress import Headway
+from mubeta._progress import ProgressReport
 
 
 def can_train() -> bool:
@@ -31,7 +31,7 @@ class Job:
         self.output = output
         self.warnings: list[str] = []
         self._lines: list[str] = []
-        self._marks: list[tuple[float, Headway]] = []
+        self._marks: list[tuple[float, ProgressReport]] = []
         self._process = subprocess.Popen(
             [sys.executable, "-P", "-m", "mubeta", *words, "-o", output],
             stdin=subprocess.DEVNULL,
@@ -71,8 +71,8 @@ class Job:
     def _read(self) -> None:
         with self._process as process:
             for line in map(str.rstrip, process.stdout or ()):
-                if headway := Headway.from_line(line):
-                    self._marks.append((time.monotonic(), headway))
+                if report := ProgressReport.from_line(line):
+                    self._marks.append((time.monotonic(), report))
                 elif line.startswith("warning: "):
                     self.warnings.append(line.removeprefix("warning: "))
                 else:

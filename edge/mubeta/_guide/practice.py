@@ -14,8 +14,7 @@ from mubeta._guide.session import CuedStep
 from mubeta._live.cued_run import CuedRun
 from mubeta._live.protocol import Protocol
 from mubeta._recordings.recording import BASELINE_S, REST, Cue
-from mubeta._scoring.decoded_run import idle_mask
-from mubeta._scoring.trials import EARLIEST_COMMAND_S, LATEST_COMMAND_S
+from mubeta._scoring.outcomes import EARLIEST_COMMAND_S, LATEST_COMMAND_S, idle_mask
 from mubeta._web.panels import State
 
 TRIALS_A_ROUND = 12
@@ -24,7 +23,7 @@ _MOST_DAYS = 30
 _REMARKS = {"hit": "Hit", "wrong": "Wrong command", "miss": "Missed", "false": "False command"}
 
 
-class Umpire:
+class TrialScorer:
     """Judges one trial and the pause after it as they happen, by the rules of `evaluate`."""
 
     def __init__(self, cue: Cue, window_s: float) -> None:
@@ -51,7 +50,7 @@ class Umpire:
 class PracticeStep(CuedStep):
     name, title, kind, needs, keeps_baseline = "history", "Practise", "practice", "model", True
 
-    _umpire: Umpire | None = None
+    _scorer: TrialScorer | None = None
     _round: Sequence[Attempt] = ()
 
     def prepare(self) -> None:
@@ -90,38 +89,38 @@ class PracticeStep(CuedStep):
     def take(self, samples_uv: Floats) -> None:
         run, decoding = self.run, self.session.decoded()
         card = decoding.decoder._card
-        if run.cue and run.phase == "trial" and (not self._umpire or self._umpire.cue != run.cue):
+        if run.cue and run.phase == "trial" and (not self._scorer or self._scorer.cue != run.cue):
             self._settle(run)
-            self._umpire, self.remark = Umpire(run.cue, card.window_s), ""
+            self._scorer, self.remark = TrialScorer(run.cue, card.window_s), ""
         self.feedback = None if run.label in (None, REST) else self.feedback
-        for decision in decoding.fresh if self._umpire else ():
-            assert self._umpire
+        for decision in decoding.fresh if self._scorer else ():
+            assert self._scorer
             if run.label and run.label != REST:
-                is_hit = self._umpire.outcome == "hit"
+                is_hit = self._scorer.outcome == "hit"
                 self.feedback = 1.0 if is_hit else decision.evidence[run.label]
             # In a break the person may move, but the last trial's command may still be on its way.
-            if not (run.waiting and self._umpire.outcome):
+            if not (run.waiting and self._scorer.outcome):
                 hop_s = card.hop_samples / card.sampling_rate
-                call = self._umpire.see(decision.time - self._start_s, decision.command, hop_s)
+                call = self._scorer.see(decision.time - self._start_s, decision.command, hop_s)
                 self.remark = _REMARKS[call] if call else self.remark
         super().take(samples_uv)
 
     def _settle(self, run: CuedRun) -> None:
         """Put the last trial into the history, unless it was cut short."""
-        umpire, self._umpire = self._umpire, None
+        scorer, self._scorer = self._scorer, None
         is_whole, self._n_completed = (
             run.completed.total() > self._n_completed,
             run.completed.total(),
         )
-        if umpire and umpire.outcome and is_whole:
+        if scorer and scorer.outcome and is_whole:
             attempt = Attempt(
                 time.strftime("%Y-%m-%d %H:%M:%S"),
                 run.recorder.path.name,
                 self.session.settings.model or "",
-                umpire.cue.label,
-                umpire.outcome,
-                umpire.n_false,
-                round(umpire.rest_s, 1),
+                scorer.cue.label,
+                scorer.outcome,
+                scorer.n_false,
+                round(scorer.rest_s, 1),
             )
             self._round = [*self._round, attempt]
             self._history.append(attempt)

@@ -12,7 +12,7 @@ from mubeta._errors import InputError
 from mubeta._guide.folder import Folder, SavedModel
 from mubeta._live.cued_run import CuedRun
 from mubeta._live.decoding import Decoding
-from mubeta._live.electrode_watch import ElectrodeWatch
+from mubeta._live.electrodes import ElectrodeWatch
 from mubeta._live.loop import Listener
 from mubeta._live.protocol import Protocol
 from mubeta._live.recorder import Recorder

@@ -5,7 +5,7 @@ from typing import Any
 
 from mubeta._arrays import Floats
 from mubeta._boards.board import Board
-from mubeta._boards.cyton_commands import DaisyFittedError
+from mubeta._boards.cyton import DaisyFittedError
 from mubeta._boards.opening import open_board
 from mubeta._boards.ports import CYTON_DONGLE, GANGLION_DONGLE, usb_ports
 from mubeta._errors import InputError

@@ -9,7 +9,7 @@ from mubeta._boards.opening import DRIVERS
 from mubeta._errors import InputError, did_you_mean
 from mubeta._files import keep_copy, replacing
 from mubeta._headsets import GAINS
-from mubeta._outputs.opening import OUTPUTS
+from mubeta._outputs.kinds import OUTPUTS
 from mubeta._recordings.cues import tidy_label
 from mubeta._recordings.recording import REST
 

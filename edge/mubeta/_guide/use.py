@@ -13,7 +13,7 @@ from mubeta._guide.session import Step
 from mubeta._guide.settings import output_options
 from mubeta._outputs.fan_out import FanOut
 from mubeta._outputs.keys import KEYS, can_press_keys
-from mubeta._outputs.opening import Context, open_outputs
+from mubeta._outputs.kinds import Context, open_outputs
 from mubeta._web.panels import LivePanel, OutputsPanel, Panel, State
 
 TEST_DELAY_S = 3.0  # to click into the window that should get the key

@@ -1,12 +1,15 @@
-"""The course of `check`, and its table in the terminal."""
+"""Telling a person of their electrodes: the course of `check`, its table, and warnings."""
+
+import logging
 
 from mubeta._arrays import Floats
+from mubeta._console import printable
 from mubeta._errors import InputError
-from mubeta._live.electrode_watch import ElectrodeWatch
-from mubeta._live.electrodes import Electrode
+from mubeta._live.electrodes import Electrode, ElectrodeWatch
 from mubeta._live.loop import Listener
 from mubeta._live.screen import EnterKey, Screen
-from mubeta._recordings.labels import printable
+
+_log = logging.getLogger(__name__)
 
 
 class Checkup(Listener):
@@ -73,3 +76,20 @@ def electrode_table(watch: ElectrodeWatch) -> list[str]:
 
 def _kohm(electrode: Electrode) -> str:
     return "-" if electrode.impedance_kohm is None else f"{electrode.impedance_kohm:.0f}"
+
+
+class ElectrodeLog(Listener):
+    """Warns once of each electrode that is bad, or goes bad."""
+
+    def __init__(self, watch: ElectrodeWatch) -> None:
+        self._watch, self._named = watch, set[str]()
+
+    def take(self, samples_uv: Floats) -> None:
+        if news := [each for each in self._watch.bad if each.name not in self._named]:
+            self._named |= {each.name for each in news}
+            _log.warning(
+                "The signal is bad at %s. %s `train` leaves such trials or electrodes out, so stop "
+                "with Ctrl-C and see `mubeta check`.",
+                printable(", ".join(each.name for each in news)),
+                news[0].judge()[1],
+            )

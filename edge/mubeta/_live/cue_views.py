@@ -4,14 +4,14 @@ import logging
 import math
 
 from mubeta._arrays import Floats
+from mubeta._console import printable
 from mubeta._live.cued_run import CuedRun
-from mubeta._live.electrode_watch import ElectrodeWatch
+from mubeta._live.electrodes import ElectrodeWatch
 from mubeta._live.loop import Listener
 from mubeta._live.protocol import directions, instruction
 from mubeta._live.screen import EnterKey, Screen
-from mubeta._recordings.labels import printable
 
-logger = logging.getLogger(__name__)
+_log = logging.getLogger(__name__)
 
 _LEFT = ("  #    ", " #     ", "#######", " #     ", "  #    ")
 _UP = ("   #   ", "  ###  ", " # # # ", "   #   ", "   #   ")
@@ -94,12 +94,12 @@ class CueLines(Listener):
             return
         self._last_phase = run.phase
         if run.phase == "trial":
-            logger.info("Trial %d of %d: %s", run.completed.total() + 1, run.n_trials, run.label)
+            _log.info("Trial %d of %d: %s", run.completed.total() + 1, run.n_trials, run.label)
         elif run.phase == "baseline":
-            logger.info("Sit still for %.0f s, and imagine nothing.", run.protocol.baseline_s)
+            _log.info("Sit still for %.0f s, and imagine nothing.", run.protocol.baseline_s)
         elif run.phase == "break":
-            logger.info("Take a break of %.0f s.", run.protocol.break_s)
+            _log.info("Take a break of %.0f s.", run.protocol.break_s)
         elif run.phase in ("paused", "lost"):
-            logger.info("The cues are paused.")
+            _log.info("The cues are paused.")
         elif run.phase == "relax" and self._stamps:
-            logger.info("Relax.")
+            _log.info("Relax.")

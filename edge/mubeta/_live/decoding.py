@@ -1,4 +1,4 @@
-"""From a board's samples to the outputs."""
+"""From a board's samples to the outputs, and to a record of both."""
 
 import logging
 
@@ -8,10 +8,11 @@ from mubeta._decoding.decision import Decision
 from mubeta._decoding.decoder import Decoder
 from mubeta._decoding.feed import Feed
 from mubeta._live.loop import Listener
+from mubeta._live.recorder import Recorder
 from mubeta._live.screen import EnterKey
 from mubeta._outputs.output import Output
 
-logger = logging.getLogger(__name__)
+_log = logging.getLogger(__name__)
 
 
 class Decoding(Feed, Listener):
@@ -45,8 +46,21 @@ class BaselineKey(Listener):
 
     def __init__(self, decoding: Decoding) -> None:
         self._decoding, self._enter = decoding, EnterKey()
-        logger.info("Press Enter to take the baseline again.")
+        _log.info("Press Enter to take the baseline again.")
 
     def take(self, samples_uv: Floats) -> None:
         if self._enter.was_pressed():
             self._decoding.take_baseline()
+
+
+class RunLog(Listener):
+    """Records a run. If the disk fills, the recording ends and the decoding does not."""
+
+    def __init__(self, recorder: Recorder, decoding: Decoding) -> None:
+        self._recorder, self._decoding = recorder, decoding
+
+    def take(self, samples_uv: Floats) -> None:
+        if samples_uv.size:
+            self._recorder.add(samples_uv)
+        for decision in self._decoding.fresh:
+            self._recorder.add(decision)

@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from types import FrameType
 
 from mubeta._arrays import Floats
-from mubeta._boards.board import Board
+from mubeta._boards.board import Board, HealthWarnings
 
 
 class Listener(ABC):
@@ -89,3 +89,8 @@ def stop_signals(*, at_once: bool = False) -> Iterator[threading.Event]:
     finally:
         for number, handler in previous.items():
             signal.signal(number, handler)
+
+
+class HealthLog(HealthWarnings, Listener):
+    def take(self, samples_uv: Floats) -> None:
+        self.check()

@@ -11,14 +11,13 @@ from typing import TextIO
 
 from mubeta._arrays import Floats
 from mubeta._boards.board import Board
-from mubeta._decoding.decision import Decision
-from mubeta._decoding.json_lines import decision_json
+from mubeta._decoding.decision import Decision, decision_json
 from mubeta._errors import InputError
 from mubeta._files import check_new
 from mubeta._recordings.bdf_writer import BdfWriter
 from mubeta._recordings.recording import Cue
 
-logger = logging.getLogger(__name__)
+_log = logging.getLogger(__name__)
 
 _MOST_WAITING = 50_000  # minutes of signal, and a few tens of MB
 RESERVE_MB = 500  # of a disk that is recorded to unattended, so that the system keeps working
@@ -124,4 +123,4 @@ class Recorder:
 
     def _give_up(self, reason: str) -> None:
         self.failure = reason
-        logger.warning("Recording has stopped. %s", reason)
+        _log.warning("Recording has stopped. %s", reason)

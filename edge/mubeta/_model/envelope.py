@@ -73,8 +73,13 @@ def rewritten(
             raise ValueError(f"a constant {name} of another shape")
         content = content.replace(old, old[: -len(data)] + data, 1)  # so no length changes
     first_entry = _field(_METADATA_FIELD, _all(content, _METADATA_FIELD)[0])
+    return with_metadata(content[: content.rindex(first_entry)], metadata)
+
+
+def with_metadata(content: bytes, metadata: Mapping[str, bytes]) -> bytes:
+    """Append metadata to a model that has none, and seal it."""
     entries = (_entry(key, value) for key, value in metadata.items() if key != _CHECKSUM_KEY)
-    return seal(content[: content.rindex(first_entry)] + b"".join(entries))
+    return seal(content + b"".join(entries))
 
 
 def pruned(content: bytes, outputs: Collection[str]) -> bytes:

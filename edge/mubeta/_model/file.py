@@ -5,13 +5,14 @@ import logging
 import os
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from pathlib import Path
+from typing import Any
 
 from mubeta._errors import InputError
 from mubeta._files import check_writable, keep_copy, replacing
 from mubeta._model.card import ModelCard
-from mubeta._model.envelope import PRODUCER, open_envelope
+from mubeta._model.envelope import PRODUCER, open_envelope, with_metadata
 from mubeta._model.rules import Rules
 from mubeta._model.tables import Tables
 
@@ -47,11 +48,20 @@ class Model:
     def version(self) -> int:
         return 1 if self.rules.trigger is None else 2
 
+    @property
+    def no_tables(self) -> str:
+        """Why it has no integer form, or "" if it has one."""
+        return self.metadata.get(NO_TABLES_KEY, b"").decode(errors="replace")
+
+    def filters(self) -> dict[str, Any]:
+        """Return the description of its filters, which no engine reads."""
+        return json.loads(self.metadata[FILTERS_KEY])
+
     def tables(self) -> Tables:
         """Return the integer form, or say why there is none."""
-        if reason := self.metadata.get(NO_TABLES_KEY):
+        if self.no_tables:
             raise InputError(
-                f"{self.name} runs in the float engine only: {reason.decode(errors='replace')}. "
+                f"{self.name} runs in the float engine only: {self.no_tables}. "
                 "Use --engine float, or train with other settings."
             )
         if doubt := self.metadata.get(DOUBT_KEY):
@@ -128,6 +138,35 @@ def parse_model(content: bytes, name: str) -> Model:
         if version != b"1":
             rules = Rules.from_json(json.loads(envelope.metadata[RULES_KEY]))
     return Model(name, content, envelope.metadata, card, rules)
+
+
+def new_model(
+    graph: bytes,
+    card: ModelCard,
+    rules: Rules,
+    *,
+    training: object,
+    filters: object,
+    tables: Tables | str,
+    estimator: str = "",
+    doubt: str = "",
+) -> Model:
+    """Add our metadata to an ONNX model that has none. As `tables`, text says why it has none."""
+    parts = {CARD_KEY: asdict(card), RULES_KEY: asdict(rules), TRAINING_KEY: training}
+    parts[FILTERS_KEY] = filters
+    texts = {VERSION_KEY: str(FORMAT_VERSION)} | {k: compact_json(v) for k, v in parts.items()}
+    if isinstance(tables, str):
+        texts[NO_TABLES_KEY] = tables
+    else:
+        texts[TABLES_KEY] = compact_json(tables.to_json())
+    texts |= {ESTIMATOR_KEY: estimator, DOUBT_KEY: doubt}
+    content = with_metadata(graph, {key: text.encode() for key, text in texts.items() if text})
+    if len(content) > MOST_BYTES:
+        raise InputError(
+            "The model is too large to load. Train on fewer --channels or classes, or with a "
+            "smaller classifier."
+        )
+    return parse_model(content, "The new model")
 
 
 def compact_json(value: object) -> str:

@@ -3,17 +3,21 @@
 Every entry fits 32 bits. firmware_notes/number_formats.md has each stage's format and headroom.
 """
 
+import math
 from dataclasses import dataclass, fields
 from typing import Any, Self, TypeAlias, get_args
 
 import numpy as np
 
-from mubeta._arrays import Ints
+from mubeta._arrays import Floats, Ints
 from mubeta._model.card import ModelCard
 
 VALUE_BITS = 16  # of log powers, and of all values between layers
 VALUE_LIMIT = 2**31 - 1
 ARTIFACT_ENERGY = 2**32
+
+
+_MOST_BITS = 40
 
 
 @dataclass(frozen=True)
@@ -294,3 +298,25 @@ def _from_json(value: Any, declared: Any = None) -> Any:
         raise TypeError("a table that is not of integers")
     _expect_range(table, -VALUE_LIMIT - 1, VALUE_LIMIT)
     return table if table.ndim else int(table)
+
+
+class NoIntegerFormError(ArithmeticError):
+    """The model can run in floats only. The message completes a sentence that says so."""
+
+
+def rounded(values: Floats, bits: int = 0, limit: int = VALUE_LIMIT) -> Ints:
+    scaled = np.rint(np.asarray(values) * 2.0**bits)
+    if not np.all(abs(scaled) <= limit):
+        raise NoIntegerFormError("its numbers span too wide a range for 32-bit integers")
+    return scaled.astype(np.int64)
+
+
+def bits_for(weights: Floats) -> int:
+    """Keep the summed sizes along axis 1 within 2^30, so that no 32-bit input overflows."""
+    largest_sum = abs(weights).sum(axis=1).max()
+    return max(0, min(_MOST_BITS, 30 - math.frexp(largest_sum)[1]))
+
+
+def integer_affine(weights: Floats, bias: Floats) -> Affine:
+    bits = bits_for(weights)
+    return Affine(rounded(weights, bits), rounded(bias, VALUE_BITS), bits)

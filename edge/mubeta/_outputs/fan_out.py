@@ -10,7 +10,7 @@ from typing import TypeAlias
 from mubeta._decoding.decision import Decision
 from mubeta._outputs.output import Output
 
-log = logging.getLogger(__name__)
+_log = logging.getLogger(__name__)
 
 BACKLOG = 600  # a minute of decisions
 CLOSING_S = 2.0
@@ -26,7 +26,7 @@ class FanOut(Output):
     """
 
     def __init__(self, outputs: Mapping[str, Output]) -> None:
-        self._couriers = [_Courier(name, output) for name, output in outputs.items()]
+        self._threads = [_OutputThread(name, output) for name, output in outputs.items()]
         self._connected, self.paused = True, False
         self.keys = [chord for output in outputs.values() for chord in output.keys]
 
@@ -37,40 +37,40 @@ class FanOut(Output):
 
     def send_anyway(self, decision: Decision) -> None:
         """Send even while paused, as for a test that the person has asked for."""
-        for courier in self._couriers:
-            courier.send(decision)
+        for thread in self._threads:
+            thread.send(decision)
         self._raise_failure()
 
     def set_paused(self, paused: bool) -> None:
         """Pausing also drops the decisions that still wait, and lets go of pins and keys."""
         self.paused = paused
         if paused:
-            for courier in self._couriers:
-                courier.call_off()
+            for thread in self._threads:
+                thread.call_off()
 
     def board_changed(self, *, connected: bool) -> None:
         self._connected = connected
-        for courier in self._couriers:
-            courier.post(lambda output: output.board_changed(connected=connected))
+        for thread in self._threads:
+            thread.post(lambda output: output.board_changed(connected=connected))
         self._raise_failure()
 
     def close(self) -> None:
         """Let each output finish and close, but give up on any that is stuck."""
-        for courier in self._couriers:
-            courier.post(None)
+        for thread in self._threads:
+            thread.post(None)
         deadline_s = time.monotonic() + CLOSING_S
-        for courier in self._couriers:
-            courier.join(max(deadline_s - time.monotonic(), 0))
+        for thread in self._threads:
+            thread.join(max(deadline_s - time.monotonic(), 0))
         self._raise_failure()
 
     def _raise_failure(self) -> None:
-        for courier in self._couriers:
-            if failure := courier.failure:
-                courier.failure = None
+        for thread in self._threads:
+            if failure := thread.failure:
+                thread.failure = None
                 raise failure
 
 
-class _Courier(threading.Thread):
+class _OutputThread(threading.Thread):
     def __init__(self, name: str, output: Output) -> None:
         super().__init__(name=name, daemon=True)
         self.failure: Exception | None = None
@@ -112,7 +112,7 @@ class _Courier(threading.Thread):
         # Said here rather than in `post`, since standard error may be the very pipe that is full.
         if self._overflowed and not self._warned:
             self._warned = True
-            log.warning("The reader of %s is too slow, and has missed decisions.", self.name)
+            _log.warning("The reader of %s is too slow, and has missed decisions.", self.name)
         with self._posted:
             self._posted.wait_for(lambda: self._tasks)
             self._busy = True  # before the task leaves, so that nothing can overtake it

@@ -6,10 +6,11 @@ from collections.abc import Sequence
 from typing import Any
 
 from mubeta._decoding.decision import Decision
-from mubeta._errors import InputError, import_extra
+from mubeta._errors import InputError
+from mubeta._imports import import_extra
 from mubeta._outputs.output import Output, read_wiring
 
-log = logging.getLogger(__name__)
+_log = logging.getLogger(__name__)
 
 PULSE_S = 0.5
 
@@ -40,7 +41,7 @@ class GpioOutput(Output):
                     "and the BCM numbers of pins that are free."
                 ) from error
         for reason in _about_lgpio(caught):
-            log.warning("%s. A Pi 5's pins work through lgpio only.", reason.rstrip("."))
+            _log.warning("%s. A Pi 5's pins work through lgpio only.", reason.rstrip("."))
 
     def send(self, decision: Decision) -> None:
         if decision.command is None:

@@ -11,10 +11,11 @@ from pathlib import Path
 from typing import IO, cast
 
 from mubeta._decoding.decision import Decision
-from mubeta._errors import InputError, did_you_mean, missing_extra
+from mubeta._errors import InputError, did_you_mean
+from mubeta._imports import missing_extra
 from mubeta._outputs.output import Output, read_wiring
 
-log = logging.getLogger(__name__)
+_log = logging.getLogger(__name__)
 
 CHILD = Path(__file__).with_name("keys_child.py")
 HOLD_S = 0.1  # a few frames of a game that polls the keyboard, and too short for a key to repeat
@@ -69,7 +70,7 @@ class KeysOutput(Output):
         if self._child.poll() is None:
             self._tell(self._chords.get(decision.command, ""))
             return
-        log.warning("The keyboard was lost, so a command was dropped. Trying to get it back.")
+        _log.warning("The keyboard was lost, so a command was dropped. Trying to get it back.")
         self.close()
         with contextlib.suppress(InputError):
             self._start()
@@ -102,7 +103,7 @@ class KeysOutput(Output):
             self.close()
             raise InputError(f"Cannot press keys. {remark or 'Install the extra [keys] again.'}")
         if remark:
-            log.warning("%s", remark)
+            _log.warning("%s", remark)
 
     def _tell(self, line: str) -> None:
         with contextlib.suppress(OSError, ValueError):  # the next command finds it gone

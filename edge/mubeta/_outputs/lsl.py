@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from mubeta._decoding.decision import Decision
-from mubeta._lsl import import_pylsl
+from mubeta._imports import import_pylsl
 from mubeta._outputs.output import Output
 
 FLUSH_S = 0.2

@@ -6,13 +6,12 @@ import socket
 import threading
 from typing import Any
 
-from mubeta._decoding.decision import Decision
-from mubeta._decoding.json_lines import decision_json
-from mubeta._errors import InputError, import_extra
-from mubeta._outputs.address import host_and_port
-from mubeta._outputs.output import Output
+from mubeta._decoding.decision import Decision, decision_json
+from mubeta._errors import InputError
+from mubeta._imports import import_extra
+from mubeta._outputs.output import Output, host_and_port
 
-log = logging.getLogger(__name__)
+_log = logging.getLogger(__name__)
 
 MQTT_PORT = 1883
 PASSWORD_VARIABLE = "MUBETA_MQTT_PASSWORD"  # an option would show in every list of processes
@@ -59,7 +58,7 @@ class MqttOutput(Output):
             return
         if decision.command is not None:
             if not self._answers_promptly():
-                log.warning("%s does not answer, so a command was dropped.", self._broker)
+                _log.warning("%s does not answer, so a command was dropped.", self._broker)
                 return
             self._client.publish(f"{self._topic}/command", decision.command)
         self._client.publish(f"{self._topic}/decision", decision_json(decision))
@@ -95,14 +94,14 @@ class MqttOutput(Output):
             self._report(f"refuses ({reason}): check USER@ in --mqtt, and {PASSWORD_VARIABLE}")
             return
         if self._trouble:
-            log.info("%s is back.", self._broker)
+            _log.info("%s is back.", self._broker)
         self._trouble = None
         self._announce(self._status)
         self._answered.set()
 
     def _report(self, trouble: str) -> None:
         if self._trouble is None:
-            log.warning("%s %s. Still trying; until then it gets nothing.", self._broker, trouble)
+            _log.warning("%s %s. Still trying; until then it gets nothing.", self._broker, trouble)
         self._trouble = trouble
         self._answered.set()
 

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from mubeta._decoding.decision import Decision
-from mubeta._errors import import_extra
+from mubeta._imports import import_extra
 from mubeta._outputs.output import Output
 from mubeta._outputs.udp import DatagramSender
 

@@ -10,12 +10,12 @@ import time
 import serial
 
 from mubeta._boards.ports import open_locked, port_path, usb_ports
+from mubeta._console import printable
 from mubeta._decoding.decision import Decision
 from mubeta._errors import InputError
 from mubeta._outputs.output import Output
-from mubeta._recordings.labels import printable
 
-log = logging.getLogger(__name__)
+_log = logging.getLogger(__name__)
 
 USUAL_BAUD = 9600
 BOOT_S = 2.0  # opening its port resets an Arduino, and its bootloader then takes what comes
@@ -52,7 +52,7 @@ class SerialOutput(Output):
             if time.monotonic() >= self._awake_at_s and not port.out_waiting:
                 port.write(f"{printable(decision.command)}\n".encode())
                 return
-        log.warning("%s is away, starting or not reading, so a command was dropped.", self._name)
+        _log.warning("%s is away, starting or not reading, so a command was dropped.", self._name)
 
     def send_at_once(self, decision: Decision) -> bool:
         return decision.command is None
@@ -77,7 +77,7 @@ class SerialOutput(Output):
                 while not self._closed.wait(_LOOK_S):
                     self._port.read(self._port.in_waiting)
             except OSError:
-                log.warning("%s was lost. Until it is back, it gets nothing.", self._name)
+                _log.warning("%s was lost. Until it is back, it gets nothing.", self._name)
             self._awake_at_s = math.inf
             self._port.close()  # at once, or it would come back under another name
             self._wait_for_device()
@@ -88,7 +88,7 @@ class SerialOutput(Output):
             if path := self._whereabouts():
                 with contextlib.suppress(InputError, OSError):
                     self._port = self._open(path)
-                    log.info("%s is back.", self._name)
+                    _log.info("%s is back.", self._name)
                     return
 
     def _whereabouts(self) -> str | None:

@@ -1,16 +1,23 @@
-"""JSON lines on standard output, and a way of writing there that may safely get stuck."""
+"""Standard output: JSON lines for a program, or bars for a person to watch."""
 
+import math
 import os
 import select
+import shutil
 import stat
 import sys
+import unicodedata
+from collections.abc import Sequence
 from io import RawIOBase
 
-from mubeta._decoding.decision import Decision
-from mubeta._decoding.json_lines import decision_json
+from mubeta._console import printable, understands_escape_codes
+from mubeta._decoding.decision import Decision, decision_json
 from mubeta._outputs.output import Output
 
 _ATOMIC_BYTES = 512  # a pipe that has any room has this much
+
+
+_LONGEST_BAR = 20
 
 
 class UnbufferedStdout:
@@ -64,3 +71,74 @@ def _shows_its_room(raw: RawIOBase) -> bool:
     return not (
         sys.platform == "win32" or raw.isatty() or stat.S_ISREG(os.fstat(raw.fileno()).st_mode)
     )
+
+
+class TerminalBars(Output):
+    """One line of bars that is redrawn, below a line for each command so far.
+
+    Where standard output is a file, a pipe or a service's journal, there are no bars: only the
+    commands and the changes of quality.
+    """
+
+    def __init__(self, classes: Sequence[str]) -> None:
+        self._names = {label: printable(label) for label in classes}
+        self._stdout = UnbufferedStdout()
+        # With no escape codes, a Windows console goes to the next row as soon as one is full.
+        self._live = understands_escape_codes(self._stdout.stream)
+        unicode = (self._stdout.stream.encoding or "").lower().startswith("utf")
+        self._full, self._empty = ("█", "░") if unicode else ("#", ".")
+        self._quality: str | None = None
+        self._drawn = False
+
+    def send(self, decision: Decision) -> None:
+        stamp = f"{decision.time:7.1f} s"
+        if not self._live and decision.quality != self._quality:
+            self._quality = decision.quality
+            self._print(f"{stamp}  signal {decision.quality}")
+        if decision.command is not None:
+            self._print(f"{stamp}  command {self._names[decision.command]}")
+        if self._live:
+            self._draw(self._bars(stamp, decision))
+
+    def send_at_once(self, decision: Decision) -> bool:
+        return not self._live and decision.quality == self._quality and decision.command is None
+
+    def board_changed(self, *, connected: bool) -> None:
+        if self._live and not connected:
+            self._draw("Waiting for the board.")
+
+    def close(self) -> None:
+        if self._drawn:
+            self._stdout.write("\n")
+
+    def _bars(self, stamp: str, decision: Decision) -> str:
+        note = (
+            f"sit still {math.ceil(decision.baseline_left_s)}" if decision.baseline_left_s else ""
+        )
+        note_width = len("sit still 30" if note else "artifact")
+        text_width = sum(_width(f"  {name}  100%") for name in self._names.values())
+        room = shutil.get_terminal_size().columns - len(stamp) - text_width - note_width - 2
+        length = max(0, min(room // len(self._names), _LONGEST_BAR))
+        parts = [stamp]
+        for label, name in self._names.items():
+            probability = decision.probabilities[label]
+            bar = (self._full * round(probability * length)).ljust(length, self._empty)
+            parts.append(f"{name} {bar} {probability:4.0%}")
+        return "  ".join([*parts, note if decision.quality == "ok" else decision.quality])
+
+    def _print(self, line: str) -> None:
+        if self._live:
+            self._draw(line)
+        self._stdout.write("\n" if self._live else f"{line}\n")
+
+    def _draw(self, line: str) -> None:
+        # Filling the row exactly wipes the old one, and makes a warning start on the next.
+        columns = shutil.get_terminal_size().columns
+        while _width(line) > columns:
+            line = line[:-1]
+        self._stdout.write("\r" + line + " " * (columns - _width(line)))
+        self._drawn = True
+
+
+def _width(text: str) -> int:
+    return len(text) + sum(unicodedata.east_asian_width(letter) in "WF" for letter in text)

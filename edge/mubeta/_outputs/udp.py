@@ -4,13 +4,11 @@ import json
 import logging
 import socket
 
-from mubeta._decoding.decision import Decision
-from mubeta._decoding.json_lines import decision_json
+from mubeta._decoding.decision import Decision, decision_json
 from mubeta._errors import InputError
-from mubeta._outputs.address import host_and_port
-from mubeta._outputs.output import Output
+from mubeta._outputs.output import Output, host_and_port
 
-log = logging.getLogger(__name__)
+_log = logging.getLogger(__name__)
 
 GUI_PORT = 12345
 
@@ -39,7 +37,7 @@ class DatagramSender:
             self._failing = False
         except OSError as error:
             if not self._failing:
-                log.warning("Cannot send to %s (%s). Still trying.", self._destination[0], error)
+                _log.warning("Cannot send to %s (%s). Still trying.", self._destination[0], error)
             self._failing = True
 
     def close(self) -> None:

@@ -16,15 +16,15 @@ from typing import Self
 import numpy as np
 
 from mubeta._arrays import Floats, Ints
+from mubeta._console import printable
 from mubeta._errors import InputError
 from mubeta._files import check_new, replacing
 from mubeta._headsets import FULL_SCALE
-from mubeta._recordings.bdf_scale import GAIN_LABELS, WIDEST_RAIL_UV, exact_rail_uv, rail_of
 from mubeta._recordings.gaps import CUT_LABEL, LOST_LABEL, PADDING_LABEL, lost_columns, runs_of
-from mubeta._recordings.labels import printable
 from mubeta._recordings.recording import Cue, Recording
+from mubeta._recordings.units import GAIN_LABELS, WIDEST_RAIL_UV, exact_rail_uv, rail_of
 
-logger = logging.getLogger(__name__)
+_log = logging.getLogger(__name__)
 
 _ANNOTATION_BYTES = 900  # in each record: some 25 gaps. More wait for the next record.
 _LABEL_BYTES = 800
@@ -111,7 +111,7 @@ class BdfWriter:
         os.fsync(self._file.fileno())
         self._finish()
         if self._n_clipped:
-            logger.warning("%d values were clipped to ±%g µV.", self._n_clipped, self._rail_uv)
+            _log.warning("%d values were clipped to ±%g µV.", self._n_clipped, self._rail_uv)
 
     def _write_record(self, samples_uv: Floats) -> None:
         first, length = self._n_records * self._record_length, samples_uv.shape[1]
@@ -221,7 +221,7 @@ def _signal_labels(channels: Sequence[str]) -> list[str]:
     labels = [printable(name.decode())[:16] for name in plain]
     for name, label in zip(channels, labels, strict=True):
         if label != name:
-            logger.warning("BDF has 16 ASCII characters for a name, so %r is %r.", name, label)
+            _log.warning("BDF has 16 ASCII characters for a name, so %r is %r.", name, label)
     return labels
 
 

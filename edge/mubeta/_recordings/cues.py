@@ -7,8 +7,8 @@ import unicodedata
 from collections import Counter
 from collections.abc import Collection
 
+from mubeta._console import printable
 from mubeta._recordings.contents import Hints, Marker
-from mubeta._recordings.labels import printable
 from mubeta._recordings.recording import REST, Cue, sounds_like_rest
 
 IDLE = {"", "0", "-0", "nan", "n/a", "na", "null", "none"}

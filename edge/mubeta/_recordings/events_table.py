@@ -10,14 +10,21 @@ from typing import Self
 import numpy as np
 
 from mubeta._arrays import Floats, Ints
+from mubeta._console import printable
 from mubeta._errors import InputError
 from mubeta._recordings import limits
 from mubeta._recordings.contents import Marker
 from mubeta._recordings.cues import IDLE
 from mubeta._recordings.file_names import bare_stem
-from mubeta._recordings.labels import Role, printable, role_of, split_unit
-from mubeta._recordings.text.dialect import SEPARATORS, Dialect, decimal_mark, is_comment
-from mubeta._recordings.text.lines import line_batches, mend_code_page
+from mubeta._recordings.labels import Role, role_of, split_unit
+from mubeta._recordings.text.dialect import (
+    SEPARATORS,
+    Dialect,
+    decimal_mark,
+    is_comment,
+    line_batches,
+    mend_code_page,
+)
 from mubeta._recordings.timeline import LEAST_UNIX_TIME, onsets_by_clock, unix_tick_s
 
 _ONSET_COLUMNS = ("onset", "timestamp", "unixtime", "time", "start", "starttime", "sample")

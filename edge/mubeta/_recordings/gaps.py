@@ -1,4 +1,4 @@
-"""Lost samples: finding their runs, and putting NaN columns in their place."""
+"""Lost samples: finding their runs, putting NaN in their place, and holding the signal there."""
 
 from collections.abc import Iterator
 
@@ -35,3 +35,16 @@ def spread_out(samples: Floats, positions: Ints, start: int) -> Iterator[Floats]
         inside = slice(*np.searchsorted(positions, [first, first + step]))
         block[:, positions[inside] - first] = samples[:, inside]
         yield block
+
+
+def first_known(samples: Floats) -> Floats:
+    """Return each channel's first finite value, or 0 if it has none."""
+    known = np.isfinite(samples)
+    return np.where(known.any(axis=1), samples[range(len(known)), known.argmax(axis=1)], 0)
+
+
+def hold_over_lost(samples: Floats, before: Floats) -> Floats:
+    """Replace what is not finite by its channel's last good value, at first by `before`."""
+    known = np.column_stack([before, samples])
+    columns = np.where(np.isfinite(known), np.arange(known.shape[1]), 0)
+    return np.take_along_axis(known, np.maximum.accumulate(columns, axis=1), axis=1)[:, 1:]

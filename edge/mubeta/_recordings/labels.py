@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Sequence
 from enum import Enum, auto
 
+from mubeta._console import printable
 from mubeta._errors import InputError, did_you_mean
 from mubeta._montage import name_key, position, tidy_name, unnamed
 
@@ -82,11 +83,6 @@ def find_named(wanted: str, names: Sequence[str], *, kind: str, option: str) -> 
         f"{trouble} {option} {wanted!r}.{'' if found else did_you_mean(wanted, names)} Give the "
         f"name or number of one: {printable(', '.join(numbered[:40]))}."
     )
-
-
-def printable(text: str) -> str:
-    """Blank the control characters, which would act on a terminal or break a file."""
-    return "".join(letter if letter.isprintable() else " " for letter in text).strip()
 
 
 def _words(label: str) -> str:

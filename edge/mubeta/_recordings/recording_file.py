@@ -17,7 +17,7 @@ from types import ModuleType
 import numpy as np
 
 from mubeta._arrays import Floats
-from mubeta._console import quoted
+from mubeta._console import printable, quoted
 from mubeta._errors import InputError
 from mubeta._montage import apply_montage
 from mubeta._recordings import limits
@@ -28,14 +28,14 @@ from mubeta._recordings.cut_trials import cut_into_trials, levelled, pauses_of, 
 from mubeta._recordings.events_table import EventsTable, events_table_beside
 from mubeta._recordings.file_names import class_by_name
 from mubeta._recordings.gaps import BLOCK_VALUES, lost_columns, runs_of
-from mubeta._recordings.labels import channel_names, printable
+from mubeta._recordings.labels import channel_names
 from mubeta._recordings.recording import Cue, Recording
 from mubeta._recordings.units import UV_PER_UNIT, scales_to_uv
 
-logger = logging.getLogger(__name__)
+_log = logging.getLogger(__name__)
 
 # Modules in formats/. The first that recognises a file reads it, and later ones are not imported.
-FORMATS = ("edf", "xdf", "array_files", "mne_files", "sd_card", "table")
+FORMATS = ("edf", "xdf", "arrays", "mne_files", "sd_card", "table")
 _HEAD_BYTES = 2**14
 _GZIP = b"\x1f\x8b"
 
@@ -67,9 +67,9 @@ class Reading:
 
 def log_remarks(source: "Reading | RecordingFile") -> None:
     for assumption in source.assumptions:
-        logger.info("%s: %s", source.path, assumption)
+        _log.info("%s: %s", source.path, assumption)
     for fault in source.faults:
-        logger.warning("%s: %s", source.path, fault)
+        _log.warning("%s: %s", source.path, fault)
 
 
 class RecordingFile:

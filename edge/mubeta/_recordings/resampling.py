@@ -9,7 +9,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from mubeta._arrays import Floats
-from mubeta._recordings.gaps import lost_columns
+from mubeta._recordings.gaps import hold_over_lost, lost_columns
 from mubeta._recordings.recording import Recording
 
 _HALF_WIDTH = 10  # in samples at the lower rate. It is also the delay: 80 ms at 125 Hz.
@@ -41,7 +41,7 @@ def resample_blocks(blocks: Iterable[Floats], from_hz: float, to_hz: float) -> I
         if history is None and not lost.all():
             history = np.repeat(block[:, [lost.argmin()]], width, axis=1)  # settled on the offset
         before = np.zeros((len(block), width)) if history is None else history
-        filled = _hold_over_gaps(np.hstack([before, block]), np.r_[np.zeros(width, bool), lost])
+        filled = np.hstack([before, hold_over_lost(np.where(lost, np.nan, block), before[:, -1])])
         windows = sliding_window_view(filled, width, axis=1)[:, 1:]
         n_due = math.ceil((n_in + block.shape[1]) * ratio)
         step = max(1, _STEP_VALUES // (width * len(block)))
@@ -62,7 +62,3 @@ def _kernels(up: int, down: int) -> Floats:
     kernels = np.pad(taps, (0, -len(taps) % up)).reshape(-1, up).T[:, ::-1]
     # Unless every phase sums to exactly one, an offset of 100 mV becomes a tone.
     return kernels / kernels.sum(axis=1, keepdims=True)
-
-
-def _hold_over_gaps(samples: Floats, lost: np.ndarray) -> Floats:
-    return samples[:, np.maximum.accumulate(np.where(lost, 0, np.arange(len(lost))))]

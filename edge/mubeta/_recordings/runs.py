@@ -1,10 +1,12 @@
 """Cued runs to train, score or tune on: from files, from `Recording`s or from MNE's objects."""
 
+import hashlib
 import logging
 import os
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
+from itertools import islice
 from pathlib import Path
 from typing import Any, Protocol, TypeAlias, runtime_checkable
 
@@ -21,6 +23,10 @@ from mubeta._recordings.recording_file import Reading, RecordingFile, log_remark
 from mubeta._recordings.resampling import resample
 
 _log = logging.getLogger(__name__)
+
+
+_FINGERPRINT_S = 32  # more would make a change by rounding likelier; fewer, a clash
+_FLAT_UV = 1e-3
 
 
 @runtime_checkable
@@ -163,3 +169,26 @@ def _checked(recording: Recording, name: Path) -> Recording:
 
 def _listed(names: Sequence[str]) -> str:
     return ", ".join(map(repr, names))
+
+
+def fingerprint(recording: Recording) -> str:
+    """Return 12 hexadecimal digits that stand for the first half minute of live signal.
+
+    Only the way the signal's size bends, up or down, from second to second goes in. So names,
+    cues and the order of channels do not matter, and another format's rounding seldom does.
+    """
+    sizes_uv = list(islice(_sizes_uv(recording), _FINGERPRINT_S))
+    bends_up = np.diff(sizes_uv, n=2) > 0
+    return hashlib.sha256(bends_up.tobytes()).hexdigest()[:12]
+
+
+def _sizes_uv(recording: Recording) -> Iterator[float]:
+    """Yield the channels' mean standard deviation in each second that is not lost or flat."""
+    second = max(1, round(recording.sampling_rate))
+    if recording.duration_s < _FINGERPRINT_S / 2:  # too few bends would be much like any other's
+        second = max(2, recording.samples_uv.shape[1] // _FINGERPRINT_S)
+    for start in range(0, recording.samples_uv.shape[1], second):
+        block_uv = recording.samples_uv[:, start : start + second]
+        size_uv = np.ma.masked_invalid(block_uv).std(axis=1).filled(0).mean()
+        if size_uv > _FLAT_UV:
+            yield float(size_uv)

@@ -5,6 +5,7 @@ late, never early. So only a lasting rise in their least delay shows a pause.
 """
 
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,7 +16,9 @@ from mubeta._recordings.contents import Contents
 from mubeta._recordings.cue_columns import CueColumn, add_cues_of
 from mubeta._recordings.gaps import lost_columns, spread_out
 from mubeta._recordings.limits import MAX_GAP_S, check_lost_share
-from mubeta._recordings.packet_counter import PacketCounter
+
+_NEAR = 8  # packets: a poor link reorders this many, and a jump to 0 from further is a restart
+
 
 LEAST_UNIX_TIME = 1.2e9
 _CATCH_UP_S = 8.0  # a computer that stalls delivers what it missed within this much signal
@@ -26,6 +29,61 @@ _REORDERED_ROWS = 4
 _ROWS_AT_ONCE = 5000
 _ROWS_A_MARK = 50
 _DAY_S = 86_400
+
+
+@dataclass(frozen=True)
+class PacketCounter:
+    """A counter that rises by `step` for each packet of `rows` rows, and wraps at `wrap`."""
+
+    wrap: int
+    step: int = 1
+    rows: int = 1
+
+    @classmethod
+    def of(cls, first_values: Floats, n_channels: int) -> "PacketCounter":
+        steps = np.diff(first_values)
+        if np.mean(np.r_[steps, 1] == 0) > 0.3:
+            return cls(100, rows=2)  # a Ganglion through BrainFlow
+        if np.mean(np.r_[steps, 1] == 2) > 0.5:
+            return cls(256, step=2)  # a Daisy
+        tops = first_values[:-1][(steps < -_NEAR) & (first_values[1:] == 0)]
+        if len(tops) > 2 and (tops == np.nanmax(first_values)).all() and tops[0] < 256:
+            return cls(int(tops[0]) + 1)
+        return cls(201 if n_channels == 4 and not (first_values > 200).any() else 256)
+
+    @property
+    def period(self) -> int:
+        """The number of samples in one turn."""
+        return self.wrap // self.step * self.rows
+
+    def skips(self, values: Floats) -> tuple[Ints, NDArray[np.bool_]]:
+        """Return the samples skipped before each value but the first, and where it restarted.
+
+        A skip is negative where packets were repeated or came out of order, and 0 at a restart.
+        """
+        counts = _continued(values, self.step / self.rows)
+        turn = self.wrap // self.step
+        packets = np.diff(counts // self.step)
+        if self.rows == 2:
+            # Firmware 2 opens each turn with a lone 0, which stands for no step after 100 or 200.
+            packets[(counts[:-1] == 0) & (counts[1:] == 101)] = 1
+        packets = (packets + _NEAR) % turn - _NEAR
+        # One wrong value leads away and back, which would otherwise count as a whole turn.
+        packets[1:][np.abs(packets[:-1] + packets[1:] - turn) <= _NEAR // 2] -= turn
+        restarts = (counts[1:] < self.step) & ((packets > _NEAR) | (packets < 0))
+        restarts[:-1] &= packets[1:] >= 0
+        skips = (packets - 1) * self.rows
+        if self.rows == 2:
+            skips[packets == 0] = 0
+        return np.where(restarts, 0, skips), restarts
+
+
+def _continued(values: Floats, step: float) -> Ints:
+    """Count on through rows whose counter could not be read."""
+    rows = np.arange(len(values))
+    known = np.abs(values) < 2**31
+    latest = np.maximum.accumulate(np.where(known, rows, 0))
+    return (np.where(known, values, 0)[latest] + (rows - latest) * step).astype(np.int64)
 
 
 def unix_tick_s(times: Floats) -> float:

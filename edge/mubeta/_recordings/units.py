@@ -1,17 +1,34 @@
-"""Bringing samples to microvolts, whatever a file says or fails to say."""
+"""Bringing samples to microvolts, and the 24-bit scales on which BDF holds counts exactly."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
 
 from mubeta._arrays import Floats
 from mubeta._errors import InputError
+from mubeta._headsets import (
+    CYTON_RAILS_UV,
+    FULL_SCALE,
+    GAINS,
+    GANGLION_RAIL_UV,
+    HEADSETS,
+    NEAR_RAIL,
+)
+from mubeta._recordings.recording import Recording
 
 UV_PER_UNIT = {"V": 1e6, "mV": 1e3, "uV": 1.0, "nV": 1e-3}
 _PREFIXES = {"": "V", "m": "mV", "milli": "mV", "u": "uV", "micro": "uV", "n": "nV", "nano": "nV"}
 _WIDEST_RAIL_V = 4.6
 # Scalp EEG has a standard deviation of 1 to 1,000 µV, which tells volts from microvolts.
 _MOST_SPREAD_V, _LEAST_SPREAD_UV = 0.002, 0.3
+
+
+CYTON_RAIL_UV = HEADSETS["cyton"].rail_uv
+# For each signal's transducer field. A range alone would not tell a rail from room to spare.
+GAIN_LABELS = {gain: f"OpenBCI Cyton, gain {gain}" for gain in GAINS}
+GAINS_BY_LABEL = {label: gain for gain, label in GAIN_LABELS.items()}
+WIDEST_RAIL_UV = 9_999_999.0  # a header has eight characters for it, with the sign
 
 
 def voltage_unit(text: str) -> str | None:
@@ -46,3 +63,40 @@ def scales_to_uv(first_block: Floats, units: Sequence[str]) -> tuple[Floats, str
             "or microvolts. Say which with --unit V, --unit mV or --unit uV."
         )
     return scales, "No unit is stated; the values are taken as µV (--unit)."
+
+
+def exact_rail_uv(rail_uv: float) -> float:
+    """Restore the digits of the Ganglion's range, for which a header has no room."""
+    return GANGLION_RAIL_UV if rail_uv in (15_686.0, 15_686.3) else rail_uv
+
+
+def rail_of(recording: Recording) -> float:
+    """Return a range that holds a recording, and is its board's if that is known."""
+    board_rail_uv = CYTON_RAILS_UV[recording.gain] if recording.gain else 0
+    return max(fitting_rail_uv(recording.samples_uv), board_rail_uv)
+
+
+def fitting_rail_uv(samples_uv: Floats) -> float:
+    """Choose the Ganglion's range for its counts, and else the Cyton's at a gain that fits."""
+    peak_uv = np.nanmax(np.abs(samples_uv), initial=0.0) * FULL_SCALE / (FULL_SCALE + 2)
+    counts = np.nan_to_num(samples_uv[:, :1000]) * FULL_SCALE / GANGLION_RAIL_UV
+    if 0 < peak_uv <= GANGLION_RAIL_UV and np.allclose(counts, counts.round(), rtol=0, atol=0.01):
+        return GANGLION_RAIL_UV
+    return CYTON_RAIL_UV * max(1, math.ceil(min(peak_uv, WIDEST_RAIL_UV) / CYTON_RAIL_UV))
+
+
+def rail_for(recordings: Sequence[Recording]) -> float:
+    """Tell where the board that made them rails: from its gain, or else from the samples."""
+    if all(gains := [recording.gain or 0 for recording in recordings]):
+        return NEAR_RAIL * CYTON_RAILS_UV[min(gains)]
+    largest_uv = max(
+        np.max(abs(r.samples_uv), initial=0, where=np.isfinite(r.samples_uv)) for r in recordings
+    )
+    ganglion, rail_uv = HEADSETS["ganglion"], HEADSETS["cyton"].rail_uv
+    if recordings[0].sampling_rate == ganglion.sampling_rate and (
+        len(recordings[0].channels) <= ganglion.n_channels and largest_uv <= 1.01 * ganglion.rail_uv
+    ):
+        rail_uv = ganglion.rail_uv
+    elif largest_uv > 1.01 * rail_uv:
+        rail_uv = CYTON_RAILS_UV[1]
+    return NEAR_RAIL * rail_uv

@@ -1,8 +1,8 @@
 """Evidence that a score comes from eyes, muscle or movement rather than from the brain.
 
-Imagery weakens rhythms between 8 and 30 Hz. Blinks, glances and tugged wires lie below 4 Hz, and
-muscle reaches far above 40. So one plain classifier is cross-validated in each range, and a score
-is in doubt if the classes part about as well outside the rhythms as within them.
+Imagery shows as ERD, a loss of power, between 8 and 30 Hz. Blinks, glances and tugged wires lie
+below 4 Hz, and muscle reaches far above 40. So one plain classifier is cross-validated in each
+range, and a score is in doubt if the classes part about as well outside the rhythms as within them.
 """
 
 import itertools
@@ -12,17 +12,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mubeta._arrays import Floats, Ints
-from mubeta._decoding.lost_samples import first_known, hold_over_lost
+from mubeta._headsets import MAINS_HZ
+from mubeta._recordings.gaps import first_known, hold_over_lost
 from mubeta._recordings.recording import Recording
 from mubeta._scoring import measures
-from mubeta._scoring.trials import REACTION_S
+from mubeta._scoring.outcomes import REACTION_S
 
 _RHYTHMS_HZ = ((8.0, 13.0), (13.0, 30.0))
 _OUTSIDE = {
     "below 4 Hz, where glances, blinks and movement show": ((0.5, 2.0), (2.0, 4.0)),
     "above 40 Hz, where tense muscle shows": ((42.0, 95.0),),
 }
-_MAINS_HZ = (50.0, 60.0)
 _LONGEST_S = 5.0
 _MOST_CHANNELS = 32  # features grow with the square of these
 _MOST_TRIALS = 600
@@ -90,7 +90,7 @@ def _cross_validated(
     labels: Ints,
 ) -> Ints:
     """Return the confusion matrix of ridge regression in the tangent space of covariances."""
-    clear_of_mains = abs(hz[:, None] - _MAINS_HZ).min(axis=1) > 3
+    clear_of_mains = abs(hz[:, None] - MAINS_HZ).min(axis=1) > 3
     features = np.hstack(
         [
             _tangent(spectra[..., (hz >= low) & (hz <= high) & clear_of_mains])

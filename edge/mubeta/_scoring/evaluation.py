@@ -5,18 +5,15 @@ import os
 from collections.abc import Iterable
 from dataclasses import replace
 
-from mubeta._decoding.decoder import Decoder
-from mubeta._decoding.runtime import usual_engine
+from mubeta._decoding.decoder import Decoder, in_models_order, usual_engine
 from mubeta._decoding.silence import Tally, signal_trouble
-from mubeta._decoding.source import in_models_order
 from mubeta._model.card import ModelCard
 from mubeta._model.file import Model, read_model
 from mubeta._recordings.contents import Hints
-from mubeta._recordings.runs import NamedRuns, Source, listed_sources, load_for_model
-from mubeta._scoring.decoded_run import decode_run, leading_rest_s
+from mubeta._recordings.runs import NamedRuns, Source, fingerprint, listed_sources, load_for_model
 from mubeta._scoring.doubts import out_of_band_doubts
-from mubeta._scoring.fingerprint import fingerprint
-from mubeta._scoring.score import Score, as_far_as_cut_trials_tell, score_runs
+from mubeta._scoring.outcomes import decode_run, leading_rest_s
+from mubeta._scoring.score import Score, score_runs, with_cut_trial_caveats
 
 _log = logging.getLogger(__name__)
 
@@ -86,13 +83,13 @@ def score_model(
 ) -> Score:
     card, engine = model.card, engine or usual_engine()
     in_order = [in_models_order(run, card, source=name) for name, run in runs]
-    _warn_of_flattery(card, runs)
+    _warn_of_leakage(card, runs)
     decoded, tally = [], Tally()
     for run in in_order:
         rest_s = leading_rest_s(run.cues) if baseline_s is None else baseline_s
         decoder = Decoder._from_model(model, engine, threshold, rest_s)
         decoder.adapting &= adapt
-        decoded.append(decode_run(decoder, run, range(len(card.channels))))
+        decoded.append(decode_run(decoder, run))
         tally += decoder._take_tally()
 
     # What a model learned to read in training, it reads on any recording.
@@ -104,14 +101,14 @@ def score_model(
     )
     if not tally.n_commands:
         decoder._report_silence(tally)
-    return as_far_as_cut_trials_tell(score, in_order, card.window_s)
+    return with_cut_trial_caveats(score, in_order, card.window_s)
 
 
 def seen_in_training(card: ModelCard, runs: NamedRuns) -> list[str]:
     return [name for name, run in runs if fingerprint(run) in card.trained_on]
 
 
-def _warn_of_flattery(card: ModelCard, runs: NamedRuns) -> None:
+def _warn_of_leakage(card: ModelCard, runs: NamedRuns) -> None:
     names_by_mark: dict[str, str] = {}
     for name, run in runs:
         if (mark := fingerprint(run)) in card.trained_on:

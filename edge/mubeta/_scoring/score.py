@@ -12,10 +12,15 @@ from mubeta._errors import InputError
 from mubeta._model.card import ModelCard
 from mubeta._recordings.recording import REST, Recording
 from mubeta._scoring import measures
-from mubeta._scoring.decoded_run import NO_COMMAND, DecodedRun
-from mubeta._scoring.text import describe_score
-from mubeta._scoring.trials import EARLIEST_COMMAND_S, SLACK_S, TrialOutcome, trial_outcomes
-from mubeta._scoring.verdict import Grade, Verdict, verdict
+from mubeta._scoring.outcomes import (
+    EARLIEST_COMMAND_S,
+    NO_COMMAND,
+    SLACK_S,
+    DecodedRun,
+    TrialOutcome,
+    trial_outcomes,
+)
+from mubeta._scoring.verdict import Grade, Verdict, describe_score, verdict
 
 _LEAST_IDLE_S = 10.0  # a rate from less than this would only mislead
 _CURVE_STEP_S = 0.25
@@ -190,7 +195,7 @@ def score_runs(runs: Sequence[DecodedRun], classes: Sequence[str], window_s: flo
     )
 
 
-def as_far_as_cut_trials_tell(score: Score, runs: Sequence[Recording], window_s: float) -> Score:
+def with_cut_trial_caveats(score: Score, runs: Sequence[Recording], window_s: float) -> Score:
     """Add what trials without their pauses leave unknown, and drop what they cannot measure."""
     cut = [run for run in runs if run.blocks or 2 * len(run.cuts) >= len(run.cues) > 1]
     if 2 * sum(len(run.cues) for run in cut) <= sum(len(run.cues) for run in runs):

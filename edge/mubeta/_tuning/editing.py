@@ -10,9 +10,8 @@ from mubeta._arrays import Floats
 from mubeta._model import file
 from mubeta._model.envelope import constant, operands, rewritten
 from mubeta._model.file import Model, compact_json, parse_model, refusing_nonsense
-from mubeta._model.gate import Gate, TrainingNotes
-from mubeta._model.rounding import rounded
-from mubeta._model.tables import VALUE_BITS, Tables
+from mubeta._model.tables import VALUE_BITS, Tables, rounded
+from mubeta._tuning.gate import Gate, TrainingNotes
 
 _LARGEST = 1e6
 
@@ -51,7 +50,7 @@ def with_log_gains(model: Model, log_gains: Floats) -> Model:
     """
     adaptive = model.card.memory_hops is not None
     with refusing_nonsense(model.name):
-        filters = json.loads(model.metadata[file.FILTERS_KEY])
+        filters = model.filters()
         by_band = log_gains.reshape(len(filters["bands"]), -1).mean(axis=1) if adaptive else None
         if by_band is not None:
             log_gains = by_band.repeat(len(log_gains) // len(by_band))

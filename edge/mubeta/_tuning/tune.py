@@ -8,37 +8,37 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
 
 from mubeta._arrays import Floats, Ints
-from mubeta._decoding.decoder import Decoder
-from mubeta._decoding.runtime import usual_engine
+from mubeta._decoding.decoder import Decoder, in_models_order, usual_engine
 from mubeta._decoding.silence import Tally, signal_trouble
-from mubeta._decoding.source import in_models_order
 from mubeta._errors import InputError
 from mubeta._model.card import LEAST_TRIALS_TO_TUNE
 from mubeta._model.file import Model, read_model, write_model
-from mubeta._model.gate import Gate
-from mubeta._model.rounding import NoIntegerFormError
+from mubeta._model.tables import NoIntegerFormError
 from mubeta._progress import Progress
 from mubeta._recordings.contents import Hints
 from mubeta._recordings.recording import REST, Cue, Recording
-from mubeta._recordings.runs import NamedRuns, Source, listed_sources, load_for_model
-from mubeta._scoring.decoded_run import decode_run, leading_rest_s
-from mubeta._scoring.fingerprint import fingerprint
+from mubeta._recordings.runs import NamedRuns, Source, fingerprint, listed_sources, load_for_model
+from mubeta._scoring.outcomes import decode_run, leading_rest_s
 from mubeta._scoring.score import Score, score_runs
-from mubeta._scoring.text import describe_tuning
-from mubeta._scoring.trace import NO_CLASS, owning_trials, trace, window_classes
+from mubeta._scoring.verdict import describe_tuning
 from mubeta._tuning import editing
-from mubeta._tuning.regression import refit
+from mubeta._tuning.gate import Gate, Windows, rests_in_pauses, trace
 
 _log = logging.getLogger(__name__)
 
 _N_FOLDS = 3
-_STIFFNESS = 0.2  # a few trials may nudge what many have taught, and no more
+_RIDGE = 0.2  # a few trials may nudge what many have taught, and no more
 _KEPT_OF_EARLIER_TUNING = 0.5
-_TRUST_IN_SIDES = 0.84  # a fit to so few trials is surer of which command it is than it should be
+_CONTRAST_SHRINKAGE = (
+    0.84  # a fit to so few trials is surer of which command it is than it should be
+)
 _WRONG_COST = 2  # in hits
+
+
+_MOST_STEPS = 500
+_LEAST_STEP = 1e-5
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,37 +77,6 @@ class TunedModel:
 
     def __str__(self) -> str:
         return describe_tuning(self.before, self.after, helped=self.helped)
-
-
-@dataclass(frozen=True, eq=False)
-class _Windows:
-    """The clean windows of all the recordings.
-
-    Attributes
-    ----------
-    inputs : ndarray, shape (n, n_paths, n_signals)
-    classes : ndarray, shape (n,)
-        A command's index, the next number for rest, or NO_CLASS.
-    first_trials, trials : ndarray, shape (n,)
-        To which trials a window's start, and its end, belong.
-    """
-
-    inputs: Floats
-    classes: Ints
-    first_trials: Ints
-    trials: Ints
-
-    def only(self, chosen: NDArray[np.bool_]) -> "_Windows":
-        return _Windows(*(values[chosen] for values in vars(self).values()))
-
-    def of(self, trials: NDArray[np.bool_]) -> "_Windows":
-        return self.only(trials[self.first_trials] & trials[self.trials])
-
-    def labelled(self, n_classes: int) -> "_Windows":
-        return self.only((self.classes != NO_CLASS) & (self.classes < n_classes))
-
-    def means(self, n_classes: int) -> Floats:
-        return np.array([self.inputs[self.classes == k].mean(axis=0) for k in range(n_classes)])
 
 
 def tune(
@@ -165,33 +134,30 @@ def tune_model(model: Model, runs: NamedRuns, engine: str) -> TunedModel:
     folds = _folds(model, [cue for _, cue in trials], windows, tally)
     progress = Progress("Tuning", 2 * _N_FOLDS)
 
-    def with_todays_rest(fitted_trials: NDArray[np.bool_]) -> Model:
-        return _with_todays_rest(model, windows.of(fitted_trials))
+    def with_todays_rest(fitted_trials: Ints) -> Model:
+        return _with_todays_rest(model, windows.within(fitted_trials))
 
-    def refitted(fitted_trials: NDArray[np.bool_]) -> Model:
+    def refitted(fitted_trials: Ints) -> Model:
         if model.version == 1:
-            return _with_gate_levels(model, windows.of(fitted_trials))
-        recentred = _recentred(model, windows.of(fitted_trials))
-        return _with_gate_refitted(
-            recentred, _windows(recentred, recordings, engine)[0].of(fitted_trials)
-        )
+            return _with_gate_levels(model, windows.within(fitted_trials))
+        recentred = _recentred(model, windows.within(fitted_trials))
+        seen_anew, _ = _windows(recentred, recordings, engine)
+        return _with_gate_refitted(recentred, seen_anew.within(fitted_trials))
 
-    def held_out_score(fit: Callable[[NDArray[np.bool_]], Model]) -> Score:
+    def held_out_score(fit: Callable[[Ints], Model]) -> Score:
         runs = []
         for fold in progress.over(range(_N_FOLDS)):
-            fitted = fit(folds != fold)
+            fitted = fit(np.flatnonzero(folds != fold))
             for run, recording in enumerate(recordings):
                 theirs = folds[[number for number, (r, _) in enumerate(trials) if r == run]] == fold
                 decoder = Decoder._from_model(fitted, engine, None, leading_rest_s(recording.cues))
-                decoded = decode_run(decoder, recording, range(len(card.channels)))
-                idle = decoded.idle & theirs[owning_trials(decoded.times_s, decoded.cues)]
-                cues = tuple(cue for cue, held in zip(decoded.cues, theirs, strict=True) if held)
-                runs.append(replace(decoded, cues=cues, idle=idle))
+                decoded = decode_run(decoder, recording)
+                runs.append(decoded.only(decoded.cues, theirs))
         return score_runs(runs, card.classes, card.window_s)
 
     before, after = held_out_score(with_todays_rest), held_out_score(refitted)
     helped = _is_better(after, before) and (model.version > 1 or _has_rest(model, windows))
-    tuned = (refitted if helped else with_todays_rest)(np.ones(len(trials), dtype=bool))
+    tuned = (refitted if helped else with_todays_rest)(np.arange(len(trials)))
     if model.version == 1:
         _log.warning(
             "%s has format version 1, so only its gate's level could be tuned, and it takes no "
@@ -211,29 +177,27 @@ def _fingerprints(model: Model, runs: NamedRuns) -> list[str]:
     return marks
 
 
-def _windows(model: Model, recordings: Sequence[Recording], engine: str) -> tuple[_Windows, Tally]:
+def _windows(model: Model, recordings: Sequence[Recording], engine: str) -> tuple[Windows, Tally]:
     card, parts, tally, n_trials = model.card, [], Tally(), 0
-    in_pauses = not any(cue.label == REST for each in recordings for cue in each.cues)
+    in_pauses = rests_in_pauses(recordings)
     for recording in recordings:
         run = trace(model, recording, engine)
         cues = [cue for cue in recording.cues if cue.label in card.classes]
-        classes = window_classes(run.times_s, recording.cues, card, in_pauses=in_pauses)
-        owners = [
-            n_trials + owning_trials(run.times_s - lag_s, cues) for lag_s in (card.window_s, 0)
-        ]
+        trials = dict(enumerate(cues, n_trials))
+        windows = Windows.of(run, recording.cues, trials, card, in_pauses=in_pauses)
         since_s = recording.cues[0].onset_s - leading_rest_s(recording.cues)
-        chosen = run.clean & (run.times_s >= since_s) & (run.times_s <= cues[-1].end_s)
-        parts.append([values[chosen] for values in (run.gate_inputs, classes, *owners)])
+        parts.append(
+            windows.only((windows.times_s >= since_s) & (windows.times_s <= cues[-1].end_s))
+        )
         tally, n_trials = tally + run.tally, n_trials + len(cues)
-    return _Windows(*map(np.concatenate, zip(*parts, strict=True))), tally
+    return Windows.joined(parts), tally
 
 
-def _folds(model: Model, cues: Sequence[Cue], windows: _Windows, tally: Tally) -> Ints:
+def _folds(model: Model, cues: Sequence[Cue], windows: Windows, tally: Tally) -> Ints:
     """Deal each class's good trials out in turn, or refuse too few. Other trials get no fold."""
     names, folds, counts = (*model.card.commands, REST), np.full(len(cues), -1), Counter[str]()
     for number, cue in enumerate(cues):
-        within = (windows.first_trials == number) & (windows.trials == number)
-        if np.any(within & (windows.classes == names.index(cue.label))):
+        if names.index(cue.label) in windows.within(np.array([number])).classes:
             folds[number] = counts[cue.label] % _N_FOLDS
             counts[cue.label] += 1
     if min(counts[name] for name in model.card.classes) < LEAST_TRIALS_TO_TUNE:
@@ -246,7 +210,7 @@ def _folds(model: Model, cues: Sequence[Cue], windows: _Windows, tally: Tally) -
     return folds
 
 
-def _has_rest(model: Model, windows: _Windows) -> bool:
+def _has_rest(model: Model, windows: Windows) -> bool:
     """Say whether today has rest, and the model's gate has learned what that is."""
     if model.version == 1:
         knows_rest = np.ptp(windows.inputs, axis=0).max() > 1e-3
@@ -255,7 +219,7 @@ def _has_rest(model: Model, windows: _Windows) -> bool:
     return bool(knows_rest and np.any(windows.classes == len(model.card.commands)))
 
 
-def _with_todays_rest(model: Model, windows: _Windows) -> Model:
+def _with_todays_rest(model: Model, windows: Windows) -> Model:
     """Do what a baseline does live, so that tuning gets no credit for that."""
     if model.version == 1 or not _has_rest(model, windows):
         return model
@@ -265,17 +229,17 @@ def _with_todays_rest(model: Model, windows: _Windows) -> Model:
     return editing.with_gate(model, replace(gate, bias=bias))
 
 
-def _with_gate_levels(model: Model, windows: _Windows) -> Model:
+def _with_gate_levels(model: Model, windows: Windows) -> Model:
     """Refit the intercepts of a gate of format version 1, which is all that its file allows."""
     if not _has_rest(model, windows):
         return model
     n_classes = len(model.card.commands) + 1
     known = windows.labelled(n_classes)
-    _, shifts = refit(known.inputs[:, 0], known.classes, np.eye(n_classes), stiffness=1e6)
+    _, shifts = refit(known.inputs[:, 0], known.classes, np.eye(n_classes), ridge=1e6)
     return editing.with_gate_shifted(model, shifts)
 
 
-def _recentred(model: Model, windows: _Windows) -> Model:
+def _recentred(model: Model, windows: Windows) -> Model:
     """Give today's signals the mean log power that they had in training."""
     n_classes = len(model.card.commands) + _has_rest(model, windows)
     trained = editing.training_notes(model).class_log_powers[:n_classes]
@@ -289,7 +253,7 @@ def _recentred(model: Model, windows: _Windows) -> Model:
         ) from error
 
 
-def _with_gate_refitted(model: Model, windows: _Windows) -> Model:
+def _with_gate_refitted(model: Model, windows: Windows) -> Model:
     n_commands, has_rest = len(model.card.commands), _has_rest(model, windows)
     n_classes = n_commands + has_rest
     known, notes = windows.labelled(n_classes), editing.training_notes(model)
@@ -299,7 +263,7 @@ def _with_gate_refitted(model: Model, windows: _Windows) -> Model:
     kept = notes.trained_weights + _KEPT_OF_EARLIER_TUNING * (old.weights - notes.trained_weights)
     with_rest = np.pad(kept, [(0, 0), (0, int(has_rest)), (0, 0)]).swapaxes(0, 1)
     points = known.inputs.reshape(len(known.classes), -1)
-    fitted, _ = refit(points, known.classes, with_rest.reshape(n_classes, -1), _STIFFNESS)
+    fitted, _ = refit(points, known.classes, with_rest.reshape(n_classes, -1), _RIDGE)
     changes = fitted.reshape(with_rest.shape) - with_rest
     weights = kept + (changes[:-1] - changes[-1] if has_rest else changes).swapaxes(0, 1)
     if has_rest:
@@ -312,14 +276,14 @@ def _with_gate_refitted(model: Model, windows: _Windows) -> Model:
     else:
         centres = windows.inputs.mean(axis=0)
     bias = old.bias - np.einsum("pks,ps->pk", weights - old.weights, centres)
-    gate = Gate(_with_modest_sides(weights), _with_modest_sides(bias))
+    gate = Gate(_with_shrunk_contrasts(weights), _with_shrunk_contrasts(bias))
     return _with_todays_rest(editing.with_gate(model, gate), windows)
 
 
-def _with_modest_sides(values: Floats) -> Floats:
+def _with_shrunk_contrasts(values: Floats) -> Floats:
     """Draw the commands, along axis 1, towards their mean."""
     common = values.mean(axis=1, keepdims=True)
-    return common + _TRUST_IN_SIDES * (values - common)
+    return common + _CONTRAST_SHRINKAGE * (values - common)
 
 
 def _is_better(after: Score, before: Score) -> bool:
@@ -332,3 +296,30 @@ def _is_better(after: Score, before: Score) -> bool:
         return round(n_imagery * net_rate - n_false)
 
     return worth(after) >= worth(before) and (after.hit_rate or 0) > (after.wrong_command_rate or 0)
+
+
+def refit(points: Floats, classes: Ints, weights: Floats, ridge: float) -> tuple[Floats, Floats]:
+    """Return weights and intercepts that fit (n_points, n_features), with equally likely classes.
+
+    They minimise the mean cross-entropy plus `ridge` / 2 times the squared distance from
+    `weights`, shaped (n_classes, n_features). The intercepts are free.
+    """
+    n_classes, centre = len(weights), points.mean(axis=0)
+    design = np.column_stack([points - centre, np.ones(len(points))])
+    shares = 1 / (n_classes * np.bincount(classes)[classes, None])
+    penalties = np.r_[np.full(len(centre), ridge), 0]
+    # Böhning's bound on the curvature holds everywhere, so no step can overshoot.
+    inverse = np.linalg.inv(design.T @ (shares * design) / 2 + np.diag(penalties))
+    start = np.column_stack([weights, np.zeros(n_classes)])
+    fitted, targets = start.copy(), np.eye(n_classes)[classes]
+    for _ in range(_MOST_STEPS):
+        errors = np.exp(log_softmax(design @ fitted.T)) - targets
+        step = ((shares * errors).T @ design + penalties * (fitted - start)) @ inverse
+        fitted -= step
+        if abs(step).max() < _LEAST_STEP:
+            break
+    return fitted[:, :-1], fitted[:, -1] - fitted[:, :-1] @ centre
+
+
+def log_softmax(scores: Floats) -> Floats:
+    return scores - np.logaddexp.reduce(scores, axis=-1, keepdims=True)

@@ -3,14 +3,20 @@
 import json
 import time
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import closing, contextmanager
+from pathlib import Path
 
 import numpy as np
 
 from mubeta._arrays import Floats
 from mubeta._boards.board import Board
+from mubeta._live.cursor_game import Practice
+from mubeta._live.decoding import Decoding
+from mubeta._live.electrodes import ElectrodeWatch
 from mubeta._live.loop import Listener
-from mubeta._web.panels import Panel, State
+from mubeta._outputs.fan_out import FanOut
+from mubeta._web.panels import ElectrodesPanel, LivePanel, OutputsPanel, Panel, PracticePanel, State
 from mubeta._web.server import PageServer
 
 _UPDATE_S = 0.04  # just under a short read
@@ -26,21 +32,21 @@ class Page(Listener):
     """
 
     def __init__(self, server: PageServer, board: Board, panels: Sequence[Panel]) -> None:
-        self._mailroom, self._board, self._panels = server.mailroom, board, panels
+        self._hub, self._board, self._panels = server.hub, board, panels
         self._unsent: deque[Floats] = deque(maxlen=_MOST_READS_AN_UPDATE)
         self._sent_at = -np.inf
 
     def take(self, samples_uv: Floats) -> None:
-        for request in (requests := self._mailroom.requests()):
+        for request in (requests := self._hub.requests()):
             self.obey(request.get("action"), request.get("value"))
         # Every panel must have its turn, so this cannot stop at the first.
         news = [bool(requests), *(panel.has_news() for panel in self.panels())]
-        watched = bool(self._mailroom.feeds)
+        watched = bool(self._hub.subscriptions)
         if watched and samples_uv.size:
             self._unsent.append(samples_uv)
         interval_s = _UPDATE_S if watched else _UNWATCHED_UPDATE_S
         if any(news) or time.monotonic() - self._sent_at >= interval_s:
-            self._mailroom.publish(self._update(ended=False))
+            self._hub.publish(self._update(ended=False))
 
     def panels(self) -> Sequence[Panel]:
         return self._panels
@@ -53,7 +59,7 @@ class Page(Listener):
         return {panel.name: panel.state() for panel in self.panels()}
 
     def close(self) -> None:
-        self._mailroom.close(self._update(ended=True))
+        self._hub.close(self._update(ended=True))
 
     def _update(self, *, ended: bool) -> bytes:
         self._sent_at = time.monotonic()
@@ -77,3 +83,25 @@ class Page(Listener):
         samples_uv = np.hstack(self._unsent)[:, -most:].round(1)
         self._unsent.clear()
         return np.where(np.isfinite(samples_uv), samples_uv, np.array(None)).tolist()
+
+
+@contextmanager
+def decoding_page(
+    server: PageServer,
+    board: Board,
+    decoding: Decoding,
+    model_path: Path,
+    *,
+    practice_folder: Path,
+    outputs: FanOut | None = None,
+) -> Iterator[list[Listener]]:
+    """Yield the listeners to put after `decoding` for the live, practice and electrode views."""
+    watch, practice = ElectrodeWatch(board), Practice(board, decoding, practice_folder)
+    panels = [
+        LivePanel(decoding, board, model_path),
+        PracticePanel(practice),
+        ElectrodesPanel(watch),
+        *([OutputsPanel(outputs)] if outputs else []),
+    ]
+    with closing(Page(server, board, panels)) as page, closing(practice):
+        yield [watch, practice, page]

@@ -13,15 +13,15 @@ from mubeta._boards.simulated import SimulatedBoard
 from mubeta._decoding.decision import Decision
 from mubeta._live import protocol
 from mubeta._live.cued_run import CuedRun
+from mubeta._live.cursor_game import TARGET_RADIUS, Practice
 from mubeta._live.decoding import Decoding
-from mubeta._live.electrode_watch import ElectrodeWatch
-from mubeta._live.practice import TARGET_RADIUS, Practice
+from mubeta._live.electrodes import ElectrodeWatch
 from mubeta._model.file import read_model
 from mubeta._montage import position
 from mubeta._outputs.fan_out import FanOut
 from mubeta._scoring.score import stored_verdict
 
-logger = logging.getLogger(__name__)
+_log = logging.getLogger(__name__)
 
 State: TypeAlias = dict[str, object]
 
@@ -114,7 +114,7 @@ class OutputsPanel(Panel):
     def obey(self, action: object, value: object) -> None:
         if action == "set_paused" and isinstance(value, bool):
             self._outputs.set_paused(value)
-            logger.info("The outputs are %s.", "paused" if value else "on")
+            _log.info("The outputs are %s.", "paused" if value else "on")
 
 
 class LivePanel(Panel):
@@ -160,15 +160,15 @@ class LivePanel(Panel):
         decoder = self._decoding.decoder
         if action == "set_threshold" and isinstance(value, int | float) and 0 < value <= 1:
             decoder.threshold = value
-            logger.info("The threshold is now %g.", value)
+            _log.info("The threshold is now %g.", value)
         elif action == "set_adapting" and isinstance(value, bool):
             decoder.adapting = value
-            logger.info("Adaptation is %s.", "on" if value else "frozen")
+            _log.info("Adaptation is %s.", "on" if value else "frozen")
         elif action == "take_baseline":
             self._decoding.take_baseline()
         elif action == "reset_adaptation":
             decoder.reset_adaptation()
-            logger.info("Adaptation was reset.")
+            _log.info("Adaptation was reset.")
 
     def _imagining(self) -> str | None:
         if not isinstance(self._board, SimulatedBoard):

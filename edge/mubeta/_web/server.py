@@ -1,22 +1,36 @@
-"""Serves the page's own files, a stream of updates, and takes the page's requests."""
+"""The page's server: who may talk to it, its files, a stream of updates, and requests."""
 
+import hmac
 import json
 import logging
+import queue
 import socket
 import sys
 import threading
 import time
+from collections import deque
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
 from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler
 from pathlib import Path
 from socketserver import ThreadingTCPServer
-from urllib.parse import parse_qs
+from typing import TypeAlias
+from urllib.parse import parse_qs, urlsplit
 
 from mubeta._errors import InputError
-from mubeta._web.access import Access
-from mubeta._web.mailroom import Mailroom
 
-logger = logging.getLogger(__name__)
+LOCAL_HOSTS = ("127.0.0.1", "::1", "localhost")  # on any other, the link needs a token
+
+
+Request: TypeAlias = dict[str, object]
+
+_BACKLOG = 30  # two seconds of updates; a browser that is further behind skips the older ones
+_MOST_REQUESTS = 100
+
+
+_log = logging.getLogger(__name__)
 
 USUAL_PORT = 8813  # the mu rhythm's band in Hz
 _STATIC = Path(__file__).with_name("static")
@@ -33,9 +47,109 @@ _HEADERS = {
     "Cache-Control": "no-store",
 }
 _HEARTBEAT_S = 1.0
-_FAREWELL_S = 0.5
+_CLOSING_S = 0.5
 _MOST_REQUEST_BYTES = 4096
 _MOST_CONNECTIONS = 32
+
+
+@dataclass(frozen=True)
+class Access:
+    """The checks on a request. They keep out other sites, and others on the network.
+
+    Attributes
+    ----------
+    host : str
+        The address or name that the server listens on.
+    token : str or None
+        The secret in the link, if one is needed.
+    """
+
+    host: str
+    token: str | None
+
+    def knows_host(self, header: str, reached_address: str) -> bool:
+        """Refuse any name that another site could point at this machine (DNS rebinding)."""
+        try:
+            parts = urlsplit(f"//{header}")
+        except ValueError:
+            return False
+        names = {self.host.lower(), reached_address}
+        if reached_address in LOCAL_HOSTS:
+            names.update(LOCAL_HOSTS)
+        if self.token:
+            machine = socket.gethostname().lower()
+            names |= {machine, f"{machine.removesuffix('.local')}.local"}
+        return parts.netloc == header and "@" not in header and parts.hostname in names
+
+    def knows_origin(self, origin: str | None, host_header: str) -> bool:
+        """Browsers name the page behind every POST and every request to another site."""
+        return origin is None or origin == f"http://{host_header}"
+
+    def knows_token(self, offered: list[str]) -> bool:
+        token = self.token
+        return token is None or any(
+            hmac.compare_digest(text.encode(), token.encode()) for text in offered
+        )
+
+
+class Subscription:
+    """One browser's unread updates."""
+
+    def __init__(self) -> None:
+        self._updates: deque[bytes] = deque(maxlen=_BACKLOG)
+        self._arrived = threading.Event()
+
+    def put(self, update: bytes) -> None:
+        self._updates.append(update)
+        self._arrived.set()
+
+    def collect(self, timeout_s: float) -> list[bytes]:
+        self._arrived.wait(timeout_s)
+        self._arrived.clear()
+        return [self._updates.popleft() for _ in range(len(self._updates))]
+
+
+class Hub:
+    """Updates go out to every browser's subscription, and requests come in to one queue."""
+
+    def __init__(self) -> None:
+        self.subscriptions: tuple[Subscription, ...] = ()
+        self.closed = False
+        self._latest: bytes | None = None
+        self._joining = threading.Lock()
+        self._requests: queue.Queue[Request] = queue.Queue(_MOST_REQUESTS)
+
+    def publish(self, update: bytes) -> None:
+        self._latest = update
+        for subscription in self.subscriptions:
+            subscription.put(update)
+
+    def close(self, last_update: bytes) -> None:
+        self.publish(last_update)
+        self.closed = True
+
+    @contextmanager
+    def subscription(self) -> Iterator[Subscription]:
+        """Subscribe, beginning with the latest update, as the next may be seconds away."""
+        subscription = Subscription()
+        if self._latest:
+            subscription.put(self._latest)
+        with self._joining:
+            self.subscriptions += (subscription,)
+        try:
+            yield subscription
+        finally:
+            with self._joining:
+                self.subscriptions = tuple(
+                    other for other in self.subscriptions if other is not subscription
+                )
+
+    def submit(self, request: Request) -> None:
+        with suppress(queue.Full):
+            self._requests.put_nowait(request)
+
+    def requests(self) -> list[Request]:
+        return [self._requests.get_nowait() for _ in range(self._requests.qsize())]
 
 
 class PageServer(ThreadingTCPServer):
@@ -51,7 +165,7 @@ class PageServer(ThreadingTCPServer):
 
     def __init__(self, access: Access, port: int | None) -> None:
         self.access = access
-        self.mailroom = Mailroom()
+        self.hub = Hub()
         self.files = {f"/{path.name}": path for path in _STATIC.iterdir() if path.suffix in _TYPES}
         self.files["/"] = self.files["/index.html"]
         self.vacancies = threading.BoundedSemaphore(_MOST_CONNECTIONS)
@@ -75,16 +189,16 @@ class PageServer(ThreadingTCPServer):
 
     def close(self) -> None:
         """Stop listening, once the browsers have had a moment to take the last update."""
-        self.mailroom.closed = True
+        self.hub.closed = True
         self.shutdown()
         self.server_close()
-        deadline = time.monotonic() + _FAREWELL_S
-        while self.mailroom.feeds and time.monotonic() < deadline:
+        deadline = time.monotonic() + _CLOSING_S
+        while self.hub.subscriptions and time.monotonic() < deadline:
             time.sleep(0.01)
 
     def handle_error(self, request: object, client_address: object) -> None:
         if not isinstance(sys.exception(), OSError):  # browsers hang up whenever they like
-            logger.exception("The page's server failed on a request.")
+            _log.exception("The page's server failed on a request.")
 
     def _listen(self, port: int | None) -> None:
         try:
@@ -123,7 +237,7 @@ class _Handler(BaseHTTPRequestHandler):
             return
         request = self._read_json() if path == "/request" else None
         if isinstance(request, dict):
-            self.server.mailroom.submit(request)
+            self.server.hub.submit(request)
             self._reply(HTTPStatus.ACCEPTED, b"")
         else:
             self._reply(HTTPStatus.BAD_REQUEST, b"Send one small JSON object to /request.")
@@ -164,14 +278,14 @@ class _Handler(BaseHTTPRequestHandler):
         return None
 
     def _stream_updates(self) -> None:
-        mailroom = self.server.mailroom
-        with mailroom.subscription() as feed:
+        hub = self.server.hub
+        with hub.subscription() as subscription:
             self._begin(HTTPStatus.OK, "text/event-stream")
             self.end_headers()
             last = False
             while not last:
-                last = mailroom.closed
-                updates = feed.collect(0 if last else _HEARTBEAT_S) or [b"null"]
+                last = hub.closed
+                updates = subscription.collect(0 if last else _HEARTBEAT_S) or [b"null"]
                 self.wfile.write(b"".join(b"data: %b\n\n" % update for update in updates))
 
     def _reply(self, status: HTTPStatus, body: bytes, content_type: str = "text/plain") -> None:

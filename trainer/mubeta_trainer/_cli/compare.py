@@ -6,22 +6,17 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from mubeta._cli import values
-from mubeta._cli.recording_options import add_recording_arguments
-from mubeta._errors import InputError
-from mubeta._files import check_report
-from mubeta._recordings.labels import printable
-from mubeta._recordings.recording import Recording
+from mubeta import InputError, Recording
+from mubeta._for_trainer import add_recording_arguments, check_report, options, printable
 from mubeta_trainer._cli.training_options import (
     add_training_arguments,
     load_recordings,
     require_trainer,
 )
-from mubeta_trainer._comparison.layout import sort_out
 from mubeta_trainer._methods import METHODS, method_class
 
 if TYPE_CHECKING:
-    from mubeta_trainer._comparison.person import Person
+    from mubeta_trainer._comparison.people import Person
 
 _log = logging.getLogger(__name__)
 
@@ -47,7 +42,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     where = parser.add_mutually_exclusive_group()
     where.add_argument(
         "--jobs",
-        type=values.whole_number(1, 1024),
+        type=options.whole_number(1, 1024),
         metavar="N",
         help="how many folds to fit at once (default: one on each core)",
     )
@@ -57,10 +52,9 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(args: Namespace) -> None:
     require_trainer("compare")
-    from mubeta_trainer._comparison.cross_validation import cross_validate
-    from mubeta_trainer._comparison.ranking import rank
-    from mubeta_trainer._comparison.text import describe_ranking
-    from mubeta_trainer._comparison.workers import on_cluster, on_cores
+    from mubeta_trainer._comparison.jobs import cross_validate, on_cluster, on_cores
+    from mubeta_trainer._comparison.people import sort_out
+    from mubeta_trainer._comparison.ranking import describe_ranking, rank
 
     check_report(args.report, args.recordings)
     files = sort_out(args.recordings, args.layout)
@@ -74,14 +68,14 @@ def run(args: Namespace) -> None:
         json.dumps(ranking.summary(), allow_nan=False) if args.json else describe_ranking(ranking)
     )
     if args.report:
-        from mubeta_trainer._report.comparison import write_report
+        from mubeta_trainer._report.pages import write_comparison_report
 
-        write_report(args.report, ranking, [path.name for path in args.recordings])
+        write_comparison_report(args.report, ranking, [path.name for path in args.recordings])
         _log.info("Wrote %s", args.report)
 
 
 def _load_person(name: str, files: list[tuple[Path, str]], args: Namespace) -> "Person":
-    from mubeta_trainer._comparison.person import divide
+    from mubeta_trainer._comparison.people import divide
     from mubeta_trainer._training.dataset import gather
 
     days: list[str] = []
@@ -107,4 +101,4 @@ def _load_person(name: str, files: list[tuple[Path, str]], args: Namespace) -> "
 
 
 def _methods(text: str) -> tuple[str, ...]:
-    return tuple(map(values.one_of(METHODS, "method"), values.names(text.lower())))
+    return tuple(map(options.one_of(METHODS, "method"), options.names(text.lower())))

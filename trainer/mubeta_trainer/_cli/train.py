@@ -2,15 +2,18 @@
 
 import logging
 from argparse import ArgumentParser, Namespace
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from mubeta._cli import values
-from mubeta._cli.recording_options import add_recording_arguments
-from mubeta._errors import InputError
-from mubeta._files import check_report
-from mubeta._model.card import FALSE_PER_MINUTE_RANGE
-from mubeta._model.file import check_model_path
+from mubeta import InputError
+from mubeta._for_trainer import (
+    FALSE_PER_MINUTE_RANGE,
+    add_recording_arguments,
+    check_model_path,
+    check_report,
+    options,
+)
 from mubeta_trainer._cli.training_options import (
     add_training_arguments,
     load_recordings,
@@ -30,19 +33,19 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("recordings", type=Path, nargs="+", metavar="REC", help="of one person")
     parser.add_argument("-o", "--output", type=Path, required=True, metavar="MODEL.onnx")
     parser.add_argument(
-        "--method", type=values.one_of(METHODS, "method"), choices=METHODS, default="auto"
+        "--method", type=options.one_of(METHODS, "method"), choices=METHODS, default="auto"
     )
     add_training_arguments(parser)
     parser.add_argument(
         "--false-commands",
-        type=values.number(*FALSE_PER_MINUTE_RANGE),
+        type=options.number(*FALSE_PER_MINUTE_RANGE),
         default=0.5,
         metavar="N",
         help="how many false commands a minute of rest may give (default: %(default)g)",
     )
     parser.add_argument(
         "--jobs",
-        type=values.whole_number(1),
+        type=options.whole_number(1),
         default=1,
         metavar="N",
         help="how many folds to fit at once (default: 1)",
@@ -84,6 +87,14 @@ def run(args: Namespace) -> None:
         _write_report(model, args)
 
 
+def load_train(command: str) -> Callable[..., "TrainedModel"]:
+    """Give another command the library's `train`, or say what it must have installed."""
+    require_trainer(command)
+    from mubeta_trainer._library import train
+
+    return train
+
+
 def _write_report(model: "TrainedModel", args: Namespace) -> None:
     try:
         model.write_report(args.report)
@@ -99,9 +110,9 @@ def _options(args: Namespace) -> dict[str, Any]:
     options = {name: getattr(args, name) for name in _METHOD_OPTIONS if getattr(args, name)}
     for name in options:
         if not hasattr(method_class(args.method), name):
-            owners = [method for method in METHODS if hasattr(method_class(method), name)]
+            fitting = [method for method in METHODS if hasattr(method_class(method), name)]
             raise InputError(
                 f"--{name} does not apply to {args.method}. "
-                f"Leave it out, or choose --method {' or '.join(owners)}."
+                f"Leave it out, or choose --method {' or '.join(fitting)}."
             )
     return options

@@ -7,15 +7,19 @@ from argparse import ArgumentParser, Namespace
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from mubeta._cli import values
-from mubeta._cli.recording_options import hints_from
-from mubeta._cli.report_option import add_report_argument
-from mubeta._console import quoted
-from mubeta._decoding.runtime import import_onnxruntime
-from mubeta._errors import import_extra
-from mubeta._model.card import WINDOW_RANGE_S
-from mubeta._recordings.recording import REST, Recording, sounds_like_rest
-from mubeta._recordings.runs import load_runs, refuse_repeats
+from mubeta import Recording
+from mubeta._for_trainer import (
+    REST,
+    WINDOW_RANGE_S,
+    hints_from,
+    import_extra,
+    import_onnxruntime,
+    load_runs,
+    options,
+    quoted,
+    refuse_repeats,
+    sounds_like_rest,
+)
 
 _log = logging.getLogger(__name__)
 
@@ -37,14 +41,14 @@ def require_trainer(command: str) -> None:
 
 def add_training_arguments(parser: ArgumentParser) -> None:
     parser.add_argument(
-        "--classes", type=values.classes, metavar="a,b", help="the cues to learn (default: all)"
+        "--classes", type=options.classes, metavar="a,b", help="the cues to learn (default: all)"
     )
     parser.add_argument(
-        "--channels", type=values.names, metavar="C3,C4", help="the channels to use (default: all)"
+        "--channels", type=options.names, metavar="C3,C4", help="the channels to use (default: all)"
     )
     parser.add_argument(
         "--window",
-        type=values.number(*WINDOW_RANGE_S),
+        type=options.number(*WINDOW_RANGE_S),
         default=2.0,
         metavar="S",
         help="how much signal a decision sees; shorter is quicker and less sure (default: 2)",
@@ -53,9 +57,9 @@ def add_training_arguments(parser: ArgumentParser) -> None:
         "--adapt", action="store_true", help="let a CSP-family method adapt, as auto does"
     )
     parser.add_argument(
-        "--seed", type=values.whole_number(0, 2**32 - 1), default=0, metavar="N", help="default: 0"
+        "--seed", type=options.whole_number(0, 2**32 - 1), default=0, metavar="N", help="default: 0"
     )
-    add_report_argument(parser)
+    options.add_report_argument(parser)
 
 
 def load_recordings(

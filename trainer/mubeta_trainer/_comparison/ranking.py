@@ -1,4 +1,4 @@
-"""The methods in order, each tested against the best."""
+"""The methods in order, each tested against the best, and that in words and tables."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -6,14 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from mubeta._arrays import Floats
-from mubeta._errors import InputError
-from mubeta._scoring.measures import SIGNIFICANCE
-from mubeta._scoring.score import Score
-from mubeta_trainer._comparison.paired_test import p_values_against_best
-from mubeta_trainer._comparison.person import Person
+from mubeta import InputError, Score
+from mubeta._for_trainer import SIGNIFICANCE, Floats, Remark, p_text, table, wrapped
+from mubeta_trainer._comparison.people import Person
 
 _MEASURES = ("balanced_accuracy", "kappa", "hit_rate", "false_commands_per_minute")
+
+
+_N_SHUFFLES = 9_999
+
+
+_DEFAULT_METHOD = "auto"
+_FEW_PEOPLE = 6  # with fewer, even a method that wins for everyone has p > 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,3 +115,120 @@ def _paired(people: Sequence[Person], scores: Sequence[Score]) -> Floats:
     (person,), (score,) = people, scores
     labels = person.dataset.labels[np.concatenate(person.held_out)]
     return score.correct / np.maximum(score.confusion.sum(axis=1), 1)[labels] / len(score.classes)
+
+
+def p_values_against_best(scores: Floats) -> Floats:
+    """Map scores (n_pairs, n_methods), whose rows are trials or people, to one p-value a method.
+
+    If methods are equally good, their names can be shuffled within each row. The last method's
+    p-value is how often shuffling leaves as wide a gap between the first and the last; it is then
+    set aside, and the rest are tested again. Taking the widest gap of each shuffle corrects both
+    for the number of comparisons and for choosing the best afterwards. For two methods that are
+    right or wrong in each trial, this is McNemar's exact test.
+    """
+    rng = np.random.default_rng(0)
+    ranking = np.argsort(-scores.sum(axis=0), kind="stable")
+    p_values, so_far = np.ones(len(ranking)), 0.0
+    for count in range(len(ranking), 1, -1):
+        so_far = max(so_far, _p_value_of_gap(scores[:, ranking[:count]], rng))
+        p_values[ranking[count - 1]] = so_far
+    return p_values
+
+
+def _p_value_of_gap(scores: Floats, rng: np.random.Generator) -> float:
+    totals = np.zeros((_N_SHUFFLES, scores.shape[1]))
+    for row in scores[np.ptp(scores, axis=1) > 0]:
+        totals += rng.permuted(np.broadcast_to(row, totals.shape), axis=1)
+    as_wide = np.ptp(totals, axis=1) >= np.ptp(scores.sum(axis=0)) - 1e-9
+    return (1 + int(as_wide.sum())) / (1 + _N_SHUFFLES)
+
+
+def describe_ranking(ranking: Ranking) -> str:
+    choice = conclusion(ranking)
+    paragraphs = [
+        table(method_table(ranking)),
+        table(person_table(ranking)) if len(ranking.people) > 1 else "",
+        wrapped(how_it_was_scored(ranking)),
+        wrapped(*failure_notes(ranking)),
+        wrapped(choice.headline, choice.advice),
+    ]
+    return "\n\n".join(filter(None, paragraphs))
+
+
+def conclusion(ranking: Ranking) -> Remark:
+    """Say which method to use. Unless the default is clearly behind, that is the default."""
+    best, *others = ranking.standings
+    if not any(_beats_chance(standing, ranking) for standing in ranking.standings):
+        advice = min(best.scores, key=lambda score: score.above_chance).verdict.advice
+        if len(ranking.people) == 1 and best.scores[0].above_chance:
+            advice = "The best of several can pass for better by luck. Record more, and try again."
+        return Remark("No method is clearly better than guessing.", advice)
+
+    level = [standing.method for standing in others if not standing.behind]
+    headline = f"{best.method} scores {'highest, ' if others else ''}{best.balanced_accuracy:.1%}"
+    if level:
+        rivals = " and ".join(level) if len(level) <= 2 else f"{len(level)} others"
+        headline += f", but its lead over {rivals} could be luck"
+    elif others:
+        headline += ", and is clearly ahead of the rest"
+    advice = f"Train with `--method {best.method}`."
+    if _DEFAULT_METHOD in (best.method, *level):
+        advice = f"Keep the default method, {_DEFAULT_METHOD}."
+    if level and 1 < len(ranking.people) < _FEW_PEOPLE:
+        advice += f" It takes about {_FEW_PEOPLE} people or more to tell methods apart."
+    return Remark(f"{headline}.", advice)
+
+
+def how_it_was_scored(ranking: Ranking) -> str:
+    people = ranking.people
+    folds_by = " or ".join(dict.fromkeys(person.folds_by for person in people))
+    what = f"Means over {len(people)} people, in folds by {folds_by}"
+    return (
+        f"{people[0].describe() if len(people) == 1 else what}. Accuracy is balanced, and chance "
+        f"is {ranking.chance_level:.1%}. The test is paired by {ranking.paired_by}, and corrected "
+        "for the number of methods."
+    )
+
+
+def failure_notes(ranking: Ranking) -> list[str]:
+    return [f"{method} could not be fitted. {why}" for method, why in ranking.failures.items()]
+
+
+def method_table(ranking: Ranking) -> list[list[str]]:
+    def shown(standing: Standing, measure: str, form: str) -> str:
+        value = standing.mean(measure)
+        return "-" if value is None else format(value, form)
+
+    rows = [
+        [
+            standing.method,
+            f"{standing.balanced_accuracy:.1%}",
+            _against_best(standing),
+            shown(standing, "kappa", ".2f"),
+            shown(standing, "hit_rate", ".0%"),
+            shown(standing, "false_commands_per_minute", ".1f"),
+        ]
+        for standing in ranking.standings
+    ]
+    return [["Method", "Accuracy", "Against the best", "Kappa", "Hits", "False a minute"], *rows]
+
+
+def person_table(ranking: Ranking) -> list[list[str]]:
+    rows = [
+        [person.name, *(f"{each.scores[row].balanced_accuracy:.0%}" for each in ranking.standings)]
+        for row, person in enumerate(ranking.people)
+    ]
+    return [["Person", *(standing.method for standing in ranking.standings)], *rows]
+
+
+def _beats_chance(standing: Standing, ranking: Ranking) -> bool:
+    """Say whether it does for anyone, allowing for how many scores there are to choose from."""
+    n_scores = len(ranking.standings) * len(ranking.people)
+    least_p = max(SIGNIFICANCE / n_scores, 1e-4)  # no p-value is resolved much more finely
+    return any(score.above_chance and score.p_value < least_p for score in standing.scores)
+
+
+def _against_best(standing: Standing) -> str:
+    if standing.p_value is None:
+        return "best"
+    return f"{'behind' if standing.behind else 'unclear'}, {p_text(standing.p_value)}"

@@ -1,1 +1,1 @@
-"""From a pipeline to a model file: the ONNX graph, the integer tables, and their check."""
+"""From a chain to a model file: the ONNX graph, the integer tables, and their check."""

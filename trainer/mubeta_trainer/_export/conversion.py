@@ -11,14 +11,13 @@ import onnx
 from scipy.special import softmax
 from sklearn.pipeline import make_pipeline
 
-from mubeta._arrays import Floats
-from mubeta._decoding.runtime import import_onnxruntime
-from mubeta._errors import InputError, import_extra
+from mubeta import InputError
+from mubeta._for_trainer import Floats, import_extra, import_onnxruntime
+from mubeta_trainer._chain.layers import Scikit
 from mubeta_trainer._export.graph_builder import ML_OPSET, OPSET
 from mubeta_trainer._learning import scikit
-from mubeta_trainer._pipeline.layers import Scikit
 
-_REHEARSAL_SHAPE = (40, 4, 8)  # trials of each class, windows, features
+_MADE_UP_SHAPE = (40, 4, 8)  # trials of each class, windows, features
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,9 +51,9 @@ def convert(layer: Scikit) -> Conversion:
     )
 
 
-def rehearse(classifier: Any, n_classes: int) -> None:
+def check_convertible(classifier: Any, n_classes: int) -> None:
     """Refuse a classifier that cannot be exported, by trying it on made-up features."""
-    n_trials, n_windows, n_features = _REHEARSAL_SHAPE
+    n_trials, n_windows, n_features = _MADE_UP_SHAPE
     labels = np.tile(np.arange(n_classes), n_trials)
     features = np.random.default_rng(0).normal(size=(len(labels), n_windows, n_features))
     features += np.eye(n_classes, n_features)[labels, None]

@@ -5,56 +5,58 @@ import math
 import numpy as np
 from scipy.signal import sosfilt
 
-from mubeta._arrays import Floats
-from mubeta._headsets import UV_PER_COUNT
-from mubeta._model.file import POWER_WEIGHTS_NAME, SPATIAL_NAME
-from mubeta._model.tables import FORMATS, VALUE_BITS
-from mubeta_trainer._export.blueprint import Blueprint, sections_for_steps, swing_weights
+from mubeta._for_trainer import (
+    FORMATS,
+    POWER_WEIGHTS_NAME,
+    SPATIAL_NAME,
+    UV_PER_COUNT,
+    VALUE_BITS,
+    Floats,
+)
+from mubeta_trainer._chain.layers import Affine, linear
+from mubeta_trainer._chain.signal_chain import LARGEST_ENTRY, SignalChain
+from mubeta_trainer._export.float_model import FloatModel, sections_for_steps, swing_weights
 from mubeta_trainer._export.graph_builder import GraphBuilder
 from mubeta_trainer._export.graph_layers import add_layers
-from mubeta_trainer._learning.affine import linear
-from mubeta_trainer._pipeline.layers import Affine
-from mubeta_trainer._pipeline.pipeline import Pipeline
-from mubeta_trainer._pipeline.whitening import LARGEST_ENTRY
 
 _NEVER = 1e30  # a limit that an unused channel cannot reach
 _LEAST_POWER_SHARE = 1e-12  # of an artifact's; keeps the log of silence finite
 
 
-def build_graph(blueprint: Blueprint) -> GraphBuilder:
-    graph, pipeline, limits = GraphBuilder(), blueprint.pipeline, blueprint.limits
-    measures = _measure(graph, blueprint)
-    signals = _band_pass(graph, measures, pipeline)
-    if pipeline.taps is not None:
-        signals = _taps(graph, signals, pipeline.taps, pipeline.hop_samples)
+def build_graph(float_model: FloatModel) -> GraphBuilder:
+    graph, chain, limits = GraphBuilder(), float_model.chain, float_model.limits
+    measures = _measure(graph, float_model)
+    signals = _band_pass(graph, measures, chain)
+    if chain.taps is not None:
+        signals = _taps(graph, signals, chain.taps, chain.hop_samples)
     n_signals, n_paths = len(limits.artifact_powers), 1
-    if pipeline.white_filters is not None:
-        signals, n_paths = _whiten(graph, signals, pipeline.white_filters, pipeline.hop_samples), 2
-    by_signal = graph.op("Reshape", signals, [1, -1, pipeline.hop_samples])
+    if chain.white_filters is not None:
+        signals, n_paths = _whiten(graph, signals, chain.white_filters, chain.hop_samples), 2
+    by_signal = graph.op("Reshape", signals, [1, -1, chain.hop_samples])
     energies = graph.op("ReduceSumSquare", by_signal, axes=[2], keepdims=0)
     # Picking one of each pair by a matrix costs nothing, as it merges with the next product.
     picks = np.eye(n_paths * n_signals)
     adapted, unadapted = picks[::n_paths], picks[n_paths - 1 :: n_paths]
 
-    shares = 1 / (limits.artifact_powers * n_signals * pipeline.hop_samples)
+    shares = 1 / (limits.artifact_powers * n_signals * chain.hop_samples)
     excess = Affine(shares[None] @ unadapted, np.array([-1.0]))
     weights = graph.constant(excess.weights.T, POWER_WEIGHTS_NAME)
     graph.op("Gemm", energies, weights, excess.bias, name=graph.output("power_fault", (1, 1)))
 
     floors = np.repeat(_LEAST_POWER_SHARE * limits.artifact_powers, n_paths)
-    log_powers = _log_powers(graph, energies, floors, pipeline)
-    to_classes = (linear(adapted), *pipeline.layers) if n_paths > 1 else pipeline.layers
+    log_powers = _log_powers(graph, energies, floors, chain)
+    to_classes = (linear(adapted), *chain.layers) if n_paths > 1 else chain.layers
     scores = add_layers(graph, log_powers, to_classes)
     graph.op(
-        "Softmax", scores, name=graph.output("probabilities", (1, len(blueprint.card.classes)))
+        "Softmax", scores, name=graph.output("probabilities", (1, len(float_model.card.classes)))
     )
-    _gate(graph, log_powers, blueprint)
+    _gate(graph, log_powers, float_model)
     return graph
 
 
-def _gate(graph: GraphBuilder, log_powers: str, blueprint: Blueprint) -> None:
-    n_commands, rules = len(blueprint.card.commands), blueprint.rules.trigger
-    constants = blueprint.notes.gate.constants()
+def _gate(graph: GraphBuilder, log_powers: str, float_model: FloatModel) -> None:
+    n_commands, rules = len(float_model.card.commands), float_model.rules.trigger
+    constants = float_model.notes.gate.constants()
     operands = [graph.constant(value, name) for name, value in constants.items()]
     name = graph.output("gate_scores", (1, 2 * n_commands))
     scores = graph.op("Gemm", log_powers, *operands, name=name)
@@ -66,10 +68,10 @@ def _gate(graph: GraphBuilder, log_powers: str, blueprint: Blueprint) -> None:
     graph.op("Softmax", logits, name=graph.output("gate", (1, n_commands + 1)))
 
 
-def _measure(graph: GraphBuilder, blueprint: Blueprint) -> str:
+def _measure(graph: GraphBuilder, float_model: FloatModel) -> str:
     """Return each channel's steps, mean and swing, (n_channels, hop + 2), and judge them."""
-    hop, limits = blueprint.pipeline.hop_samples, blueprint.limits
-    samples = graph.input("samples", (len(blueprint.used), 1 + hop))
+    hop, limits = float_model.chain.hop_samples, float_model.limits
+    samples = graph.input("samples", (len(float_model.used), 1 + hop))
     to_steps = np.diff(np.eye(1 + hop))
     to_mean = np.r_[0, np.full(hop, 1 / hop)]
     measures = graph.op(
@@ -79,7 +81,7 @@ def _measure(graph: GraphBuilder, blueprint: Blueprint) -> str:
     sizes = np.zeros((hop + 2, 3))
     sizes[hop, 0], sizes[:hop, 1], sizes[hop + 1, 2] = 1, -1 / hop, 1
     offsets = np.array([(-limits.rail_uv, flat, -limits.swing_uv) for flat in limits.flat_uv])
-    offsets[np.logical_not(blueprint.used)] = -_NEVER
+    offsets[np.logical_not(float_model.used)] = -_NEVER
     excess = graph.op("Gemm", graph.op("Abs", measures), sizes, offsets)
     graph.op("ReduceMax", excess, axes=[0], name=graph.output("channel_faults", (1, 3)))
     return graph.op(
@@ -87,19 +89,19 @@ def _measure(graph: GraphBuilder, blueprint: Blueprint) -> str:
     )
 
 
-def _band_pass(graph: GraphBuilder, measures: str, pipeline: Pipeline) -> str:
-    """Mix and filter a hop by matrix products alone; return (n_groups, group_size, hop)."""
-    hop, bands = pipeline.hop_samples, pipeline.bands
+def _band_pass(graph: GraphBuilder, measures: str, chain: SignalChain) -> str:
+    """Filter a hop by matrix products alone; return (n_groups, group_size, hop)."""
+    hop, bands = chain.hop_samples, chain.bands
     group_size = math.gcd(*(len(band.spatial) for band in bands))  # rows that share a product
     spatial = np.concatenate([band.spatial for band in bands])
-    blocks = [_block_form(sos, hop) for sos in sections_for_steps(pipeline)]
+    blocks = [_block_form(sos, hop) for sos in sections_for_steps(chain)]
     blocks_by_group = np.repeat(blocks, [len(b.spatial) // group_size for b in bands], axis=0)
     n_groups, n_states = len(blocks_by_group), blocks_by_group.shape[1] - hop
     ignoring_measures = np.insert(blocks_by_group, [hop, hop], 0, axis=1)
 
     state, next_state = graph.state("filter_state", (n_groups, group_size, n_states))
-    mixes = graph.constant(spatial.reshape(n_groups, group_size, -1), SPATIAL_NAME)
-    rows = graph.op("MatMul", mixes, measures)
+    spatial_filters = graph.constant(spatial.reshape(n_groups, group_size, -1), SPATIAL_NAME)
+    rows = graph.op("MatMul", spatial_filters, measures)
     known = graph.op("Concat", rows, state, axis=2)
     results = graph.op("MatMul", known, ignoring_measures)
     return graph.ops("Split", results, [hop, n_states], names=["", next_state], axis=2)[0]
@@ -142,14 +144,14 @@ def _whiten(graph: GraphBuilder, rows: str, filters: Floats, hop: int) -> str:
     return graph.op("MatMul", filters, graph.op("Concat", white, rows, axis=2))
 
 
-def _log_powers(graph: GraphBuilder, energies: str, floors: Floats, pipeline: Pipeline) -> str:
+def _log_powers(graph: GraphBuilder, energies: str, floors: Floats, chain: SignalChain) -> str:
     """Keep a sum for each window that is under way.
 
     Nothing is ever subtracted: a running float32 sum would go negative after a large step.
     """
-    n_hops = pipeline.window_hops
+    n_hops = chain.window_hops
     sums, next_sums = graph.state("window_state", (n_hops, len(floors)))
     graph.op("Gemm", np.eye(n_hops, k=1), sums, energies, name=next_sums)
-    to_mean = np.eye(1, n_hops) / (n_hops * pipeline.hop_samples)
+    to_mean = np.eye(1, n_hops) / (n_hops * chain.hop_samples)
     powers = graph.op("Gemm", to_mean, next_sums, floors)
     return graph.op("Log", powers, name=graph.output("log_powers", (1, len(floors))))

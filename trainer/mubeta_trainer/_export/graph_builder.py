@@ -7,7 +7,7 @@ import numpy as np
 import onnx
 from onnx import compose, helper, numpy_helper
 
-from mubeta_trainer._pipeline.layers import Affine
+from mubeta_trainer._chain.layers import Affine
 
 OPSET = 17
 ML_OPSET = 3  # for the trees and SVMs of scikit-learn

@@ -11,11 +11,10 @@ from typing import Any, TypeAlias
 import numpy as np
 from scipy.linalg import block_diag
 
+from mubeta_trainer._chain import layers
+from mubeta_trainer._chain.layers import Affine, linear, then
 from mubeta_trainer._export.conversion import convert
 from mubeta_trainer._export.graph_builder import GraphBuilder
-from mubeta_trainer._learning.affine import linear, then
-from mubeta_trainer._pipeline import layers
-from mubeta_trainer._pipeline.layers import Affine
 
 _Core: TypeAlias = Callable[[GraphBuilder, str], str]
 _Steps: TypeAlias = list[Affine | _Core]

@@ -1,54 +1,86 @@
-"""Putting a model file together."""
+"""Putting a model file together, and checking that both engines do what was fitted."""
 
-from dataclasses import asdict
+import logging
 from typing import Any
 
+import numpy as np
 import onnx
 
-import mubeta
-from mubeta._model import file
-from mubeta._model.envelope import PRODUCER, seal
-from mubeta._model.rounding import NoIntegerFormError
-from mubeta_trainer._export.blueprint import Blueprint
+from mubeta import Decoder, InputError, __version__
+from mubeta._for_trainer import PRODUCER, Floats, Model, NoIntegerFormError, new_model
+from mubeta_trainer._chain.signal_chain import SignalChain
+from mubeta_trainer._export.float_model import FloatModel
 from mubeta_trainer._export.graph import build_graph
 from mubeta_trainer._export.integer_tables import integer_tables
-from mubeta_trainer._pipeline.pipeline import Pipeline
+from mubeta_trainer._learning.scikit import FLOAT_TOLERANCE, JUDGED_QUANTILE
+
+_log = logging.getLogger(__name__)
+
+_FIXED_TOLERANCE = 0.01
+_FIXED_REFUSAL = 0.1
 
 
-def assemble(blueprint: Blueprint, *, no_tables: str = "", doubt: str = "") -> file.Model:
+def assemble(float_model: FloatModel, *, no_tables: str = "", doubt: str = "") -> Model:
     """`no_tables` is why to leave the integer form out, `doubt` why to warn of it."""
-    metadata = {
-        file.VERSION_KEY: str(file.FORMAT_VERSION),
-        file.CARD_KEY: file.compact_json(asdict(blueprint.card)),
-        file.RULES_KEY: file.compact_json(blueprint.rules.to_json()),
-        file.TRAINING_KEY: file.compact_json(blueprint.notes.to_json()),
-        file.FILTERS_KEY: file.compact_json(_filters(blueprint.pipeline)),
-    }
-    if not no_tables:
-        try:
-            metadata[file.TABLES_KEY] = file.compact_json(integer_tables(blueprint).to_json())
-        except NoIntegerFormError as reason:
-            no_tables = str(reason)
-    if no_tables:
-        metadata[file.NO_TABLES_KEY] = no_tables
-    if blueprint.estimator:
-        metadata[file.ESTIMATOR_KEY] = blueprint.estimator
-    if doubt:
-        metadata[file.DOUBT_KEY] = doubt
-    proto = build_graph(blueprint).model(
-        producer_name=PRODUCER, producer_version=mubeta.__version__
+    try:
+        tables = no_tables or integer_tables(float_model)
+    except NoIntegerFormError as reason:
+        tables = str(reason)
+    graph = build_graph(float_model).model(producer_name=PRODUCER, producer_version=__version__)
+    onnx.checker.check_model(graph, full_check=True)
+    return new_model(
+        graph.SerializeToString(),
+        float_model.card,
+        float_model.rules,
+        training=float_model.notes.to_json(),
+        filters=_filters(float_model.chain),
+        tables=tables,
+        estimator=float_model.estimator,
+        doubt=doubt,
     )
-    onnx.helper.set_model_props(proto, metadata)
-    onnx.checker.check_model(proto, full_check=True)
-    return file.parse_model(seal(proto.SerializeToString()), "The new model")
 
 
-def _filters(pipeline: Pipeline) -> dict[str, Any]:
+def _filters(chain: SignalChain) -> dict[str, Any]:
     """Describe the filters for people and other programs; no engine reads this."""
     return {
         "bands": [
             {"edges_hz": band.edges_hz, "sos": band.sos, "spatial": band.spatial}
-            for band in pipeline.unadapted().bands
+            for band in chain.unadapted().bands
         ],
-        "taps": pipeline.taps,
+        "taps": chain.taps,
     }
+
+
+def export_checked(float_model: FloatModel, samples_uv: Floats) -> Model:
+    """Assemble a model that agrees with its float form on these finite samples, or refuse."""
+    model = assemble(float_model)
+    error = _probability_error(float_model, model, "float", samples_uv)
+    if not error <= FLOAT_TOLERANCE:
+        raise InputError(
+            f"The exported model's probabilities differ from the fit's by {error:.3f}, so it was "
+            "not kept. Look for bridged or dead electrodes with `mubeta info`, and leave them out "
+            "with --channels, or try another --method."
+        )
+    if not model.no_tables:
+        error = _probability_error(float_model, model, "fixed", samples_uv)
+        moved = f"rounding to integers moves its probabilities by up to {error:.2f}"
+        if error > _FIXED_REFUSAL:
+            model = assemble(float_model, no_tables=moved)
+        elif error > _FIXED_TOLERANCE:
+            model = assemble(float_model, doubt=moved)
+            _log.warning("The model suits integers poorly: %s.", moved)
+    if model.no_tables:
+        _log.warning("The model runs in the float engine only: %s.", model.no_tables)
+    return model
+
+
+def _probability_error(
+    float_model: FloatModel, model: Model, engine: str, samples_uv: Floats
+) -> float:
+    decisions = Decoder._from_model(model, engine).push(samples_uv)
+    clean = np.array([decision.quality == "ok" for decision in decisions])
+    learns = np.r_[np.zeros(float_model.card.window_hops - 1, bool), clean]
+    expected = float_model.chain.probabilities(float_model.chain.log_powers(samples_uv, learns))
+    got = np.array([list(decision.probabilities.values()) for decision in decisions])
+    errors = abs(got - expected).max(axis=1)
+    return float(np.quantile(errors[clean] if clean.any() else errors, JUDGED_QUANTILE))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mubeta._arrays import Floats, Ints
+from mubeta._for_trainer import Floats, Ints
 
 
 def count_classes(labels: Ints) -> int:
@@ -42,7 +42,7 @@ def as_points(features: Floats, labels: Ints) -> tuple[Floats, Ints]:
     return features.reshape(-1, features.shape[-1]), labels.repeat(features.shape[1])
 
 
-def thinned(labels: Ints, most: int) -> Ints:
+def subsampled(labels: Ints, most: int) -> Ints:
     """Return at most `most` indices, shared equally among the classes and evenly spread in each."""
     n_classes = count_classes(labels)
     kept = []

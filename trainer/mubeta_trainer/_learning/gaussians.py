@@ -6,10 +6,9 @@ from itertools import combinations
 import numpy as np
 from scipy.linalg import eigh
 
-from mubeta._arrays import Floats, Ints
-from mubeta_trainer._learning.affine import LEAST_SPREAD
+from mubeta._for_trainer import Floats, Ints
+from mubeta_trainer._chain.layers import LEAST_SPREAD, Affine, Square
 from mubeta_trainer._learning.classes import class_means
-from mubeta_trainer._pipeline.layers import Affine, Square
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,13 +9,20 @@ import numpy as np
 from scipy.special import logit, softmax
 from sklearn.base import clone
 
-from mubeta._arrays import Floats, Ints
-from mubeta._errors import InputError
-from mubeta_trainer._learning.affine import chain, linear, then
-from mubeta_trainer._learning.calibration import calibrated
-from mubeta_trainer._learning.classes import as_points, count_classes, thinned
-from mubeta_trainer._learning.svm import MOST_NATS_PER_MARGIN
-from mubeta_trainer._pipeline.layers import Affine, Layer, Scikit, Vote, class_margins
+from mubeta import InputError
+from mubeta._for_trainer import Floats, Ints
+from mubeta_trainer._chain.layers import (
+    Affine,
+    Layer,
+    Scikit,
+    Vote,
+    class_margins,
+    fused,
+    linear,
+    then,
+)
+from mubeta_trainer._learning.classes import as_points, count_classes, subsampled
+from mubeta_trainer._learning.classifiers import MOST_NATS_PER_MARGIN, temperature_scaled
 
 _MOST_EXAMPLES = 200
 # Votes, trees and neighbours jump, so that rounding alone may move a few decisions far.
@@ -76,7 +83,7 @@ def as_layers(classifier: Any, features: Floats, labels: Ints) -> tuple[Layer, .
     and C forms. Margins become probabilities as those of mubeta's own SVM do.
     """
     points, point_labels = as_points(features, labels)
-    whole = Scikit(classifier, points[thinned(point_labels, _MOST_EXAMPLES)])
+    whole = Scikit(classifier, points[subsampled(point_labels, _MOST_EXAMPLES)])
     if not (whole.has_probabilities or hasattr(classifier, "decision_function")):
         raise InputError(
             f"{name_of(classifier)} gives neither probabilities nor margins. Give a classifier "
@@ -92,7 +99,7 @@ def as_layers(classifier: Any, features: Floats, labels: Ints) -> tuple[Layer, .
         layers = (margins,)
     elif votes := _as_linear_votes(classifier, whole.examples, count_classes(labels)):
         layers = votes
-    return calibrated(layers, features, labels, MOST_NATS_PER_MARGIN)
+    return temperature_scaled(layers, features, labels, MOST_NATS_PER_MARGIN)
 
 
 def steps_of(estimator: Any) -> list[Any]:
@@ -148,4 +155,4 @@ def _as_linear_votes(svm: Any, examples: Floats, n_classes: int) -> tuple[Layer,
         signs[pair, classes, pair] = 1, -1
     ballots = linear(np.concatenate(signs))
     others = np.where(ballots.weights.any(axis=1), 0.0, -1.0)  # below whichever of the pair wins
-    return chain(by_pair, Affine(ballots.weights, others), Vote(n_classes))
+    return fused(by_pair, Affine(ballots.weights, others), Vote(n_classes))

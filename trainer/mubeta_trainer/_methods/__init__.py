@@ -1,4 +1,4 @@
-"""The methods. They differ in how they search; what they find is always a pipeline."""
+"""The methods. They differ in how they search; what they find is always a chain."""
 
 import importlib
 from typing import TYPE_CHECKING

@@ -5,18 +5,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from mubeta._arrays import Floats, Ints
-from mubeta_trainer._learning.affine import chain, linear
+from mubeta._for_trainer import Floats, Ints
+from mubeta_trainer._chain.filters import Band, butterworth
+from mubeta_trainer._chain.layers import Affine, fused, linear
+from mubeta_trainer._chain.signal_chain import SignalChain, recentre_online
 from mubeta_trainer._learning.classes import as_points, contrasts
-from mubeta_trainer._learning.csp import powers
-from mubeta_trainer._learning.logistic import logistic
-from mubeta_trainer._methods.adaptation import lived_samples, whitened_bands
+from mubeta_trainer._learning.classifiers import logistic
+from mubeta_trainer._learning.spatial_filters import powers
 from mubeta_trainer._methods.method import Method
+from mubeta_trainer._methods.recentring import recentring_span, whitened_bands
 from mubeta_trainer._methods.trials import Trials
-from mubeta_trainer._pipeline.band import Band, butterworth
-from mubeta_trainer._pipeline.layers import Affine
-from mubeta_trainer._pipeline.pipeline import Pipeline
-from mubeta_trainer._pipeline.whitening import whiten_as_they_come
 
 BANDS_HZ = ((8.0, 12.0), (12.0, 17.0), (17.0, 24.0), (24.0, 35.0))  # about half an octave each
 N_SECTIONS = 2  # gentle skirts overlap, and delay the signal least
@@ -26,7 +24,7 @@ FILTERS_PER_BAND = 18  # so that more classes still fit a microcontroller
 # For one trial; they are shared among its windows, which say nearly the same.
 TANGENT_INVERSE_PENALTY = 0.05
 FINAL_INVERSE_PENALTY = 0.15
-SURENESS = 1.3  # so strong a penalty leaves the probabilities too modest on new runs
+INVERSE_TEMPERATURE = 1.3  # so strong a penalty leaves the probabilities too modest on new runs
 _LEAST_POWER = 1e-4  # of a whitened signal; keeps logs finite where a window is short or flat
 
 
@@ -82,7 +80,7 @@ class Auto(Method):
 
     adapt: bool = True
 
-    def _search(self, trials: Trials) -> Pipeline:
+    def _search(self, trials: Trials) -> SignalChain:
         no_rows = np.empty((0, len(trials.channels)))
         rate = trials.sampling_rate
         bands = whitened_bands(
@@ -94,25 +92,25 @@ class Auto(Method):
         # The tangent weights say which filters matter: the weaker ones are penalised more.
         emphasis = np.sqrt(importances / importances.max())
         classifier = _fit(log_powers * emphasis, trials.labels, FINAL_INVERSE_PENALTY)
-        sharpen = linear(SURENESS * np.eye(trials.n_classes))
-        layers = chain(linear(np.diag(emphasis.ravel())), classifier, sharpen)
-        return replace(trials.pipeline(bands, layers), white_filters=filters)
+        temperature = linear(INVERSE_TEMPERATURE * np.eye(trials.n_classes))
+        layers = fused(linear(np.diag(emphasis.ravel())), classifier, temperature)
+        return replace(trials.chain(bands, layers), white_filters=filters)
 
 
 def _adapted_covariances(trials: Trials, bands: list[Band]) -> Floats:
     """Adapt through each run as if live; return (n_trials, n_windows, n_bands, rank, rank)."""
-    lived = lived_samples(trials)
+    span = recentring_span(trials)
     # Windows start at the cue itself: live, most of them hold some time before the imagery too.
     from_cue = replace(trials, first_hop=round(trials.cue_sample / trials.hop_samples))
     starts = (from_cue.first_hop + from_cue.window_starts(WINDOWS_PER_TRIAL)) * trials.hop_samples
     length, rank = trials.window_hops * trials.hop_samples, len(bands[0].spatial)
     covariances = np.empty((len(trials.labels), len(starts), len(bands), rank, rank))
-    rows = np.stack([band.spatial @ trials.filtered(band.sos, lived) for band in bands], axis=1)
+    rows = np.stack([band.spatial @ trials.filtered(band.sos, span) for band in bands], axis=1)
     for run in np.unique(trials.runs):
         own = rows[trials.runs == run] if trials.runs.any() else rows
-        white = whiten_as_they_come(own, trials.hop_samples)
+        white = recentre_online(own, trials.hop_samples)
         every_window = sliding_window_view(white, length, -1)
-        for index, start in enumerate(starts - lived.start):
+        for index, start in enumerate(starts - span.start):
             window = every_window[..., start, :]
             covariances[trials.runs == run, index] = window @ window.mT / length
     return covariances

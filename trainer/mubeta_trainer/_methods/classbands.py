@@ -1,4 +1,7 @@
-"""Suk and Lee 2011, "Subject and Class Specific Frequency Bands Selection"."""
+"""Suk and Lee 2011, "Subject and Class Specific Frequency Bands Selection".
+
+Each class's bands come from its event-related spectral perturbation (ERSP): section IV.
+"""
 
 import logging
 from collections.abc import Sequence
@@ -6,29 +9,39 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
-from mubeta._arrays import Floats
-from mubeta_trainer._learning import ersp
-from mubeta_trainer._learning.affine import linear, mixing_runs, then
-from mubeta_trainer._learning.calibration import calibrated
+from mubeta._for_trainer import Floats, Ints
+from mubeta_trainer._chain.filters import butterworth, filter_causally
+from mubeta_trainer._chain.layers import Vote, linear, then, weighted_sums
+from mubeta_trainer._chain.signal_chain import SignalChain
 from mubeta_trainer._learning.classes import class_means, contrasts
+from mubeta_trainer._learning.classifiers import (
+    KernelMachine,
+    in_parallel,
+    kernel_svm,
+    temperature_scaled,
+)
 from mubeta_trainer._learning.gaussians import discriminant_axes
-from mubeta_trainer._learning.svm import KernelMachine, in_parallel, kernel_svm
-from mubeta_trainer._methods import pictures, steps
-from mubeta_trainer._methods.method import Method
-from mubeta_trainer._methods.trials import Trials
-from mubeta_trainer._pipeline.band import butterworth, filter_causally
-from mubeta_trainer._pipeline.layers import Vote
-from mubeta_trainer._pipeline.pipeline import Pipeline
+from mubeta_trainer._learning.spatial_filters import RANK_TOLERANCE, check_signal
+from mubeta_trainer._methods import pictures
+from mubeta_trainer._methods.method import Method, after_laplacian
+from mubeta_trainer._methods.trials import Trials, csp_band
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-logger = logging.getLogger(__name__)
+
+_log = logging.getLogger(__name__)
 
 PAIRS_PER_STREAM = 3
 MOST_NATS_IF_UNANIMOUS = 4.0
 BASELINE_S = (-1.0, -0.15)  # the wavelets' centres; later ones would reach well past the cue
+
+
+FREQUENCIES_HZ = np.arange(5.0, 31.0)
+WAVELET_SPREAD_S = 0.125  # the envelope's standard deviation; it resolves about 2 Hz
+LEAST_WIDTH_HZ = 2.0  # a narrower filter would ring for much of a window
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
@@ -84,10 +97,10 @@ class ClassBands(Method):
 
     laplacian: bool = False
 
-    @steps.after_laplacian
-    def _search(self, trials: Trials) -> Pipeline:
+    @after_laplacian
+    def _search(self, trials: Trials) -> SignalChain:
         self._maps_db, self._had_baseline = _channel_frequency_maps(trials), trials.has_baseline
-        by_class = [ersp.responsive_bands(each) for each in self._maps_db]
+        by_class = [responsive_bands(each) for each in self._maps_db]
         self.class_bands_hz_ = [np.array(each) for each in by_class]
 
         # A band that several classes chose is computed once, and votes once for each.
@@ -95,15 +108,25 @@ class ClassBands(Method):
         distinct = sorted(set(voters))
         ballots = np.eye(len(distinct))[[distinct.index(edges_hz) for edges_hz in voters]]
         n_pairs = max(1, PAIRS_PER_STREAM // len(contrasts(trials.n_classes)))
-        bands = [steps.csp_band(trials, edges_hz, n_pairs) for edges_hz in distinct]
-        features = [steps.log_powers(trials, band) for band in bands]
+        bands = [csp_band(trials, edges_hz, n_pairs) for edges_hz in distinct]
+        features = [trials.log_powers(band) for band in bands]
         layers = (
             *in_parallel([_stream(each, trials) for each in features]),
-            mixing_runs(ballots, trials.n_classes),
+            weighted_sums(ballots, trials.n_classes),
             Vote(trials.n_classes),
         )
         most = MOST_NATS_IF_UNANIMOUS / len(voters)
-        return trials.pipeline(bands, calibrated(layers, np.dstack(features), trials.labels, most))
+        return trials.chain(
+            bands, temperature_scaled(layers, np.dstack(features), trials.labels, most)
+        )
+
+    def _explain(self, trials: Trials) -> None:
+        super()._explain(trials)
+        if not trials.has_baseline:
+            _log.warning(
+                "These trials have no free second before the cue, so classbands compares each "
+                "class with the mean of all classes."
+            )
 
     def _draw(self, figure: "Figure", classes: Sequence[str]) -> str:
         panels = pictures.panels(figure, len(classes), sharey=True)
@@ -111,7 +134,7 @@ class ClassBands(Method):
         bar_row = -0.5 - len(rows) / 25
         for k, axes in enumerate(panels):
             image = axes.pcolormesh(
-                ersp.FREQUENCIES_HZ,
+                FREQUENCIES_HZ,
                 rows,
                 self._maps_db[k],
                 cmap="RdBu_r",
@@ -133,7 +156,8 @@ class ClassBands(Method):
         )
         return (
             f"How each class changes the power at each electrode, against {reference}. Blue is a "
-            "drop, which is what imagined movement causes. The black bars mark the bands in use."
+            "drop: the event-related desynchronisation (ERD) that imagined movement causes. The "
+            "black bars mark the bands in use."
         )
 
 
@@ -145,16 +169,8 @@ def _channel_frequency_maps(trials: Trials) -> Floats:
     if trials.has_baseline:
         start, stop = (trials.cue_sample + round(time_s * rate) for time_s in BASELINE_S)
         times.append(np.arange(start, stop, hop))
-    levels = [
-        class_means(each, trials.labels) for each in ersp.wavelet_levels_db(signals, rate, times)
-    ]
-    if trials.has_baseline:
-        return levels[0] - levels[1]
-    logger.warning(
-        "These trials have no free second before the cue, so classbands compares each class with "
-        "the mean of all classes."
-    )
-    return levels[0] - levels[0].mean(axis=0)
+    levels = [class_means(each, trials.labels) for each in wavelet_levels_db(signals, rate, times)]
+    return levels[0] - (levels[1] if trials.has_baseline else levels[0].mean(axis=0))
 
 
 def _stream(features: Floats, trials: Trials) -> KernelMachine:
@@ -162,3 +178,40 @@ def _stream(features: Floats, trials: Trials) -> KernelMachine:
     projection = linear(discriminant_axes(features, trials.labels)[1])
     scaling, kernels, intercepts = kernel_svm(projection(features), trials.labels)
     return then(projection, scaling), kernels, intercepts
+
+
+def wavelet_levels_db(signals: Floats, sampling_rate: float, times: list[Ints]) -> list[Floats]:
+    """Return the mean level of Morlet wavelets centred on each set of samples in `times`.
+
+    The signals are (n_trials, n_channels, n_samples), and each result is (n_trials, n_channels,
+    n_frequencies). Averaging decibels, not powers, makes sets of different sizes comparable.
+    """
+    reach = round(3 * WAVELET_SPREAD_S * sampling_rate)
+    lags_s = np.arange(-reach, reach + 1)[:, None] / sampling_rate
+    envelope = np.exp(-((lags_s / WAVELET_SPREAD_S) ** 2) / 2)
+    phases = 2 * np.pi * lags_s * FREQUENCIES_HZ
+    cosines, sines = envelope * np.cos(phases), envelope * np.sin(phases)
+    variances = signals.var(axis=-1)
+    check_signal(variances)
+    floor = RANK_TOLERANCE * variances.mean()  # so that a flat channel shows no change
+    levels = [np.empty((*signals.shape[:2], len(FREQUENCIES_HZ))) for _ in times]
+    for trial, signal in enumerate(signals):
+        around = sliding_window_view(np.pad(signal, ((0, 0), (reach, reach))), len(lags_s), axis=-1)
+        for level, centres in zip(levels, times, strict=True):
+            segments = around[:, centres]
+            powers = (segments @ cosines) ** 2 + (segments @ sines) ** 2
+            level[trial] = 10 * np.log10(powers + floor).mean(axis=1)
+    return levels
+
+
+def responsive_bands(map_db: Floats) -> list[tuple[float, float]]:
+    """Join the frequencies at which a map (n_channels, n_frequencies) is above its mean strength.
+
+    Eq. (5) and (6); the denominator of (5) is the same for all, and so is left out.
+    """
+    weights = np.linalg.norm(map_db, axis=0)
+    selected = (weights > weights.mean()) | (weights == weights.max())
+    starts, stops = np.flatnonzero(np.diff(selected, prepend=False, append=False)).reshape(-1, 2).T
+    low, high = FREQUENCIES_HZ[starts] - 0.5, FREQUENCIES_HZ[stops - 1] + 0.5
+    widening = np.maximum(LEAST_WIDTH_HZ - (high - low), 0) / 2
+    return list(zip((low - widening).tolist(), (high + widening).tolist(), strict=True))

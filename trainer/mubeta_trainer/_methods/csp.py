@@ -6,10 +6,15 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from mubeta_trainer._methods import pictures, steps
-from mubeta_trainer._methods.parts import WithClassifier
-from mubeta_trainer._methods.trials import Trials
-from mubeta_trainer._pipeline.pipeline import Pipeline
+from mubeta_trainer._chain.signal_chain import SignalChain
+from mubeta_trainer._methods import pictures
+from mubeta_trainer._methods.method import (
+    WithClassifier,
+    after_laplacian,
+    check_counts,
+    checked_band,
+)
+from mubeta_trainer._methods.trials import Trials, csp_band
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -74,15 +79,15 @@ class CSP(WithClassifier):
     n_pairs: int = 2
     laplacian: bool = False
 
-    @steps.after_laplacian
-    def _search(self, trials: Trials) -> Pipeline:
-        steps.check_counts(n_pairs=self.n_pairs)
-        edges_hz = steps.checked_band(self.band_hz, trials.sampling_rate)
-        band = steps.csp_band(trials, edges_hz, self.n_pairs)
-        features = steps.log_powers(trials, band)
+    @after_laplacian
+    def _search(self, trials: Trials) -> SignalChain:
+        check_counts(n_pairs=self.n_pairs)
+        edges_hz = checked_band(self.band_hz, trials.sampling_rate)
+        band = csp_band(trials, edges_hz, self.n_pairs)
+        features = trials.log_powers(band)
         levels_db = 10 / np.log(10) * (features.mean(axis=1) - features.mean(axis=(0, 1)))
         self._levels_db = [levels_db[trials.labels == k] for k in range(trials.n_classes)]
-        return trials.pipeline([band], self._classify(features, trials.labels))
+        return trials.chain([band], self._classify(features, trials.labels))
 
     def _draw(self, figure: "Figure", classes: Sequence[str]) -> str:
         (axes,) = pictures.panels(figure, 1)
@@ -94,10 +99,10 @@ class CSP(WithClassifier):
         ):
             bars = axes.errorbar(numbers + shift, levels.mean(0), levels.std(0), ls="", **style)
             marks.append(bars.lines[0])
-        axes.set(xticks=numbers, xlabel="Mix of electrodes", ylabel="Power against the mean (dB)")
+        axes.set(xticks=numbers, xlabel="Spatial filter", ylabel="Power against the mean (dB)")
         figure.legend(marks, classes, loc="outside right upper")
         return (
-            "The model measures the power of a few mixes of the electrodes. A mark is a class's "
+            "The model measures the power behind a few spatial filters. A mark is a class's "
             "mean in training, and its line spans about two thirds of the trials. The less the "
             "lines overlap, the easier the classes are to tell apart."
         )

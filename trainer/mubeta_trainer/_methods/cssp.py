@@ -6,15 +6,19 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from mubeta._arrays import Floats
-from mubeta_trainer._learning.csp import csp_rows, powers, safe_log
-from mubeta_trainer._learning.filter_design import N_SECTIONS
-from mubeta_trainer._learning.parzen import csp_information_nats
-from mubeta_trainer._methods import pictures, steps
-from mubeta_trainer._methods.parts import WithClassifier
+from mubeta._for_trainer import Floats
+from mubeta_trainer._chain.filters import N_SECTIONS, Band, butterworth
+from mubeta_trainer._chain.signal_chain import SignalChain
+from mubeta_trainer._learning.mutual_information import csp_information_nats
+from mubeta_trainer._learning.spatial_filters import csp_rows, powers, safe_log
+from mubeta_trainer._methods import pictures
+from mubeta_trainer._methods.method import (
+    WithClassifier,
+    after_laplacian,
+    check_counts,
+    checked_band,
+)
 from mubeta_trainer._methods.trials import Trials
-from mubeta_trainer._pipeline.band import Band, butterworth
-from mubeta_trainer._pipeline.pipeline import Pipeline
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -84,10 +88,10 @@ class CSSP(WithClassifier):
     n_pairs: int = 1
     laplacian: bool = False
 
-    @steps.after_laplacian
-    def _search(self, trials: Trials) -> Pipeline:
-        steps.check_counts(n_pairs=self.n_pairs)
-        edges_hz = steps.checked_band(self.band_hz, trials.sampling_rate)
+    @after_laplacian
+    def _search(self, trials: Trials) -> SignalChain:
+        check_counts(n_pairs=self.n_pairs)
+        edges_hz = checked_band(self.band_hz, trials.sampling_rate)
         sos = butterworth(edges_hz, trials.sampling_rate, N_SECTIONS)
         delays = np.unique(np.round(DELAYS_S * trials.sampling_rate).clip(min=1).astype(np.int64))
         filtered = trials.filtered(sos, slice(None))
@@ -106,8 +110,8 @@ class CSSP(WithClassifier):
         band = Band(edges_hz, sos, filters.reshape(2 * len(filters), -1))
         taps = np.zeros((len(filters), 2, delays[best] + 1))
         taps[:, 0, 0] = taps[:, 1, -1] = 1
-        layers = self._classify(steps.log_powers(trials, band, taps), trials.labels)
-        return trials.pipeline([band], layers, taps)
+        layers = self._classify(trials.log_powers(band, taps), trials.labels)
+        return trials.chain([band], layers, taps)
 
     def _draw(self, figure: "Figure", classes: Sequence[str]) -> str:
         (axes,) = pictures.panels(figure, 1)
@@ -116,7 +120,7 @@ class CSSP(WithClassifier):
         axes.plot(1000 * self.delay_s_, bits.max(), "s", color=pictures.ORANGE, markersize=9)
         axes.set(xlabel="Delay (ms)", ylabel="Information (bits)")
         return (
-            "The model mixes the electrodes with a delayed copy of them, which strengthens some "
+            "Each spatial filter also takes a delayed copy of the signal, which strengthens some "
             "frequencies and cancels others. The line shows how much each delay told about the "
             f"class in training; the square marks the one in use, {1000 * self.delay_s_:.0f} ms."
         )

@@ -1,22 +1,29 @@
 """Ang et al. 2008, "Filter Bank Common Spatial Pattern (FBCSP) in Brain-Computer Interface"."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from math import ceil
 from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import NDArray
 
-from mubeta_trainer._learning.csp import class_covariances, csp_rows, pairs_allowed
-from mubeta_trainer._learning.filter_design import chebyshev
-from mubeta_trainer._methods import pictures, steps
-from mubeta_trainer._methods.filter_bank import BANK_HZ, select_and_classify
-from mubeta_trainer._methods.parts import WithSelector
+from mubeta._for_trainer import Floats, Ints
+from mubeta_trainer._chain.filters import Band, chebyshev
+from mubeta_trainer._chain.layers import Layer, LogRatio, fused, linear
+from mubeta_trainer._chain.signal_chain import SignalChain
+from mubeta_trainer._learning.classes import contrasts, own_or_rest
+from mubeta_trainer._learning.mutual_information import information_bits
+from mubeta_trainer._learning.spatial_filters import class_covariances, csp_rows, pairs_allowed
+from mubeta_trainer._methods import pictures
+from mubeta_trainer._methods.method import WithSelector, after_laplacian, check_counts
 from mubeta_trainer._methods.trials import Trials
-from mubeta_trainer._pipeline.band import Band
-from mubeta_trainer._pipeline.pipeline import Pipeline
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+
+BANK_HZ = tuple((float(low), low + 4.0) for low in range(4, 40, 4))
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
@@ -85,9 +92,9 @@ class FBCSP(WithSelector):
     n_pairs: int = 2
     laplacian: bool = False
 
-    @steps.after_laplacian
-    def _search(self, trials: Trials) -> Pipeline:
-        steps.check_counts(n_features=self.n_features, n_pairs=self.n_pairs)
+    @after_laplacian
+    def _search(self, trials: Trials) -> SignalChain:
+        check_counts(n_features=self.n_features, n_pairs=self.n_pairs)
         bank = [chebyshev(edges_hz, trials.sampling_rate) for edges_hz in BANK_HZ]
         covariances = [trials.covariances(sos) for sos in bank]
         n_pairs = min(
@@ -98,11 +105,11 @@ class FBCSP(WithSelector):
             Band(edges_hz, sos, csp_rows(each, trials.labels, n_pairs))
             for edges_hz, sos, each in zip(BANK_HZ, bank, covariances, strict=True)
         ]
-        pipeline, self._selection = select_and_classify(
+        chain, self._selection = select_and_classify(
             trials, bands, self.n_features, self._select, self._classify
         )
-        self.bands_hz_ = np.array([band.edges_hz for band in pipeline.bands])
-        return pipeline
+        self.bands_hz_ = np.array([band.edges_hz for band in chain.bands])
+        return chain
 
     def _draw(self, figure: "Figure", classes: Sequence[str]) -> str:
         bits, chosen = self._selection.information_bits, self._selection.chosen
@@ -120,10 +127,69 @@ class FBCSP(WithSelector):
             axes.grid(visible=False)
         panels[0].set_yticks(range(n_bands), [pictures.band_name(band) for band in BANK_HZ])
         panels[0].set_ylabel("Band (Hz)")
-        figure.supxlabel("Mix of electrodes", fontsize="medium")
+        figure.supxlabel("Spatial filter", fontsize="medium")
         figure.colorbar(image, ax=panels, label="Information (bits)")
         return (
-            "Each cell is one mix of the electrodes in one band; the darker, the more it told "
+            "Each cell is one spatial filter in one band; the darker, the more it told "
             "about the class in training. The model uses those with a dot: the best, and their "
             "partners. Imagined movement shows mostly between 8 and 30 Hz."
         )
+
+
+@dataclass(frozen=True, eq=False)
+class Selection:
+    """Which of a bank's features were chosen, and why.
+
+    Attributes
+    ----------
+    chosen, information_bits : ndarray, shape (n_bands, n_contrasts, n_filters)
+    """
+
+    chosen: NDArray[np.bool_]
+    information_bits: Floats
+
+
+def ratio_layers(n_filters: int) -> tuple[Layer, ...]:
+    """Ang et al. 2008, eq. (2). A lone filter's share is always 1, so its power must serve."""
+    return (LogRatio(n_filters),) if n_filters > 1 else ()
+
+
+def log_ratios(log_powers: Floats, n_filters: int) -> Floats:
+    return LogRatio(n_filters)(log_powers) if n_filters > 1 else log_powers
+
+
+def select_and_classify(
+    trials: Trials,
+    bands: list[Band],
+    n_features: int,
+    select: Callable[[Floats, Ints, int], list[int]],
+    classify: Callable[[Floats, Ints], tuple[Layer, ...]],
+) -> tuple[SignalChain, Selection]:
+    """Select among bands that hold one run of filters for each contrast, or one lone filter."""
+    n_contrasts = min(len(contrasts(trials.n_classes)), len(bands[0].spatial))
+    n_filters = len(bands[0].spatial) // n_contrasts
+    log_powers = np.concatenate([trials.log_powers(band) for band in bands], axis=-1)
+    features = log_ratios(log_powers, n_filters)
+    numbers = np.arange(features.shape[-1]).reshape(len(bands), n_contrasts, n_filters)
+
+    chosen, bits = np.zeros(numbers.size, dtype=bool), np.zeros(numbers.size)
+    # One contrast serves two classes; so where each class has its own, it gets half as many.
+    most = n_features if n_contrasts == 1 else ceil(n_features / 2)
+    for contrast in range(n_contrasts):
+        offered = numbers[:, contrast].ravel()
+        labels = own_or_rest(trials.labels, contrast) if n_contrasts > 1 else trials.labels
+        bits[offered] = information_bits(features[..., offered], labels)
+        chosen[offered[select(features[..., offered], labels, most)]] = True
+    chosen |= chosen[numbers[..., ::-1].ravel()]  # each brings its partner
+
+    # A ratio needs every filter of its run, but other runs need not be computed at all.
+    needed = chosen[numbers].any(axis=-1).repeat(n_filters, axis=-1)
+    kept = [
+        replace(band, spatial=band.spatial[rows])
+        for band, rows in zip(bands, needed, strict=True)
+        if rows.any()
+    ]
+    picking = linear(np.eye(needed.sum())[chosen[needed.ravel()]])
+    classifier = classify(features[..., chosen], trials.labels)
+    layers = fused(*ratio_layers(n_filters), picking, *classifier)
+    return trials.chain(kept, layers), Selection(chosen[numbers], bits[numbers])

@@ -1,9 +1,11 @@
-"""What all methods share: the scikit-learn interface around a search for a pipeline."""
+"""What all methods share: the scikit-learn interface, a choice of parts, and checks of options."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass
-from typing import TYPE_CHECKING, Any, Self
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, replace
+from functools import wraps
+from numbers import Integral, Real
+from typing import TYPE_CHECKING, Any, Protocol, Self, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -12,21 +14,25 @@ from sklearn.utils import Tags
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, column_or_1d
 
-from mubeta._arrays import Floats
-from mubeta._errors import InputError
-from mubeta._model.card import LEAST_RATE_HZ
-from mubeta._montage import is_unnamed, unnamed
-from mubeta._scoring.trials import REACTION_S
-from mubeta_trainer._learning.csp import patterns
-from mubeta_trainer._methods.adaptation import made_adaptive
-from mubeta_trainer._methods.epochs import Epoched, epoched
-from mubeta_trainer._methods.trials import FilterCache, Trials
-from mubeta_trainer._pipeline.pipeline import Pipeline
+from mubeta import InputError
+from mubeta._for_trainer import LEAST_RATE_HZ, REACTION_S, Floats, Ints, is_unnamed, unnamed
+from mubeta_trainer._chain.layers import Layer
+from mubeta_trainer._chain.signal_chain import SignalChain
+from mubeta_trainer._learning import scikit
+from mubeta_trainer._learning.classifiers import CLASSIFIERS
+from mubeta_trainer._learning.mutual_information import SELECTORS
+from mubeta_trainer._learning.spatial_filters import patterns, small_laplacian
+from mubeta_trainer._methods.recentring import with_recentring
+from mubeta_trainer._methods.trials import Epoched, FilterCache, Trials, epoched
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+
 HOP_S = 0.1
+
+
+T = TypeVar("T")
 
 
 @dataclass(eq=False, repr=False)
@@ -42,7 +48,7 @@ class Method(ClassifierMixin, BaseEstimator, ABC):
     random_state: int = 0
 
     @abstractmethod
-    def _search(self, trials: Trials) -> Pipeline:
+    def _search(self, trials: Trials) -> SignalChain:
         """Do the method's own work."""
 
     def _draw(self, figure: "Figure", classes: Sequence[str]) -> str | None:
@@ -75,7 +81,9 @@ class Method(ClassifierMixin, BaseEstimator, ABC):
             raise InputError("Fitting requires y to be passed, but the target y is None.")
         y = column_or_1d(y, warn=True)
         check_classification_targets(y)
-        return self._fit(self._frame(given, y, runs), np.unique(y))
+        trials = self._frame(given, y, runs)
+        self._fit(trials, np.unique(y))._explain(trials)
+        return self
 
     def predict_proba(self, X: ArrayLike) -> Floats:
         """Give each trial's mean probabilities over its windows of imagery.
@@ -91,8 +99,8 @@ class Method(ClassifierMixin, BaseEstimator, ABC):
             In the order of `classes_`.
         """
         samples = self._like_training(X)
-        log_powers = self._pipeline.log_powers(samples)
-        return self._pipeline.probabilities(log_powers[:, self._first_hop :]).mean(axis=1)
+        log_powers = self._chain.log_powers(samples)
+        return self._chain.probabilities(log_powers[:, self._first_hop :]).mean(axis=1)
 
     def predict(self, X: ArrayLike) -> NDArray[Any]:
         """Give each trial's most probable class.
@@ -111,17 +119,21 @@ class Method(ClassifierMixin, BaseEstimator, ABC):
 
     def _fit(self, trials: Trials, classes: NDArray[Any]) -> Self:
         found = self._search(trials)
-        self._pipeline = made_adaptive(found, trials) if self.adapt else found.unadapted()
+        self._chain = with_recentring(found, trials) if self.adapt else found.unadapted()
         self._first_hop, self._cue_s = trials.first_hop, trials.cue_sample / trials.sampling_rate
         self.sampling_rate_, self.channel_names_ = trials.sampling_rate, trials.channels
         self.n_features_in_, self.classes_ = len(trials.channels), classes
-        bands = found.unadapted().bands
+        self._bands = found.unadapted().bands
+        return self
+
+    def _explain(self, trials: Trials) -> None:
+        """Do what only the fit that a person sees needs, and no fold: its patterns and warnings."""
+        bands = self._bands
         self.filters_ = np.concatenate([band.spatial for band in bands])
         self.patterns_ = np.concatenate(
             [patterns(band.spatial, trials.covariances(band.sos)) for band in bands]
         )
         self.filter_bands_hz_ = np.array([band.edges_hz for band in bands for _ in band.spatial])
-        return self
 
     def _frame(self, given: Epoched, y: ArrayLike, runs: ArrayLike | None) -> Trials:
         """Lay the decoder's grid of hops and windows over the trials."""
@@ -176,8 +188,8 @@ class Method(ClassifierMixin, BaseEstimator, ABC):
                 f"The epochs start at {0 - given.cue_s:g} s, and those of training at "
                 f"{0 - expected_s:g} s. Cut them with the same tmin."
             )
-        samples, pipeline = given.samples, self._pipeline
-        least_samples = (self._first_hop + pipeline.window_hops) * pipeline.hop_samples
+        samples, chain = given.samples, self._chain
+        least_samples = (self._first_hop + chain.window_hops) * chain.hop_samples
         if samples.shape[1] != len(names) or samples.shape[2] < least_samples:
             raise InputError(
                 f"Got trials shaped {samples.shape[1:]}. Give {len(names)} channels and "
@@ -192,3 +204,86 @@ def check_rate(sampling_rate: float) -> None:
             f"A rate of {sampling_rate:g} Hz is too low for the beta band. "
             f"Record at {LEAST_RATE_HZ:g} Hz or more."
         )
+
+
+@dataclass(eq=False, repr=False, kw_only=True)
+class WithClassifier(Method):
+    """A method whose features go to one classifier, which the user may choose."""
+
+    classifier: str | BaseEstimator = "fld"
+
+    def _classify(self, features: Floats, labels: Ints) -> tuple[Layer, ...]:
+        self.classifier_ = None
+        if isinstance(self.classifier, str):
+            return _look_up(CLASSIFIERS, "classifier", self.classifier)(features, labels)
+        self.classifier_ = scikit.fitted(self.classifier, features, labels, self.random_state)
+        return scikit.as_layers(self.classifier_, features, labels)
+
+
+@dataclass(eq=False, repr=False, kw_only=True)
+class WithSelector(WithClassifier):
+    """A method that also chooses among its features."""
+
+    selector: str | BaseEstimator = "mibif"
+    classifier: str | BaseEstimator = "nbpw"
+
+    def _select(self, features: Floats, labels: Ints, most: int) -> list[int]:
+        if isinstance(self.selector, str):
+            return _look_up(SELECTORS, "selector", self.selector)(features, labels, most)
+        return scikit.selected(scikit.fitted(self.selector, features, labels, self.random_state))
+
+
+def _look_up(table: Mapping[str, T], option: str, name: str) -> T:
+    if name not in table:
+        raise InputError(
+            f"There is no {option} {name!r}. Choose from {', '.join(table)}, or give one of "
+            "scikit-learn's."
+        )
+    return table[name]
+
+
+class _OffersLaplacian(Protocol):
+    laplacian: bool
+
+
+M = TypeVar("M", bound=_OffersLaplacian)
+
+
+def after_laplacian(
+    search: Callable[[M, Trials], SignalChain],
+) -> Callable[[M, Trials], SignalChain]:
+    """If the method's `laplacian` is set, search on derived channels; live, that costs nothing."""
+
+    @wraps(search)
+    def derived_search(method: M, trials: Trials) -> SignalChain:
+        if not method.laplacian:
+            return search(method, trials)
+        derivation = small_laplacian(trials.channels)
+        # Without the offsets, channels that cancel leave exactly nothing.
+        samples = derivation @ ((raw := trials.samples) - raw[..., :1])
+        chain = search(method, trials.with_samples(samples))
+        bands = (replace(band, spatial=band.spatial @ derivation) for band in chain.bands)
+        return replace(chain, bands=tuple(bands))
+
+    return derived_search
+
+
+def check_counts(**options: int) -> None:
+    for name, value in options.items():
+        if not isinstance(value, Integral) or value < 1:
+            raise InputError(f"{name} is {value!r}. Give a whole number, at least 1.")
+
+
+def check_positive(**options: float) -> None:
+    for name, value in options.items():
+        if not isinstance(value, Real) or not 0 < value < np.inf:
+            raise InputError(f"{name} is {value!r}. Give a number above 0.")
+
+
+def checked_band(edges_hz: tuple[float, float], sampling_rate: float) -> tuple[float, float]:
+    if np.shape(edges_hz) != (2,) or not 0 < edges_hz[0] < edges_hz[1] < sampling_rate / 2:
+        raise InputError(
+            f"band_hz is {edges_hz!r}. Give a lower and a higher frequency, "
+            f"between 0 and {sampling_rate / 2:g} Hz."
+        )
+    return float(edges_hz[0]), float(edges_hz[1])

@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from mubeta_trainer._learning.filter_design import chebyshev
-from mubeta_trainer._methods import pictures, steps
-from mubeta_trainer._methods.filter_bank import BANK_HZ, select_and_classify
-from mubeta_trainer._methods.parts import WithSelector
-from mubeta_trainer._methods.sparse_bands import sparse_bands
+from mubeta_trainer._chain.filters import chebyshev
+from mubeta_trainer._chain.signal_chain import SignalChain
+from mubeta_trainer._methods import pictures
+from mubeta_trainer._methods.fbcsp import BANK_HZ, select_and_classify
+from mubeta_trainer._methods.method import WithSelector, check_counts
+from mubeta_trainer._methods.sparse_csp import sparse_bands
 from mubeta_trainer._methods.trials import Trials
-from mubeta_trainer._pipeline.pipeline import Pipeline
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -82,16 +82,16 @@ class OSSSF(WithSelector):
     n_features: int = 4
     n_pairs: int = 2
 
-    def _search(self, trials: Trials) -> Pipeline:
-        steps.check_counts(n_features=self.n_features, n_pairs=self.n_pairs)
+    def _search(self, trials: Trials) -> SignalChain:
+        check_counts(n_features=self.n_features, n_pairs=self.n_pairs)
         bands, penalties = sparse_bands(trials, BANK_HZ, chebyshev, self.n_pairs)
-        pipeline, self._selection = select_and_classify(
+        chain, self._selection = select_and_classify(
             trials, bands, self.n_features, self._select, self._classify
         )
         used = self._selection.chosen.any(axis=(1, 2))
         self.bands_hz_, self.penalties_ = np.array(BANK_HZ)[used], penalties[used]
-        self._filters = np.concatenate([band.spatial for band in pipeline.bands])
-        return pipeline
+        self._filters = np.concatenate([band.spatial for band in chain.bands])
+        return chain
 
     def _draw(self, figure: "Figure", classes: Sequence[str]) -> str:
         runs = self._selection.chosen.any(axis=-1)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mubeta._arrays import Floats
+from mubeta._for_trainer import Floats
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -55,7 +55,7 @@ def draw_sparse_weights(
     axes.grid(visible=False)
     figure.colorbar(image, label="Weight, as a share of the largest")
     return (
-        "Each row is one mix of the electrodes. Dark cells count most, and blank ones are not used "
-        f"at all: on average a mix uses {np.count_nonzero(filters) / len(filters):.0f} of the "
+        "Each row is one spatial filter. Dark cells count most, and blank ones are not used at "
+        f"all: on average a filter uses {np.count_nonzero(filters) / len(filters):.0f} of the "
         f"{len(channels)} electrodes. For the hands, expect dark cells at or near C3 and C4."
     )

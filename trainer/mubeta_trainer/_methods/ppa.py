@@ -7,27 +7,33 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+from scipy.fft import idct, irfft, rfft
+from scipy.linalg import eigh, toeplitz
 from scipy.signal import freqz
 from scipy.special import softmax
 
-from mubeta._arrays import Floats
-from mubeta._montage import name_key
-from mubeta_trainer._learning.calibration import calibrated
-from mubeta_trainer._learning.csp import RANK_TOLERANCE, check_signal, safe_log
+from mubeta._for_trainer import Floats, Ints, name_key
+from mubeta_trainer._chain.filters import Band, butterworth
+from mubeta_trainer._chain.signal_chain import SignalChain
+from mubeta_trainer._learning.classes import against_rest, class_means
+from mubeta_trainer._learning.classifiers import temperature_scaled
 from mubeta_trainer._learning.gaussians import discriminant_axes, fit_gaussians
-from mubeta_trainer._learning.projection import projection_bases
-from mubeta_trainer._methods import pictures, steps
+from mubeta_trainer._learning.spatial_filters import RANK_TOLERANCE, check_signal, safe_log
+from mubeta_trainer._methods import pictures
 from mubeta_trainer._methods.method import Method
 from mubeta_trainer._methods.trials import Trials
-from mubeta_trainer._pipeline.band import Band, butterworth
-from mubeta_trainer._pipeline.pipeline import Pipeline
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+
 BAND_HZ = (8.0, 30.0)
 SEGMENT_S = 1.0
 UNDECIDED_UP_TO = 0.75  # eq. (15): p(left) − p(right) ≤ 0.5
+
+
+HIGHEST_HZ = 40.0
+RIDGE = 0.1  # of the mean power
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
@@ -91,7 +97,7 @@ class PPA(Method):
         ndarray, shape (n_trials, n_classes)
         """
         samples = self._like_training(X)
-        segments = self._segments(self._pipeline, samples).swapaxes(0, 1)
+        segments = self._segments(self._chain, samples).swapaxes(0, 1)
         # Trials may be longer or shorter than in training.
         moments = zip(self._moments, segments, strict=False)
         posteriors = [softmax(each.log_densities(segment), axis=-1) for each, segment in moments]
@@ -112,7 +118,7 @@ class PPA(Method):
         """
         return self.predict_proba(X).max(axis=1) <= UNDECIDED_UP_TO
 
-    def _search(self, trials: Trials) -> Pipeline:
+    def _search(self, trials: Trials) -> SignalChain:
         rate, labels = trials.sampling_rate, trials.labels
         sos = butterworth(BAND_HZ, rate, order=4)
         filtered = trials.filtered(sos)
@@ -128,20 +134,22 @@ class PPA(Method):
         self._bases = bases / gains
         taps = np.concatenate(self._bases)[:, None, ::-1]
         band = Band(BAND_HZ, sos, spatial)
-        pipeline = trials.pipeline([band], taps=taps)
+        chain = trials.chain([band], taps=taps)
 
         self._first_segment = trials.first_hop + segment_hops
-        segments = self._segments(pipeline, trials.samples).swapaxes(0, 1)
+        segments = self._segments(chain, trials.samples).swapaxes(0, 1)
         self._moments = [fit_gaussians(each[:, None], labels) for each in segments]
         self._chernoff_weights = np.array([each.chernoff_weight() for each in self._moments])
 
-        features = steps.log_powers(trials, band, taps)
-        layers = calibrated(fit_gaussians(features, labels).layers(), features, labels, most=1)
-        return replace(pipeline, layers=layers)
+        features = trials.log_powers(band, taps)
+        layers = temperature_scaled(
+            fit_gaussians(features, labels).layers(), features, labels, most=1
+        )
+        return replace(chain, layers=layers)
 
-    def _segments(self, pipeline: Pipeline, samples: Floats) -> Floats:
+    def _segments(self, chain: SignalChain, samples: Floats) -> Floats:
         """Return each hop's log projection powers, once a segment lies wholly in the imagery."""
-        return replace(pipeline, window_hops=1).log_powers(samples)[:, self._first_segment :]
+        return replace(chain, window_hops=1).log_powers(samples)[:, self._first_segment :]
 
     def _draw(self, figure: "Figure", classes: Sequence[str]) -> str:
         wave_axes, spectrum_axes, weight_axes = pictures.panels(figure, 3)
@@ -160,7 +168,7 @@ class PPA(Method):
         wave_axes.set(xlabel="Time (s)")
         spectrum_axes.set(xlabel="Frequency (Hz)", yticks=[], ylim=wave_axes.get_ylim())
         hops = self._first_segment + 1 + np.arange(len(self._chernoff_weights))
-        times_s = hops * self._pipeline.hop_samples / rate - self._cue_s
+        times_s = hops * self._chain.hop_samples / rate - self._cue_s
         weight_axes.plot(times_s, self._chernoff_weights, ".-", color="black")
         weight_axes.set(xlabel="Time from the cue (s)", ylabel="Weight", ylim=(0, 0.5))
         return (
@@ -183,3 +191,24 @@ def _choose_pair(trials: Trials, powers: Floats) -> list[int]:
     return max(
         pairs, key=lambda pair: discriminant_axes(features[..., pair], trials.labels)[0].sum()
     )
+
+
+def projection_bases(signals: Floats, labels: Ints, length: int, sampling_rate: float) -> Floats:
+    """Solve eq. (4) for one channel's band-passed trials, (n_trials, n_samples).
+
+    Returns
+    -------
+    ndarray, shape (2 * n_contrasts, length)
+        For each class against the rest, the bases of the least and of the greatest power ratio,
+        scaled so that projections are near 1 in any unit of input.
+    """
+    # Over segments that start at every sample, R in eq. (2) depends only on the lag.
+    n_samples = signals.shape[-1]
+    spectra = class_means(np.abs(rfft(signals, 2 * n_samples)) ** 2, labels)
+    autocorrelations = irfft(spectra)[:, :length] / n_samples
+    # Bases are sums of slow cosines, which makes the problem as small at any sampling rate.
+    cosines = idct(np.eye(round(2 * HIGHEST_HZ * length / sampling_rate), length), norm="ortho")
+    correlations = np.array([cosines @ toeplitz(each) @ cosines.T for each in autocorrelations])
+    correlations += RIDGE * correlations.mean(axis=0).diagonal().mean() * np.eye(len(cosines))
+    bases = [eigh(own, own + rest)[1].T[[0, -1]] for own, rest in against_rest(correlations)]
+    return np.concatenate(bases) @ cosines

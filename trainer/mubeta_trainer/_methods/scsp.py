@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING
 
 from sklearn.base import BaseEstimator
 
-from mubeta_trainer._learning.filter_design import elliptic
-from mubeta_trainer._methods import pictures, steps
-from mubeta_trainer._methods.filter_bank import log_ratios, ratio_layers
-from mubeta_trainer._methods.parts import WithClassifier
-from mubeta_trainer._methods.sparse_bands import sparse_bands
+from mubeta_trainer._chain.filters import elliptic
+from mubeta_trainer._chain.signal_chain import SignalChain
+from mubeta_trainer._methods import pictures
+from mubeta_trainer._methods.fbcsp import log_ratios, ratio_layers
+from mubeta_trainer._methods.method import WithClassifier, check_counts, checked_band
+from mubeta_trainer._methods.sparse_csp import sparse_bands
 from mubeta_trainer._methods.trials import Trials
-from mubeta_trainer._pipeline.pipeline import Pipeline
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -77,15 +77,15 @@ class SCSP(WithClassifier):
     n_pairs: int = 2
     classifier: str | BaseEstimator = "nbpw"
 
-    def _search(self, trials: Trials) -> Pipeline:
-        steps.check_counts(n_pairs=self.n_pairs)
-        edges_hz = steps.checked_band(self.band_hz, trials.sampling_rate)
+    def _search(self, trials: Trials) -> SignalChain:
+        check_counts(n_pairs=self.n_pairs)
+        edges_hz = checked_band(self.band_hz, trials.sampling_rate)
         (band,), (self.penalties_,) = sparse_bands(trials, [edges_hz], elliptic, self.n_pairs)
         self._filters = band.spatial
         n_filters = len(band.spatial) // len(self.penalties_)
-        features = log_ratios(steps.log_powers(trials, band), n_filters)
+        features = log_ratios(trials.log_powers(band), n_filters)
         classifier = self._classify(features, trials.labels)
-        return trials.pipeline([band], (*ratio_layers(n_filters), *classifier))
+        return trials.chain([band], (*ratio_layers(n_filters), *classifier))
 
     def _draw(self, figure: "Figure", classes: Sequence[str]) -> str:
         names = pictures.contrast_names(classes, len(self.penalties_))

@@ -2,13 +2,24 @@
 
 from collections.abc import Mapping
 
-from mubeta._scoring.score import Score
-from mubeta_trainer._report.figures import ACCENT, GREY, drawing, picture
-from mubeta_trainer._report.markup import Html, note, section, table, tag, tiles
+from mubeta import Score
+from mubeta._for_trainer import p_text
+from mubeta_trainer._report.document import (
+    ACCENT,
+    GREY,
+    Html,
+    drawing,
+    note,
+    picture,
+    section,
+    table,
+    tag,
+    tiles,
+)
 
 
 def score_section(score: Score, trials_kind: str) -> Html:
-    p_value = "p < 0.001" if score.p_value < 0.001 else f"p = {score.p_value:.3f}"
+    p_value = p_text(score.p_value)
     standing = "above chance" if score.above_chance else "not clearly above chance"
     delay_s, false_rate = score.command_delay_s, score.false_commands_per_minute
     left_out = f" {score.trials_left_out} more lacked signal." if score.trials_left_out else ""

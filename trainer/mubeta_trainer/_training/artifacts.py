@@ -5,10 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from mubeta._arrays import Floats
-from mubeta._montage import position
-from mubeta_trainer._training.imagery import Imagery
-from mubeta_trainer._training.sources import Source
+from mubeta._for_trainer import MAINS_HZ, Floats, position
+from mubeta_trainer._training.patterns import Imagery, Source
 
 EYES, MUSCLE = "eyes", "muscle"
 _MINOR_SHARE = 0.7  # a source that parts the classes less than this, beside the best, is let be
@@ -18,7 +16,6 @@ _MUSCLE_FROM_HZ = 20.0  # below it, a signal at the temple is more likely the al
 # Both lie outside every method's bands, so that no fit can have made a difference there.
 _SLOW_HZ = (0.5, 3.5)
 _FAST_HZ = (42.0, 70.0)
-_MAINS_HZ = (50.0, 60.0)
 # A rhythm's extra power ends with its band. These are multiples of it, per hertz, outside.
 _SLOW_EXCESS = 3.0
 _FAST_EXCESS = 0.1
@@ -68,7 +65,7 @@ def _by_spectrum(source: Source, imagery: Imagery) -> tuple[str, str] | None:
         return (hz >= edges_hz[0] - slack_hz) & (hz <= edges_hz[1] + slack_hz)
 
     own, _ = _excess(strong, weak, within(source.edges_hz, slack_hz=hz[1] / 2))
-    clear_of_mains = abs(hz[:, None] - _MAINS_HZ).min(axis=1) > 3
+    clear_of_mains = abs(hz[:, None] - MAINS_HZ).min(axis=1) > 3
     fast, fast_t = _excess(strong, weak, within(_FAST_HZ) & clear_of_mains)
     slow, slow_t = _excess(strong, weak, within(_SLOW_HZ))
     where = f"is strongest at {source.peak}, and differs between the classes"

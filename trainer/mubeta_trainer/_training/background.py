@@ -13,9 +13,8 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from typing import TypeAlias
 
-from mubeta._model.file import Model
-from mubeta._recordings.recording import Recording
-from mubeta._scoring.trace import Trace, trace
+from mubeta import Recording
+from mubeta._for_trainer import Model, Trace, trace
 
 _LEAST_WORTHWHILE_S = 240.0  # of signal; less is decoded in the time that a process takes to start
 
@@ -49,17 +48,17 @@ def decoding(recordings: Sequence[Recording]) -> Iterator[Callable[[Model], Pend
         return pickle.load(answers)
 
     def start(model: Model) -> Pending:
-        asked = courier.submit(ask, model)
+        asked = thread.submit(ask, model)
         return lambda: (
             traces(model, recordings) if asked.cancel() or asked.exception() else asked.result()
         )
 
-    courier = ThreadPoolExecutor(1)
+    thread = ThreadPoolExecutor(1)
     try:
         yield start
     finally:
         child.kill()
-        courier.shutdown(cancel_futures=True)
+        thread.shutdown(cancel_futures=True)
         with suppress(OSError):  # a request may be left that can no longer be written
             requests.close()
         answers.close()

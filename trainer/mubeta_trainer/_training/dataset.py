@@ -8,24 +8,39 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mubeta._arrays import Floats, Ints
-from mubeta._decoding.lost_samples import first_known, hold_over_lost
-from mubeta._errors import InputError, did_you_mean
-from mubeta._headsets import UV_PER_COUNT
-from mubeta._model.card import LEAST_TRIALS_TO_TRAIN, MOST_CHANNELS, MOST_CLASSES, MOST_RATE_HZ
-from mubeta._model.tables import FORMATS
-from mubeta._montage import is_unnamed, match_channels
-from mubeta._recordings.cut_trials import comes_in_blocks
-from mubeta._recordings.recording import LONGEST_TRIAL_S, REST, Cue, Recording
-from mubeta._scoring.fingerprint import fingerprint
+from mubeta import Cue, InputError, Recording
+from mubeta._for_trainer import (
+    LEAST_TRIALS_TO_TRAIN,
+    LONGEST_TRIAL_S,
+    MOST_CHANNELS,
+    MOST_CLASSES,
+    MOST_RATE_HZ,
+    REST,
+    Floats,
+    Ints,
+    comes_in_blocks,
+    did_you_mean,
+    fingerprint,
+    held_and_slew_limited,
+    is_unnamed,
+    match_channels,
+    rail_for,
+)
+from mubeta_trainer._chain.filters import butterworth, filter_causally
 from mubeta_trainer._methods.method import check_rate
-from mubeta_trainer._training.screening import rail_for, screen
 
 _log = logging.getLogger(__name__)
 
 LEAD_IN_S = 2.0  # kept before each cue: it settles the filters, and is the baseline
 _SHORTEST_TRIAL_S = 1.0
 _SLACK = 0.9  # a trial may be this share of the common length
+
+
+_DEAD_SHARE = 0.25  # a channel that fails in more of the trials goes, rather than those trials
+_STRETCH_S = 0.25  # a flat, railed or lost stretch this long spoils a trial
+_MOST_LOST_SHARE = 0.2
+_LEAST_STEP_UV = 0.002
+_ARTIFACT_POWER = 100  # times a channel's usual power from 8 to 30 Hz
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,6 +80,9 @@ class Dataset:
     def sampling_rate(self) -> float:
         return self.recordings[0].sampling_rate
 
+    def trials_of(self, run: int) -> dict[int, Cue]:
+        return {trial: self.cues[trial] for trial in np.flatnonzero(self.runs == run).tolist()}
+
     @property
     def cued_runs(self) -> dict[int, Recording]:
         """The recordings that have trials, by their numbers."""
@@ -93,7 +111,7 @@ def gather(
     _check_counts([cue for _, cue in whole], chosen, " that are long enough")
 
     raw_uv = np.array([_cut(aligned[run], cue, length_s) for run, cue in whole])
-    samples_uv = np.array([as_the_engines_see(trial) for trial in raw_uv])
+    samples_uv = np.array([held_and_slew_limited(trial) for trial in raw_uv])
     rate, rail_uv = aligned[0].sampling_rate, rail_for(aligned)
     used, kept = screen(raw_uv, samples_uv, round(LEAD_IN_S * rate), aligned[0], rail_uv)
     runs, cues = zip(*(whole[trial] for trial in kept), strict=True) if len(kept) else ((), ())
@@ -111,15 +129,6 @@ def gather(
         trials_adjoin=_trials_adjoin(aligned),
         fingerprints=tuple(map(fingerprint, recordings.values())),
     )
-
-
-def as_the_engines_see(samples_uv: Floats) -> Floats:
-    """Hold the signal over lost samples, and limit its steps."""
-    first = first_known(samples_uv)
-    held = samples_uv if np.isfinite(samples_uv).all() else hold_over_lost(samples_uv, before=first)
-    limit_uv = FORMATS.step_limit * UV_PER_COUNT
-    steps = np.diff(held, prepend=first[:, None]).clip(-limit_uv, limit_uv)
-    return first[:, None] + steps.cumsum(axis=1)
 
 
 def _aligned(
@@ -244,3 +253,50 @@ def _trials_adjoin(recordings: Sequence[Recording]) -> bool:
         if earlier.label != REST
     ]
     return bool(pauses_s) and bool(np.median(pauses_s) < 1)
+
+
+def screen(
+    raw_uv: Floats, held_uv: Floats, cue_sample: int, recording: Recording, rail_uv: float
+) -> tuple[Ints, Ints]:
+    """Return the channels to use and the trials to keep, and report the others.
+
+    Both arrays are (n_trials, n_channels, n_samples): with lost samples as NaN, and held over.
+    """
+    rate = recording.sampling_rate
+    n_stretch = round(_STRETCH_S * rate)
+
+    def stretches(values: Floats) -> Floats:
+        n_whole = (values.shape[-1] - cue_sample) // n_stretch
+        span = values[..., cue_sample : cue_sample + n_whole * n_stretch]
+        return span.reshape(*values.shape[:2], n_whole, n_stretch)
+
+    raw = stretches(raw_uv)
+    missing = ~np.isfinite(raw)
+    lost = (missing.mean(axis=-1) > 0.5).any(axis=-1)
+    lost |= missing.mean(axis=(-1, -2)) > _MOST_LOST_SHARE
+    railed = np.nan_to_num(abs(raw)).min(axis=-1).max(axis=-1) >= rail_uv
+    flat = (abs(np.diff(stretches(held_uv))).mean(axis=-1).min(axis=-1) < _LEAST_STEP_UV) & ~lost
+
+    dead = (railed | flat).mean(axis=0) > _DEAD_SHARE
+    if dead.all():
+        raise InputError(
+            "Every channel is flat or railed in much of the recording. Check the "
+            "electrodes with `mubeta check` and record again, or give the file's --unit."
+        )
+    for channel in np.flatnonzero(dead):
+        cause = "railed" if 2 * railed[:, channel].sum() >= flat[:, channel].sum() else "flat"
+        _log.warning("%s is %s, so the model ignores it.", recording.channels[channel], cause)
+
+    in_band = filter_causally(butterworth((8, 30), rate, 2), held_uv[:, ~dead])[..., cue_sample:]
+    powers = np.mean(in_band**2, axis=-1)
+    reasons = {
+        "span a gap of lost samples": lost,
+        "have a railed or flat channel": (railed | flat)[:, ~dead],
+        "have a large artifact": powers > _ARTIFACT_POWER * np.median(powers, axis=0),
+    }
+    keep = np.ones(len(raw_uv), dtype=bool)
+    for reason, faults in reasons.items():
+        if n_spoiled := np.count_nonzero(keep & faults.any(axis=1)):
+            _log.warning("Left out %d of %d trials that %s.", n_spoiled, len(keep), reason)
+        keep &= ~faults.any(axis=1)
+    return np.flatnonzero(~dead), np.flatnonzero(keep)

@@ -12,12 +12,14 @@ from typing import Any
 import numpy as np
 
 from mubeta._arrays import Floats
-from mubeta._errors import InputError, import_extra
+from mubeta._console import printable
+from mubeta._errors import InputError
+from mubeta._imports import import_extra
 from mubeta._recordings import limits
 from mubeta._recordings.contents import Contents, Hints, Marker
 from mubeta._recordings.cue_columns import CueColumn, add_cues_of, choose_cue_columns
 from mubeta._recordings.gaps import BLOCK_VALUES, CUT_LABEL, LOST_LABEL, lost_columns
-from mubeta._recordings.labels import Role, printable, role_of
+from mubeta._recordings.labels import Role, role_of
 
 # Each format's first bytes, and the ending that MNE insists on.
 _FORMATS = {

@@ -9,9 +9,8 @@ import numpy as np
 from mubeta._headsets import UV_PER_COUNT
 from mubeta._recordings import limits
 from mubeta._recordings.contents import BOARDS, Contents, Hints
-from mubeta._recordings.packet_counter import PacketCounter
-from mubeta._recordings.text.lines import head_text, line_batches
-from mubeta._recordings.timeline import Rows, placed_blocks
+from mubeta._recordings.text.dialect import head_text, line_batches
+from mubeta._recordings.timeline import PacketCounter, Rows, placed_blocks
 
 _SEPARATOR = r"[,;\t |\"]+"
 _ROW = rf'[ "]*[0-9A-F]{{2}}(?:{_SEPARATOR}[0-9A-F]{{6}}){{%s}}(?![0-9A-F.])'

@@ -10,19 +10,25 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mubeta._arrays import Floats
+from mubeta._console import printable
 from mubeta._errors import InputError
 from mubeta._recordings import limits
 from mubeta._recordings.contents import BOARDS, Contents, Hints
 from mubeta._recordings.gaps import BLOCK_VALUES
-from mubeta._recordings.labels import printable, split_unit
-from mubeta._recordings.packet_counter import PacketCounter
+from mubeta._recordings.labels import split_unit
 from mubeta._recordings.text.channel_rows import read_channel_rows
-from mubeta._recordings.text.dialect import clock_s
+from mubeta._recordings.text.dialect import clock_s, head_text, line_batches, mend_code_page
 from mubeta._recordings.text.layout import TABLE, Layout, cue_candidates, find_layout
-from mubeta._recordings.text.lines import head_text, line_batches, mend_code_page
 from mubeta._recordings.text.preview import PREVIEW_LINES, Preview, preview_of, stated_rate
 from mubeta._recordings.text.rows import RowParser
-from mubeta._recordings.timeline import Rows, is_regular, measured_rate, placed_blocks, unix_tick_s
+from mubeta._recordings.timeline import (
+    PacketCounter,
+    Rows,
+    is_regular,
+    measured_rate,
+    placed_blocks,
+    unix_tick_s,
+)
 
 _WIFI_SPEEDUPS = (2, 4, 8)
 

@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 
 from mubeta._arrays import Floats
-from mubeta._console import quoted
-from mubeta._errors import InputError, import_extra
+from mubeta._console import printable, quoted
+from mubeta._errors import InputError
+from mubeta._imports import import_extra, intercepted
 from mubeta._recordings import limits
 from mubeta._recordings.contents import BOARDS, Contents, Hints, Marker
 from mubeta._recordings.cue_columns import CueColumn, add_cues_of, choose_cue_columns
 from mubeta._recordings.gaps import spread_out
-from mubeta._recordings.labels import Role, find_named, printable, role_of
+from mubeta._recordings.labels import Role, find_named, role_of
 from mubeta._recordings.timeline import Rows, Timeline, measured_rate, onsets_by_clock
 
 Stream = dict[str, Any]
@@ -95,23 +96,16 @@ def _rate_fault(times_s: Floats, rate: float) -> list[str]:
 
 def _load(path: Path, faults: list[str]) -> list[Stream]:
     pyxdf = import_extra("pyxdf", extra="formats", purpose="Reading XDF")
-
-    def keep_quiet(record: logging.LogRecord) -> bool:
-        """Stand in for the tracebacks that pyxdf logs while it skips damage."""
-        if record.levelno >= logging.ERROR and not faults:
-            faults.append("It is cut off or damaged, and the readable part is used.")
-        return False
-
-    logger = logging.getLogger("pyxdf.pyxdf")
-    logger.addFilter(keep_quiet)
     try:
-        # Dejittering would spread the samples evenly over the gaps, and so away from the markers.
-        with path.open("rb") as file, np.errstate(all="ignore"):
-            return pyxdf.load_xdf(file, dejitter_timestamps=False)[0]
+        # pyxdf logs tracebacks while it skips damage.
+        with path.open("rb") as file, np.errstate(all="ignore"), intercepted("pyxdf.pyxdf") as log:
+            # Dejittering would spread the samples evenly over the gaps, away from the markers.
+            streams = pyxdf.load_xdf(file, dejitter_timestamps=False)[0]
     except Exception as error:  # pyxdf has no error of its own
         raise InputError(f"It is damaged XDF ({error!r:.200}). Copy or record it again.") from error
-    finally:
-        logger.removeFilter(keep_quiet)
+    if any(record.levelno >= logging.ERROR for record in log):
+        faults.append("It is cut off or damaged, and the readable part is used.")
+    return streams
 
 
 def _eeg_streams(streams: list[Stream], wanted: str | None) -> list[Stream]:

@@ -7,12 +7,12 @@ from pathlib import Path
 import numpy as np
 
 from mubeta._arrays import Floats
+from mubeta._console import printable
 from mubeta._errors import InputError
 from mubeta._recordings import limits
 from mubeta._recordings.cue_columns import looks_like_labels
-from mubeta._recordings.labels import Role, printable, role_of
-from mubeta._recordings.text.dialect import is_comment, sniff
-from mubeta._recordings.text.lines import head_text, line_batches
+from mubeta._recordings.labels import Role, role_of
+from mubeta._recordings.text.dialect import head_text, is_comment, line_batches, sniff
 
 _LEAST_SAMPLES = 50  # more than any board has columns
 _MOST_UNNAMED_ROWS = 64

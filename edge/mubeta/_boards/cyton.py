@@ -1,0 +1,270 @@
+"""The Cyton and the Daisy: their commands, their packets, and a driver on pyserial alone.
+
+That driver needs no second process, and wakes once a read. firmware_notes/board_protocols.md
+describes the protocol.
+"""
+
+import contextlib
+import os
+import re
+import sys
+import threading
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import serial
+from numpy.typing import NDArray
+
+from mubeta._arrays import Floats
+from mubeta._boards.link import WAIT_S, Burst, Link
+from mubeta._errors import InputError
+from mubeta._headsets import CYTON_RAILS_UV, FULL_SCALE, GAINS, HEADSETS, USUAL_GAIN
+from mubeta._montage import unnamed
+
+INPUT_NAMES = "12345678QWERTYUI"
+REPLY_S = 3.0
+COMMAND_GAP_S = 0.15  # the dongle holds one command at a time, and drops one that comes too soon
+TRIES = 3
+_SETTINGS_A_PACKET = 3  # of nine bytes each; a radio packet holds 31
+
+
+PACKET_BYTES = 33
+_HEADER = 0xA0
+_FOOTERS = bytes(range(0xC0, 0xC7))
+_WORD = np.dtype(">i4")
+
+
+_BUFFER_BYTES = 4096  # a port holds this much, which is half a second of packets
+_BACKLOG_BYTES = 1000  # more than a hop, and less than macOS gives in one read
+_LEAST_PATIENCE_S, _MOST_PATIENCE_S = 0.02, 0.35
+
+
+class DaisyFittedError(InputError):
+    """A board that was asked for as a Cyton has a Daisy on it."""
+
+
+@dataclass(frozen=True)
+class CytonSetup:
+    """How a board is to stream."""
+
+    daisy: bool
+    gain: int = USUAL_GAIN
+
+    @property
+    def n_channels(self) -> int:
+        return 16 if self.daisy else 8
+
+    @property
+    def last_command(self) -> str:
+        """What puts the board back to its defaults, if anything has to."""
+        return "" if self.gain == USUAL_GAIN else "d"
+
+    def apply(self, ask: Callable[[str], str], name: str) -> None:
+        """Set up an idle board that is at its defaults. `ask` returns the reply to a command."""
+        # The banner can miss a Daisy, and this makes the board look for it again.
+        if self.daisy and "16" not in ask("C"):
+            raise InputError(
+                f"{name} has no Daisy. Use --board cyton, or switch it off and press the Daisy "
+                "into place."
+            )
+        rows = range(self.n_channels if self.gain != USUAL_GAIN else 0)
+        for first in rows[::_SETTINGS_A_PACKET]:
+            settings = [eeg_setting(row, self.gain) for row in rows[first:][:_SETTINGS_A_PACKET]]
+            replies = (ask("".join(settings)) for _ in range(TRIES))
+            if not any(reply.count("Success") >= len(settings) for reply in replies):
+                raise InputError(
+                    f"{name} does not confirm its gain. Bring it nearer to the dongle; if its "
+                    "firmware is older than version 2, update that or leave --gain out."
+                )
+
+
+def eeg_setting(row: int, gain: int) -> str:
+    """Spell the command that puts an input on the common reference and the bias, at a gain."""
+    return f"x{INPUT_NAMES[row]}0{GAINS.index(gain)}0110X"
+
+
+def reset_cyton(port: serial.Serial, *, daisy: bool) -> None:
+    """Reset the board, and make sure that it has no Daisy that was not asked for.
+
+    Nothing later would tell: read as the wrong kind, either gives plausible nonsense.
+    """
+    banner = ask(port, "v", reply_start=b"OpenBCI")
+    if not banner:
+        raise InputError(
+            f"No Cyton answers on {port.port}. Check that this is the dongle's port, that the "
+            "dongle's switch is at GPIO 6, that the board is on, and that no other program is "
+            "reading the port."
+        )
+    if "Daisy" in banner and not daisy:
+        raise DaisyFittedError(
+            f"The Cyton on {port.port} has a Daisy on it. Use --board daisy, or take the Daisy off."
+        )
+
+
+def ask(port: serial.Serial, command: str, *, reply_start: bytes = b"", n_replies: int = 1) -> str:
+    """Return the reply to a command, or "" if there is none.
+
+    Any packets of a stream that was left running are passed over.
+    """
+    port.write(command.encode())
+    heard, deadline_s = b"", time.monotonic() + REPLY_S
+    while time.monotonic() < deadline_s or (port.in_waiting and len(heard) < 100_000):
+        heard += port.read(max(port.in_waiting, 1))
+        if re.search(rb"Failure: Comm.*\$\$\$", heard):
+            raise InputError(
+                f"The dongle on {port.port} cannot reach the Cyton. Slide the board's switch to "
+                "PC, check its battery, and bring it near. If it is on, the two may be on "
+                "different radio channels: let the OpenBCI GUI's AUTO-SCAN find it once."
+            )
+        reply = re.search(reply_start + rb".*\$\$\$", heard, re.DOTALL)
+        if reply and reply[0].count(b"$$$") >= n_replies:
+            return reply[0].decode("latin-1")
+    return ""
+
+
+class PacketParser:
+    """Finds the samples in a stream of bytes, however it is cut and whatever lies between them."""
+
+    def __init__(self, *, daisy: bool) -> None:
+        self._daisy = daisy
+        self._unread = self._even = b""
+
+    def feed(self, data: bytes) -> tuple[bytes, NDArray[np.int32]]:
+        """Return the counters, and the counts of shape (8 or 16, n), that `data` completes."""
+        packets = self._frame(self._unread + data)
+        if not self._daisy:
+            return packets[1::PACKET_BYTES], _counts(packets)
+        evens, odds = self._pair(packets)
+        return evens[1::PACKET_BYTES], np.concatenate([_counts(odds), _counts(evens)])
+
+    def _frame(self, data: bytes) -> bytes:
+        """Return the whole packets, end to end."""
+        n_packets = len(data) // PACKET_BYTES
+        end = n_packets * PACKET_BYTES
+        headers, footers = data[:end:PACKET_BYTES], data[PACKET_BYTES - 1 :: PACKET_BYTES]
+        if headers.count(_HEADER) == n_packets and not footers.strip(_FOOTERS):
+            self._unread = data[end:]
+            return data[:end]
+        start, packets = 0, []
+        while 0 <= (start := data.find(_HEADER, start)) <= len(data) - PACKET_BYTES:
+            if data[start + PACKET_BYTES - 1] in _FOOTERS:
+                packets.append(data[start : start + PACKET_BYTES])
+                start += PACKET_BYTES
+            else:
+                start += 1  # the header's value also occurs in data
+        self._unread = data[start:] if start >= 0 else b""
+        return b"".join(packets)
+
+    def _pair(self, packets: bytes) -> tuple[bytes, bytes]:
+        """Keep each even packet (inputs 9-16) that an odd one (1-8) directly follows, and that."""
+        evens = odds = b""
+        for start in range(0, len(packets), PACKET_BYTES):
+            packet = packets[start : start + PACKET_BYTES]
+            if self._even and packet[1] == self._even[1] + 1:
+                evens, odds = evens + self._even, odds + packet
+            self._even = b"" if packet[1] % 2 else packet
+        return evens, odds
+
+
+def _counts(packets: bytes) -> NDArray[np.int32]:
+    """Read each 24-bit count with the byte after it, and shift that out, which keeps the sign."""
+    shape = (8, len(packets) // PACKET_BYTES)
+    return np.ndarray(shape, _WORD, packets, 2 if packets else 0, (3, PACKET_BYTES)) >> 8
+
+
+class CytonSerialLink(Link):
+    """Streams from a board that has just been reset, and closes its port at the end.
+
+    The reader takes the bytes from the port itself. A thread steps in only when it is late.
+    """
+
+    def __init__(self, name: str, port: serial.Serial, setup: CytonSetup) -> None:
+        self.name, self.channels = name, unnamed(setup.n_channels)
+        self.sampling_rate = HEADSETS["daisy" if setup.daisy else "cyton"].sampling_rate
+        self._port, self._parser = port, PacketParser(daisy=setup.daisy)
+        self.port, self._last_command = port.port, setup.last_command
+        self._descriptor = None if sys.platform == "win32" else port.fileno()
+        self._gains = [setup.gain] * setup.n_channels
+        self._uv_per_count = self._scale()
+        self._port_lock, self._kept = threading.Lock(), list[bytes]()
+        self._late_at_s = 0.0
+        self._ask("d")
+        try:
+            setup.apply(self._ask, name)
+            port.write(b"b")
+        except BaseException:
+            self.close()
+            raise
+        threading.Thread(target=self._keep_for_late_reader, name=name, daemon=True).start()
+
+    def read(self, delay_s: float = 0.0) -> Burst | None:
+        # Scaled by the delay, since the faster the stream, the sooner the port is full.
+        patience_s = min(max(3.5 * delay_s, _LEAST_PATIENCE_S), _MOST_PATIENCE_S)
+        self._late_at_s = time.perf_counter() + patience_s
+        if delay_s:
+            time.sleep(delay_s)
+        with self._port_lock:
+            data = self._waiting()
+            if self._kept:
+                data, self._kept = b"".join([*self._kept, data]), []
+            counters, counts = self._parser.feed(data)
+            if not counters:
+                counters, counts = self._wait_for_samples()
+        return Burst(counters, np.multiply(counts, self._uv_per_count)) if counters else None
+
+    def send(self, command: str) -> None:
+        self._port.write(command.encode())
+        for name, digit in re.findall(r"x(\w)\d(\d)\d{4}X", command):
+            self._gains[INPUT_NAMES.index(name)] = GAINS[int(digit)]
+        self._uv_per_count = self._scale()
+        time.sleep(COMMAND_GAP_S)
+
+    def close(self) -> None:
+        with contextlib.suppress(OSError):
+            if self._last_command:
+                self.send(self._last_command)
+            self._port.write(b"s")
+        with self._port_lock:
+            self._port.close()
+
+    def _ask(self, command: str) -> str:
+        reply = ask(self._port, command, n_replies=max(command.count("X"), 1))
+        if "X" in command:
+            time.sleep(COMMAND_GAP_S)
+        return reply
+
+    def _scale(self) -> float | Floats:
+        uv_per_count = [CYTON_RAILS_UV[gain] / FULL_SCALE for gain in self._gains]
+        return uv_per_count[0] if len(set(self._gains)) == 1 else np.array(uv_per_count)[:, None]
+
+    def _waiting(self) -> bytes:
+        """Take what the port holds. Where it can, this skips pyserial, at a third of the cost."""
+        if self._descriptor is None:
+            return self._port.read(self._port.in_waiting)
+        data = b""
+        with contextlib.suppress(BlockingIOError):
+            data = chunk = os.read(self._descriptor, _BUFFER_BYTES)
+            while len(chunk) >= _BACKLOG_BYTES:
+                data += (chunk := os.read(self._descriptor, _BUFFER_BYTES))
+        return data
+
+    def _wait_for_samples(self) -> tuple[bytes, np.ndarray]:
+        deadline_s = time.perf_counter() + WAIT_S
+        while True:
+            counters, counts = self._parser.feed(self._port.read(1) + self._waiting())
+            if counters or time.perf_counter() >= deadline_s:
+                return counters, counts
+
+    def _keep_for_late_reader(self) -> None:
+        with contextlib.suppress(OSError):  # the reader will meet it too
+            while True:
+                time.sleep(max(self._late_at_s - time.perf_counter(), _LEAST_PATIENCE_S))
+                if time.perf_counter() < self._late_at_s:
+                    continue
+                with self._port_lock:
+                    if not self._port.is_open:
+                        return
+                    if data := self._waiting():
+                        self._kept.append(data)

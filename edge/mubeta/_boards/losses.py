@@ -1,0 +1,185 @@
+"""Counting lost samples from each board's packet counter, and putting NaN in their places."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from mubeta._arrays import Floats
+from mubeta._boards.link import Burst
+
+LONGEST_GAP_S = 10.0  # a longer gap tells a decoder nothing more, and would only fill files
+PAUSE_S = 0.5  # half a turn of an OpenBCI counter: from here on, whole turns may be missing
+CATCH_UP_S = 0.25
+
+
+@dataclass(frozen=True)
+class Numbering:
+    """A board's packet counter.
+
+    Attributes
+    ----------
+    period : int
+        Samples after which the counter repeats.
+    lost_between : callable
+        From two successive counters to the samples lost between them, short of whole periods;
+        or to None if the second sample is not a real one.
+    cycles : tuple of bytes
+        The counters of a stream with no loss, for over a period, in each form that they can take.
+    invalid_at_start : (slice, int)
+        The channels whose first samples are not real ones, and how many those are.
+    """
+
+    period: int
+    lost_between: Callable[[int, int], int | None]
+    cycles: tuple[bytes, ...]
+    invalid_at_start: tuple[slice, int] = (slice(0), 0)
+
+    def follows(self, previous: int, counters: bytes) -> bool:
+        """Tell at little cost that nothing is lost. False means only that something may be."""
+        run = previous.to_bytes() + counters
+        for cycle in self.cycles:  # noqa: SIM110
+            if run in cycle:
+                return True
+        return False
+
+
+def _cyton(previous: int, counter: int) -> int:
+    return (counter - previous - 1) % 256
+
+
+def _daisy(previous: int, counter: int) -> int | None:
+    # Missing the first packet of a pair, BrainFlow uses the one before again, counter and all.
+    return None if counter == previous else (counter - previous - 1) % 256 // 2
+
+
+def _ganglion(previous: int, counter: int) -> int:
+    """Packets hold two samples. Firmware 3 counts 100-199; firmware 2 a lone 0, then 101-200."""
+    if counter == 0 and previous > 100:
+        return 2 * (200 - previous)
+    lone_sample = previous == 200 and counter != 200
+    return 2 * max((counter - previous) % 100 - 1, 0) + lone_sample
+
+
+def _ganglion_wifi(previous: int, counter: int) -> int:
+    return 0 if (previous, counter) == (199, 0) else (counter - previous - 1) % 201
+
+
+def _twice(numbers: range) -> bytes:
+    return bytes(sorted(2 * [*numbers]))
+
+
+CYTON = Numbering(256, _cyton, (2 * bytes(range(256)),))
+DAISY = Numbering(128, _daisy, (2 * bytes(range(0, 256, 2)),), invalid_at_start=(slice(8, 16), 1))
+GANGLION = Numbering(
+    200,
+    _ganglion,
+    (2 * _twice(range(100, 200)), 2 * (b"\0" + _twice(range(101, 201)))),
+    invalid_at_start=(slice(None), 2),  # firmware 3 sends its first packet half filled
+)
+GANGLION_WIFI = Numbering(201, _ganglion_wifi, (3 * bytes(range(201)),))
+UNNUMBERED = Numbering(1, lambda previous, counter: 0, (bytes(1024),))
+
+
+class Timeline:
+    """Counts losses exactly from the packet counter, and its whole turns from the clock.
+
+    A pause alone proves no loss, for a busy computer delivers late and then catches up. So the
+    samples after a pause are held for `CATCH_UP_S`, and only what is still missing then is lost.
+    """
+
+    def __init__(self, numbering: Numbering, sampling_rate: float) -> None:
+        self._numbering, self._sampling_rate = numbering, sampling_rate
+        self._held: list[Burst] = []
+        self._counter: int | None = None  # of the last sample placed, if it came on this link
+        self._placed_s: float | None = None  # when that sample arrived
+        self.n_lost = 0  # in what `place` last returned
+
+    def restart(self) -> None:
+        """Expect a new link, whose counter starts afresh. What was held is stale by now."""
+        self._held, self._counter = [], None
+
+    def place(self, burst: Burst) -> Floats:
+        """Return the samples that `burst` settles, shape (n_channels, n); there may be none."""
+        self.n_lost = 0
+        if self._is_in_step(burst):
+            self._counter, self._placed_s = burst.counters[-1], burst.arrival_s
+            return burst.samples_uv
+        self._held.append(burst)
+        counters = b"".join(held.counters for held in self._held)
+        if self._in_doubt(counters):
+            return burst.samples_uv[:, :0]
+        samples_uv = np.concatenate([held.samples_uv for held in self._held], axis=1)
+        if self._counter is None:
+            rows, n_invalid = self._numbering.invalid_at_start
+            # Dropping them would shift all others.
+            samples_uv[rows, :n_invalid] = samples_uv[rows, n_invalid, None]
+        gaps = self._gaps_by_counter(counters)
+        if not gaps:
+            self._held = []
+            return samples_uv[:, :0]
+        self._add_gap_by_clock(gaps)
+        self._held, self._counter, self._placed_s = [], counters[max(gaps)], burst.arrival_s
+        self.n_lost = sum(gaps.values())
+        return _spread(samples_uv, gaps)
+
+    def _is_in_step(self, burst: Burst) -> bool:
+        return (
+            not self._held
+            and self._counter is not None
+            and not self._follows_pause(burst)
+            and self._numbering.follows(self._counter, burst.counters)
+        )
+
+    def _follows_pause(self, burst: Burst) -> bool:
+        return self._placed_s is not None and burst.arrival_s - self._placed_s > PAUSE_S
+
+    def _paused(self) -> bool:
+        return self._follows_pause(self._held[0])
+
+    def _in_doubt(self, counters: bytes) -> bool:
+        """Say whether later samples are needed to place those that are held."""
+        if self._counter is None:
+            return len(counters) <= max(self._numbering.invalid_at_start[1], 1)
+        if self._held[-1].arrival_s - self._held[0].arrival_s >= CATCH_UP_S:
+            return False
+        before_last = counters[-2] if len(counters) > 1 else self._counter
+        return self._paused() or bool(self._numbering.lost_between(before_last, counters[-1]))
+
+    def _gaps_by_counter(self, counters: bytes) -> dict[int, int]:
+        """Map the index of each real sample to the number lost just before it."""
+        lost_between, previous = self._numbering.lost_between, self._counter
+        gaps = {}
+        for index, counter in enumerate(counters):
+            lost = 0 if previous is None else lost_between(previous, counter)
+            if lost and previous is not None and index + 1 < len(counters):
+                lost_without = lost_between(previous, counters[index + 1])
+                if lost_without is not None and lost_without < lost:
+                    continue  # out of sequence: noise that looked like a packet
+            if lost is not None:
+                gaps[index], previous = lost, counter
+        return gaps
+
+    def _add_gap_by_clock(self, gaps: dict[int, int]) -> None:
+        restarted = self._counter is None
+        if self._placed_s is None or not (restarted or self._paused()):
+            return
+        due = (self._held[-1].arrival_s - self._placed_s) * self._sampling_rate
+        missing = due - len(gaps) - sum(gaps.values())
+        if restarted:
+            index, lost = 0, max(round(missing), 1)
+        elif missing > PAUSE_S * self._sampling_rate:
+            index = max(gaps, key=gaps.__getitem__)  # where the counter jumped, or else first
+            lost = round(missing / self._numbering.period) * self._numbering.period
+        else:
+            return
+        gaps[index] = min(gaps[index] + lost, round(LONGEST_GAP_S * self._sampling_rate))
+
+
+def _spread(samples_uv: Floats, gaps: dict[int, int]) -> Floats:
+    if len(gaps) == samples_uv.shape[1] and not any(gaps.values()):
+        return samples_uv
+    columns = np.cumsum([lost + 1 for lost in gaps.values()]) - 1
+    spread = np.full((len(samples_uv), columns[-1] + 1), np.nan)
+    spread[:, columns] = samples_uv[:, list(gaps)]
+    return spread

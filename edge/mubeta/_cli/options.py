@@ -1,0 +1,112 @@
+"""Types for option values, and the options of the commands that take a model."""
+
+import math
+from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from collections.abc import Callable, Collection
+from pathlib import Path
+
+from mubeta._decoding.decoder import ENGINES, Decoder
+from mubeta._errors import did_you_mean
+from mubeta._model.rules import MOST_BASELINE_S
+from mubeta._recordings.cues import tidy_label
+
+
+def names(text: str) -> tuple[str, ...]:
+    """Parse "a,b,c"."""
+    parts = tuple(part.strip() for part in text.split(","))
+    if not all(parts) or len(set(parts)) < len(parts):
+        raise ArgumentTypeError(f"{text!r} has an empty or repeated name; write it like a,b,c")
+    return parts
+
+
+def classes(text: str) -> tuple[str, ...]:
+    """Parse names, spelled as they will be when a recording is read: "Rest" is "rest"."""
+    if not text.isprintable():
+        raise ArgumentTypeError(f"{text!r} has a control character; give plain names")
+    return names(",".join(map(tidy_label, text.split(","))))
+
+
+def one_of(choices: Collection[str], kind: str) -> Callable[[str], str]:
+    """Make the type of a name from a list, in any case."""
+
+    def parse(text: str) -> str:
+        if text.lower() not in choices:
+            remedy = did_you_mean(text, choices) or f" Choose from {', '.join(choices)}."
+            raise ArgumentTypeError(f"There is no {kind} {text!r}.{remedy}")
+        return text.lower()
+
+    return parse
+
+
+def number(least: float, most: float = math.inf) -> Callable[[str], float]:
+    """Make the type of a finite number within inclusive bounds."""
+
+    def parse(text: str) -> float:
+        try:
+            value = float(text)
+        except ValueError:
+            value = math.nan
+        if not (math.isfinite(value) and least <= value <= most):
+            raise ArgumentTypeError(f"{text!r} is not a number {_bounds(least, most)}")
+        return value
+
+    return parse
+
+
+def whole_number(least: int, most: float = math.inf) -> Callable[[str], int]:
+    """Make the type of an integer within inclusive bounds."""
+
+    def parse(text: str) -> int:
+        if not (text.removeprefix("-").isdecimal() and least <= int(text) <= most):
+            raise ArgumentTypeError(f"{text!r} is not a whole number {_bounds(least, most)}")
+        return int(text)
+
+    return parse
+
+
+def _bounds(least: float, most: float) -> str:
+    return f"of at least {least:.10g}" if math.isinf(most) else f"from {least:.10g} to {most:.10g}"
+
+
+def add_decoder_arguments(
+    parser: ArgumentParser, *, usual_baseline: str = "30", model_help: str = ""
+) -> None:
+    parser.add_argument(
+        "model", type=Path, metavar="MODEL", help=f"a file that `train` wrote{model_help}"
+    )
+    parser.add_argument(
+        "--engine",
+        choices=ENGINES,
+        help="fixed uses integers only (default: float, wherever onnxruntime loads)",
+    )
+    parser.add_argument(
+        "--threshold",
+        type=number(0.01, 1),
+        metavar="P",
+        help="the evidence at which a command fires; higher gives fewer (default: as trained)",
+    )
+    add_baseline_argument(parser, None, f"no command fires meanwhile (default: {usual_baseline})")
+    parser.add_argument("--freeze", action="store_true", help="do not adapt to the signal")
+
+
+def add_baseline_argument(parser: ArgumentParser, default_s: float | None, remark: str) -> None:
+    parser.add_argument(
+        "--baseline",
+        type=number(0, MOST_BASELINE_S),
+        default=default_s,
+        metavar="S",
+        help=f"the seconds of rest at the start, 0 for none; {remark}",
+    )
+
+
+def open_decoder(args: Namespace) -> Decoder:
+    decoder = Decoder(args.model, args.engine, threshold=args.threshold, baseline_s=args.baseline)
+    if args.freeze:
+        decoder.adapting = False
+    return decoder
+
+
+def add_report_argument(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--report", type=Path, metavar="FILE.html", help="also write a page with plots"
+    )

@@ -1,0 +1,192 @@
+"""One hop in integers, from counts to scores and faults. The C decoder follows it bit for bit."""
+
+import math
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from mubeta._arrays import Floats, Ints
+from mubeta._decoding.engine import CERTAIN, TRAINED_ARTIFACT, Fault
+from mubeta._decoding.fixed_point import Biquads, apply_layer, log, saturate, weigh
+from mubeta._headsets import UV_PER_COUNT
+from mubeta._model.file import Model
+from mubeta._model.tables import ARTIFACT_ENERGY, VALUE_BITS, VALUE_LIMIT, Formats, Whitening
+
+ERROR_BITS = 20  # of the whitened covariance's departure from the identity
+RECIPROCAL_BITS = 60
+PRODUCT_SHIFT = 12  # makes room in a sum of products for the reciprocal
+RATE_BITS = 22
+
+
+class FixedEngine:
+    """Runs a model's integer tables.
+
+    Attributes
+    ----------
+    scores : list of int
+        The last hop's class scores, in nats and Q16.
+    """
+
+    def __init__(self, model: Model) -> None:
+        card, tables = model.card, model.tables()
+        self.samples_uv = np.zeros((len(card.channels), 1 + card.hop_samples))
+        self.scores: list[int] = []
+        self._tables, self._formats, self._is_v1 = tables, tables.formats, model.version == 1
+        bits = tables.formats.coefficient_bits
+        self._command_rows = [card.classes.index(name) for name in card.commands]
+        self._ones = np.ones(card.hop_samples, np.int64)  # a product sums quicker than `sum`
+        self._set_rails(tables.limits.rail)
+        self._biquads = Biquads(tables.sections[tables.row_bands], card.hop_samples, bits)
+        self._taps = None if tables.taps is None else _Taps(tables.taps, card.hop_samples, bits)
+        self._whitener = None
+        if tables.whitening and card.memory_hops:
+            self._whitener = Whitener(tables.whitening, card.memory_hops, tables.formats)
+        self._n_signals = len(tables.log_offsets)
+        self._log_offsets = np.tile(tables.log_offsets, 2 if self._whitener else 1)
+        self._hop_energies = np.zeros((card.window_hops, len(self._log_offsets)), np.int64)
+        self._window_energies = np.ones(len(self._log_offsets), np.int64)  # 1 keeps the log finite
+        self._oldest_hop = 0
+
+    def step(self) -> tuple[list[float], list[int], Fault | None, int]:
+        tables, formats = self._tables, self._formats
+        counts = np.rint(self.samples_uv / UV_PER_COUNT)
+        counts = np.maximum(np.minimum(counts, VALUE_LIMIT), -VALUE_LIMIT - 1).astype(np.int64)
+        steps = saturate(counts[:, 1:] - counts[:, :-1], formats.step_limit)
+        signals = self._biquads.filter(tables.spatial @ steps >> formats.spatial_shift)
+        if self._taps:
+            signals = self._taps.filter(signals)
+        if self._whitener:
+            signals = self._whitener.signals(signals)
+        signals = signals >> tables.power_shift
+        energies = np.vecdot(signals, signals)
+        self._log_powers = log(self._slide_window(energies)) + self._log_offsets
+
+        values = adapted = self._log_powers[: self._n_signals]
+        for layer in tables.layers:
+            values = apply_layer(layer, values, formats)
+        self.scores = values.tolist()
+        gate = apply_layer(tables.gate, self._log_powers[-self._n_signals :], formats).tolist()
+        if self._is_v1:
+            self._gate_scores, gate = gate, self._drives(gate)
+        elif tables.adapted_gate:
+            gate += apply_layer(tables.adapted_gate, adapted, formats).tolist()
+        else:
+            gate += [0] * len(gate)
+        fault, power = self._fault(counts[:, 1:], steps), self._power(energies[-self._n_signals :])
+        return _probabilities(self.scores), gate, fault, power
+
+    def gate_inputs(self) -> Floats:
+        if self._is_v1:
+            return np.array(self._gate_scores) / 2**VALUE_BITS
+        return np.roll(self._log_powers, self._n_signals) / 2**VALUE_BITS
+
+    def set_rail(self, rail_uv: float) -> None:
+        self._set_rails(round(rail_uv / UV_PER_COUNT))
+
+    def _set_rails(self, counts: Ints | int) -> None:
+        used = self._tables.limits.rail > 0
+        self._rail_sums = np.where(used, counts, np.int64(2**32)) * len(self._ones)
+
+    def learn(self) -> None:
+        if self._whitener:
+            self._whitener.learn()
+
+    def forget(self) -> None:
+        if self._whitener:
+            self._whitener.forget()
+
+    def _slide_window(self, energies: Ints) -> Ints:
+        self._window_energies += energies - self._hop_energies[self._oldest_hop]
+        self._hop_energies[self._oldest_hop] = energies
+        self._oldest_hop = (self._oldest_hop + 1) % len(self._hop_energies)
+        return self._window_energies
+
+    def _drives(self, gate_scores: list[int]) -> list[int]:
+        shares, gate = weigh([self.scores[row] for row in self._command_rows]), weigh(gate_scores)
+        activity, total = CERTAIN * sum(gate[:-1]) // sum(gate), sum(shares)
+        return [activity * share // total for share in shares]
+
+    def _fault(self, counts: Ints, steps: Ints) -> Fault | None:
+        limits = self._tables.limits
+        if np.count_nonzero(abs(counts @ self._ones) >= self._rail_sums):
+            return Fault.RAILED
+        if np.count_nonzero(abs(steps) @ self._ones < limits.flat):
+            return Fault.FLAT
+        swings = abs(steps @ limits.swing_weights) >> self._formats.swing_bits
+        return Fault.ARTIFACT if np.count_nonzero(swings > limits.swing) else None
+
+    def _power(self, energies: Ints) -> int:
+        limits = self._tables.limits
+        parts = np.minimum(energies >> limits.energy_shifts, self._formats.energy_cap)
+        return int(parts @ limits.energy_weights) // (ARTIFACT_ENERGY // TRAINED_ARTIFACT)
+
+
+class _Taps:
+    """FIR filters, each summing over a run of rows."""
+
+    def __init__(self, taps: Ints, hop_samples: int, bits: int) -> None:
+        self._bits = bits
+        n_signals, rows_per_signal, n_taps = taps.shape
+        self._oldest_first = np.ascontiguousarray(taps[:, :, None, ::-1])
+        self._history = np.zeros((n_signals, rows_per_signal, n_taps - 1 + hop_samples), np.int64)
+        self._spans = sliding_window_view(self._history, n_taps, axis=2)
+
+    def filter(self, rows: Ints) -> Ints:
+        hop_samples = rows.shape[1]
+        self._history[..., :-hop_samples] = self._history[..., hop_samples:]
+        self._history[..., -hop_samples:] = rows.reshape(len(self._history), -1, hop_samples)
+        return np.vecdot(self._oldest_first, self._spans).sum(axis=1) >> self._bits
+
+
+def _probabilities(scores: list[int]) -> list[float]:
+    """Show scores to people. No decision depends on these floats."""
+    best = max(scores)
+    weights = [math.exp((score - best) / 2**VALUE_BITS) for score in scores]
+    total = sum(weights)
+    return [weight / total for weight in weights]
+
+
+class Whitener:
+    """P ← P − (E·P + P·E) / 4n, where E is a hop's whitened covariance less the identity."""
+
+    def __init__(
+        self, whitening: Whitening, memory_hops: tuple[int, int], formats: Formats
+    ) -> None:
+        self._formats = formats
+        self._gains, self._filters = whitening.gains[..., None], whitening.filters
+        self._first_memory_hops, self._most_memory_hops = memory_hops
+        self._identity = np.eye(whitening.gains.shape[1], dtype=np.int64)
+        self.forget()
+
+    def forget(self) -> None:
+        self._matrices = np.tile(
+            self._identity << self._formats.whitener_bits, (len(self._gains), 1, 1)
+        )
+        self._memory_hops = self._first_memory_hops
+
+    def signals(self, rows: Ints) -> Ints:
+        """Map filtered rows (n_rows, n) to the adapted signals, followed by the unadapted."""
+        formats = self._formats
+        by_band = rows.reshape(*self._gains.shape[:2], -1)
+        steady = saturate(by_band * self._gains >> formats.gain_bits, formats.white_limit)
+        self._white = saturate(
+            self._matrices @ steady >> formats.whitener_bits, formats.white_limit
+        )
+        mixed = self._filters @ np.array([self._white, steady]) >> formats.white_bits
+        return mixed.reshape(-1, rows.shape[1])
+
+    def learn(self) -> None:
+        formats = self._formats
+        _, rank, hop_samples = self._white.shape
+        products = self._white @ self._white.mT
+        outlying = products.trace(axis1=1, axis2=2) // (formats.outlier_power * rank)
+        reciprocals = (1 << RECIPROCAL_BITS) // np.maximum(
+            outlying, hop_samples << 2 * formats.white_bits
+        )
+        scaled = (products >> PRODUCT_SHIFT) * reciprocals[:, None, None]
+        covariances = scaled >> (RECIPROCAL_BITS - PRODUCT_SHIFT - ERROR_BITS)
+        push = (covariances - (self._identity << ERROR_BITS)) @ self._matrices >> ERROR_BITS
+        rate = (1 << RATE_BITS) // (4 * self._memory_hops)
+        change = (push + push.mT) * rate >> RATE_BITS
+        self._matrices = saturate(self._matrices - change, formats.whitener_limit)
+        self._memory_hops = min(self._memory_hops + 1, self._most_memory_hops)

@@ -1,0 +1,77 @@
+"""Loading libraries that may be missing, with an error that says how to get them."""
+
+import importlib
+import logging
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from types import ModuleType
+from typing import Any
+
+from mubeta._errors import InputError
+
+
+def import_pylsl() -> ModuleType:
+    try:
+        return import_extra("pylsl", extra="lsl", purpose="LSL")
+    except RuntimeError as error:
+        raise InputError(
+            "pylsl cannot load the library liblsl, which it does not bring on ARM. Get it from "
+            "https://github.com/sccn/liblsl (a release, or build it), and set PYLSL_LIB to the "
+            "path of liblsl.so."
+        ) from error
+
+
+def import_onnxruntime(purpose: str) -> ModuleType:
+    # Otherwise it reports its use to Microsoft, from threads of its own.
+    os.environ.setdefault("ORT_DISABLE_TELEMETRY", "1")
+    try:
+        return importlib.import_module("onnxruntime")
+    except ImportError as error:
+        raise InputError(
+            f"{purpose} needs onnxruntime, which cannot load here ({error}). It has packages for "
+            "64-bit Python only, and on an Intel Mac only up to Python 3.13; on Windows it needs "
+            "Microsoft's Visual C++ runtime. Without it, models run with --engine fixed."
+        ) from error
+
+
+def import_extra(module: str, *, extra: str, purpose: str) -> ModuleType:
+    """Import an optional dependency, or say which extra brings it."""
+    try:
+        return importlib.import_module(module)
+    except ModuleNotFoundError as error:
+        raise missing_extra(error.name or module, extra=extra, purpose=purpose) from error
+
+
+def missing_extra(module: str, *, extra: str, purpose: str) -> InputError:
+    return InputError(
+        f"{purpose} needs the extra [{extra}], and {module} is not installed. "
+        f'In the mubeta folder, run: pip install ".[{extra}]"'
+    )
+
+
+@contextmanager
+def intercepted(logger_name: str) -> Iterator[list[logging.LogRecord]]:
+    """Collect what a library logs during a call that offers no other way to learn or quiet it.
+
+    The logger keeps its level and its handlers, and is as it was once the call is over.
+    """
+    records: list[logging.LogRecord] = []
+
+    def keep(record: logging.LogRecord) -> bool:
+        records.append(record)
+        return False
+
+    logger = logging.getLogger(logger_name)
+    logger.addFilter(keep)
+    try:
+        yield records
+    finally:
+        logger.removeFilter(keep)
+
+
+def from_trainer(name: str) -> Any:
+    """Load one of the entry points by which the trainer, which is never imported, joins in."""
+    from importlib.metadata import entry_points
+
+    return entry_points(group="mubeta.trainer")[name].load()

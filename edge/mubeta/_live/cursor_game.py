@@ -1,0 +1,104 @@
+"""A game for learning the skill: steer a cursor to cued targets."""
+
+import logging
+import math
+import os
+from contextlib import suppress
+from dataclasses import replace
+from itertools import count
+from pathlib import Path
+
+import numpy as np
+
+from mubeta._arrays import Floats
+from mubeta._boards.board import Board
+from mubeta._decoding.decision import Decision
+from mubeta._errors import InputError
+from mubeta._live import protocol
+from mubeta._live.cued_run import CuedRun
+from mubeta._live.decoding import Decoding
+from mubeta._live.loop import Listener
+from mubeta._live.recorder import Recorder
+from mubeta._recordings.recording import REST
+
+_log = logging.getLogger(__name__)
+
+TRIALS = 6  # of each class, in a round
+# Targets lie on the unit circle, and rest's at the centre. No two of left, right and rest overlap.
+TARGET_RADIUS = 0.45
+_SPEED_PER_S = 1.3  # were the decoder certain; at this, movements and rest are about as hard
+_REACTION_S = 1.0  # until then the decoder's window is mostly from before the cue
+
+
+class Practice(Listener):
+    """Rounds of cued trials with feedback, each saved as a new recording in `folder`.
+
+    A trial is a hit if the cursor is on the target when its time is up. It does not end sooner,
+    or a model trained on the recording would have seen least of what the person does best.
+
+    Attributes
+    ----------
+    round : CuedRun
+        The first, the one under way, or the last.
+    cursor : ndarray, shape (2,)
+        Within the unit circle.
+    hits : list of bool
+        One for each whole trial of the round.
+    """
+
+    def __init__(self, board: Board, decoding: Decoding, folder: Path) -> None:
+        self.cursor = np.zeros(2)
+        self.hits: list[bool] = []
+        self._board, self._decoding, self._folder = board, decoding, folder
+        self._directions = protocol.directions(decoding.decoder.classes)
+        self._last_decision_s = 0.0
+        self.round = self._new_round()
+
+    def resume(self) -> None:
+        """Go on with the round, or start a new one."""
+        if self.round.phase in ("ready", "ended"):
+            self.close()
+            self.round, self.hits = self._new_round(), []  # and so a name that is still free
+            _log.info("Saving practice to %s", self.round.recorder.path)
+        self.round.resume()
+
+    def close(self) -> None:
+        with suppress(InputError):  # already reported, and no reason to end a run
+            self.round.recorder.close()
+
+    def n_wanted(self) -> int | None:
+        return self.round.n_wanted()
+
+    def board_changed(self, *, connected: bool) -> None:
+        self.round.board_changed(connected=connected)
+
+    def take(self, samples_uv: Floats) -> None:
+        target, n_completed = self.round.label, self.round.completed.total()
+        steering = (
+            self.round.phase == "trial"
+            and self.round.protocol.trial_s - self.round.phase_left_s >= _REACTION_S
+        )
+        for decision in self._decoding.fresh:
+            if steering and decision.quality == "ok":
+                self._steer(decision, min(decision.time - self._last_decision_s, 0.25))
+            self._last_decision_s = decision.time
+        self.round.take(samples_uv)
+        if target and self.round.completed.total() > n_completed:
+            self.hits.append(math.dist(self.cursor, self._directions[target]) <= TARGET_RADIUS)
+        if self.round.phase == "cue":
+            self.cursor = np.zeros(2)
+
+    def _new_round(self) -> CuedRun:
+        paths = (self._folder / f"practice-{number}.bdf" for number in count(1))
+        recorder = Recorder(next(path for path in paths if not os.path.lexists(path)), self._board)
+        decoder = self._decoding.decoder
+        timing = replace(protocol.PRACTICE, baseline_s=decoder.baseline_left_s)  # no cue within it
+        return CuedRun(self._board, recorder, decoder.classes, TRIALS, timing)
+
+    def _steer(self, decision: Decision, elapsed_s: float) -> None:
+        """Let each movement push the cursor its own way, and rest draw it to the centre."""
+        push = -decision.probabilities.get(REST, 0.0) * self.cursor
+        for label, probability in decision.probabilities.items():
+            push += probability * np.array(self._directions[label])
+        moved = self.cursor + _SPEED_PER_S * elapsed_s * push
+        self.cursor = moved / max(math.hypot(*moved), 1.0)

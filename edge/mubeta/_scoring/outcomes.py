@@ -1,0 +1,180 @@
+"""A recording's decisions set beside its cues, and what they made of each trial."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import compress
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mubeta._arrays import Floats, Ints
+from mubeta._decoding.decoder import Decoder
+from mubeta._recordings.recording import BASELINE_S, REST, Cue, Recording
+
+NO_COMMAND = -1
+RECOVERY_S = 1.0  # the rhythms take about this long to return after imagery
+_LEAST_BASELINE_S = 10.0
+_PUSH_SAMPLES = 10_000  # bounds the decoder's working memory
+
+
+REACTION_S = 0.5  # a window that starts sooner after the cue holds time before the imagery
+EARLIEST_COMMAND_S = 1.0  # a command sooner than this cannot be an answer to the cue
+LATEST_COMMAND_S = 1.5  # after the trial's end, while the window still holds its imagery
+SLACK_S = 1e-6  # so that rounding does not move a decision across a boundary
+
+
+@dataclass(frozen=True, eq=False)
+class DecodedRun:
+    """Every decision made on one recording, and what to hold it against.
+
+    Attributes
+    ----------
+    times_s : ndarray, shape (n_decisions,)
+        Rising evenly, except where samples were lost.
+    probabilities : ndarray, shape (n_decisions, n_classes)
+    commands : ndarray, shape (n_decisions,)
+        The index of a class, or NO_COMMAND.
+    cues : tuple of Cue
+        The trials to score.
+    idle : ndarray of bool, shape (n_decisions,)
+        The decisions at which any command is a false one, once the baseline is over.
+    baseline_s : float
+        Until then, commands were held back.
+    """
+
+    times_s: Floats
+    probabilities: Floats
+    commands: Ints
+    cues: tuple[Cue, ...]
+    idle: NDArray[np.bool_]
+    baseline_s: float = 0.0
+
+    @property
+    def hop_s(self) -> float:
+        """The time between decisions, or 0 if there are too few to tell."""
+        return float(np.diff(self.times_s).min()) if len(self.times_s) > 1 else 0.0
+
+    def only(self, trials: Sequence[Cue], held_out: NDArray[np.bool_]) -> "DecodedRun":
+        """Keep those of the run's `trials` that are held out, and the rest before each."""
+        idle = self.idle & held_out[trial_at(self.times_s, trials)]
+        return replace(self, cues=tuple(compress(trials, held_out)), idle=idle)
+
+
+def decode_run(decoder: Decoder, recording: Recording) -> DecodedRun:
+    """Push a recording that is in the model's order through a decoder that has seen nothing."""
+    classes, baseline_s = list(decoder.classes), decoder.baseline_left_s
+    decoder._follow_gain(recording.gain)
+    decisions = []
+    for start in range(0, recording.samples_uv.shape[1], _PUSH_SAMPLES):
+        decisions += decoder.push(recording.samples_uv[:, start : start + _PUSH_SAMPLES])
+    times_s = np.array([decision.time for decision in decisions])
+    probabilities = [[decision.probabilities[name] for name in classes] for decision in decisions]
+    commands = [
+        NO_COMMAND if decision.command is None else classes.index(decision.command)
+        for decision in decisions
+    ]
+    return DecodedRun(
+        times_s,
+        np.reshape(probabilities, (len(decisions), len(classes))),
+        np.array(commands, dtype=np.int64),
+        tuple(cue for cue in recording.cues if cue.label in classes),
+        idle_mask(times_s, recording.cues, decoder.window_s),
+        baseline_s,
+    )
+
+
+def leading_rest_s(cues: Sequence[Cue]) -> float:
+    """Return the baseline that a cued run offers: the time before its first cue, if long enough."""
+    lead_in_s = min((cue.onset_s for cue in cues), default=BASELINE_S)
+    return min(lead_in_s, BASELINE_S) if lead_in_s >= _LEAST_BASELINE_S else 0.0
+
+
+def idle_mask(
+    times_s: Floats, cues: Sequence[Cue], window_s: float, recovery_s: float = RECOVERY_S
+) -> NDArray[np.bool_]:
+    """Mark the decisions whose window, and the moment before it, holds no trial but of rest.
+
+    Give all of a recording's cues: a trial of a class that the model lacks is not rest either.
+    """
+    idle = np.ones(len(times_s), dtype=bool)
+    for cue in cues:
+        if cue.label != REST:
+            first = times_s.searchsorted(cue.onset_s, side="right")
+            idle[first : times_s.searchsorted(cue.end_s + recovery_s + window_s)] = False
+    return idle
+
+
+@dataclass(frozen=True, eq=False)
+class TrialOutcome:
+    """One trial, with classes as indices and times counted from its cue.
+
+    Attributes
+    ----------
+    truth, answer : int
+        The class that was cued, and the one most probable over the trial.
+    command : int
+        The first command that answers the cue, or NO_COMMAND.
+    command_delay_s : float or None
+    could_command : bool
+        False if the trial began within the baseline.
+    duration_s : float
+    times_s, labels : ndarray, shape (n_decisions,)
+        The decisions during the trial.
+    """
+
+    truth: int
+    answer: int
+    command: int
+    command_delay_s: float | None
+    could_command: bool
+    duration_s: float
+    times_s: Floats
+    labels: Ints
+
+
+def trial_outcomes(
+    run: DecodedRun, classes: Sequence[str], window_s: float
+) -> list[TrialOutcome | None]:
+    """Judge each of a run's cues; None stands for a trial that lacks most of its decisions."""
+    hop_s = run.hop_s
+    outcomes: list[TrialOutcome | None] = []
+    for index, cue in enumerate(run.cues):
+        first, stop = np.searchsorted(run.times_s, [cue.onset_s - SLACK_S, cue.end_s + SLACK_S])
+        decidable_s = cue.end_s - max(cue.onset_s, window_s)
+        if first == stop or (stop - first) * hop_s < decidable_s / 2:
+            outcomes.append(None)
+        else:
+            last_s = cue.end_s + LATEST_COMMAND_S
+            for following in run.cues[index + 1 : index + 2]:
+                if following.label != REST:  # a command answers one cue only
+                    last_s = min(last_s, following.onset_s + EARLIEST_COMMAND_S - 2 * SLACK_S)
+            outcomes.append(_judge(run, slice(first, stop), cue, last_s, classes, window_s))
+    return outcomes
+
+
+def _judge(
+    run: DecodedRun, during: slice, cue: Cue, last_s: float, classes: Sequence[str], window_s: float
+) -> TrialOutcome:
+    times_s = run.times_s[during] - cue.onset_s
+    probabilities = run.probabilities[during]
+    scored = times_s >= min(REACTION_S + window_s, times_s[-1]) - SLACK_S
+    first, stop = run.times_s.searchsorted(
+        [cue.onset_s + EARLIEST_COMMAND_S - SLACK_S, last_s + SLACK_S]
+    )
+    fired = first + np.flatnonzero(run.commands[first:stop] != NO_COMMAND)
+    return TrialOutcome(
+        truth=classes.index(cue.label),
+        answer=int(probabilities[scored].mean(axis=0).argmax()),
+        command=int(run.commands[fired[0]]) if len(fired) else NO_COMMAND,
+        command_delay_s=float(run.times_s[fired[0]] - cue.onset_s) if len(fired) else None,
+        could_command=cue.onset_s >= run.baseline_s - SLACK_S,
+        duration_s=cue.duration_s,
+        times_s=times_s,
+        labels=probabilities.argmax(axis=1),
+    )
+
+
+def trial_at(times_s: Floats, cues: Sequence[Cue]) -> Ints:
+    """Give each moment to the trial that ends next, so that folds can divide a whole run."""
+    ends_s = np.maximum.accumulate([cue.end_s for cue in cues])
+    return np.minimum(ends_s.searchsorted(times_s - 1e-6), len(cues) - 1)

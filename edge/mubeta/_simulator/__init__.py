@@ -1,1 +1,0 @@
-"""A simulated person who imagines movements, for demos and tests with no headset."""

@@ -1,0 +1,302 @@
+"""The gate, a linear detector of each command against rest, and the windows that it is fitted to.
+
+`tune` and the trainer both fit it to a trace: what the live decoder saw at every hop of a run.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mubeta._arrays import Floats, Ints
+from mubeta._decoding.decision import Quality
+from mubeta._decoding.decoder import Decoder
+from mubeta._decoding.silence import Tally
+from mubeta._decoding.trigger import Trigger
+from mubeta._model.card import ModelCard
+from mubeta._model.file import Model
+from mubeta._model.rules import Rules
+from mubeta._model.tables import VALUE_BITS, Affine, integer_affine
+from mubeta._recordings.limits import MAX_VALUE_UV
+from mubeta._recordings.recording import REST, Cue, Recording
+from mubeta._scoring.outcomes import (
+    EARLIEST_COMMAND_S,
+    NO_COMMAND,
+    DecodedRun,
+    idle_mask,
+    leading_rest_s,
+    trial_at,
+)
+
+WEIGHTS_NAME, BIAS_NAME = "gate_weights", "gate_bias"  # of the graph's constants
+
+
+NO_CLASS = -1
+_LAG_S = 0.3  # the rhythms follow a cue, and its end, no sooner than this
+
+
+@dataclass(frozen=True, eq=False)
+class Gate:
+    """From log powers to each command's log-odds against rest, in a part for each path.
+
+    The first path is unadapted, and its part averages 0 at rest in training. An adaptive model
+    has a second, whose part averages 0 over whatever adaptation has taken for normal.
+
+    Attributes
+    ----------
+    weights : ndarray, shape (n_paths, n_commands, n_signals)
+    bias : ndarray, shape (n_paths, n_commands)
+    """
+
+    weights: Floats
+    bias: Floats
+
+    def scores(self, log_powers: Floats) -> Floats:
+        """Map (n, n_paths, n_signals) to (n, n_paths, n_commands)."""
+        return np.einsum("pks,nps->npk", self.weights, log_powers) + self.bias
+
+    def constants(self) -> dict[str, Floats]:
+        """Return a Gemm's operands, from the graph's `log_powers` to its `gate_scores`."""
+        n_paths, n_commands, n_signals = self.weights.shape
+        weights, bias = np.zeros((n_signals, n_paths, 2, n_commands)), np.zeros((2, n_commands))
+        for path in range(n_paths):  # the graph has each signal adapted and then unadapted
+            weights[:, -1 - path, path], bias[path] = self.weights[path].T, self.bias[path]
+        return {WEIGHTS_NAME: weights.reshape(n_signals * n_paths, -1), BIAS_NAME: bias.ravel()}
+
+    def tables(self) -> tuple[Affine, Affine | None]:
+        """Return `gate` and `adapted_gate` of the integer tables."""
+        unadapted, *adapted = map(integer_affine, self.weights, self.bias)
+        return unadapted, adapted[0] if adapted else None
+
+    def to_json(self) -> dict[str, Any]:
+        return {"weights": self.weights.tolist(), "bias": self.bias.tolist()}
+
+    @classmethod
+    def from_json(cls, content: dict[str, Any]) -> Self:
+        return cls(np.array(content["weights"], float), np.array(content["bias"], float))
+
+
+@dataclass(frozen=True, eq=False)
+class TrainingNotes:
+    """What `tune` needs to know of a model's past. No engine reads it.
+
+    Attributes
+    ----------
+    gate : Gate
+        As the model has it now.
+    trained_weights : ndarray, shaped like the gate's
+        As `train` left them, so that tuning day after day cannot wander off.
+    class_log_powers : ndarray, shape (n_commands + 1, n_signals)
+        The mean unadapted log powers in training; the last are rest's.
+    """
+
+    gate: Gate
+    trained_weights: Floats
+    class_log_powers: Floats
+
+    def to_json(self) -> dict[str, Any]:
+        return {
+            "gate": self.gate.to_json(),
+            "trained_weights": self.trained_weights.tolist(),
+            "class_log_powers": self.class_log_powers.tolist(),
+        }
+
+    @classmethod
+    def from_json(cls, content: dict[str, Any]) -> Self:
+        arrays = (np.array(content[key], float) for key in ("trained_weights", "class_log_powers"))
+        return cls(Gate.from_json(content["gate"]), *arrays)
+
+
+@dataclass(frozen=True, eq=False)
+class Trace:
+    """One row for each hop, whether or not it gave a decision.
+
+    Attributes
+    ----------
+    times_s : ndarray, shape (n_hops,)
+    decided, clean, late : ndarray of bool, shape (n_hops,)
+        Whether there was a decision, its quality was ok, and its last sample was lost.
+    probabilities : ndarray, shape (n_hops, n_classes)
+    gate_inputs : ndarray, shape (n_hops, n_paths, n_signals)
+    """
+
+    times_s: Floats
+    decided: NDArray[np.bool_]
+    clean: NDArray[np.bool_]
+    late: NDArray[np.bool_]
+    probabilities: Floats
+    gate_inputs: Floats
+    tally: Tally
+
+
+class _Tracer(Decoder):
+    """The live decoder up to its trigger, which `decode_trace` runs once there is a gate."""
+
+    seen: list[tuple[int, bool, bool, list[float]]]
+
+    def _decide(
+        self,
+        probabilities: list[float],
+        scores: list[int],
+        quality: Quality,
+        adapting: bool,
+        late: bool,
+    ) -> None:
+        self.seen.append((self._n_hops - 1, quality == "ok", late, probabilities))
+
+
+def trace(model: Model, recording: Recording, engine: str = "float") -> Trace:
+    """Decode a recording that is in the model's order. Nothing here depends on its gate."""
+    card, decoder = model.card, _Tracer._from_model(model, engine, baseline_s=0)
+    decoder.seen = []
+    decoder._follow_gain(recording.gain)
+    samples_uv = recording.samples_uv
+    hop, n_hops = card.hop_samples, samples_uv.shape[1] // card.hop_samples
+    decided, clean, late = np.zeros((3, n_hops), dtype=bool)
+    probabilities, inputs = np.zeros((n_hops, len(card.classes))), []
+    hops_uv = samples_uv[:, : n_hops * hop].reshape(len(samples_uv), n_hops, hop).swapaxes(0, 1)
+    ordinary = (np.abs(hops_uv).max(axis=(1, 2), initial=0) < MAX_VALUE_UV).tolist()
+    for index, hop_uv in enumerate(hops_uv):
+        decoder._push(hop_uv, finite=ordinary[index])
+        inputs.append(decoder._engine.gate_inputs())
+    if decoder.seen:
+        at, is_clean, is_late, values = map(list, zip(*decoder.seen, strict=True))
+        decided[at], clean[at], late[at], probabilities[at] = True, is_clean, is_late, values
+    n_paths = 2 if card.memory_hops and model.version > 1 else 1
+    return Trace(
+        times_s=np.arange(1, n_hops + 1) * hop / card.sampling_rate,
+        decided=decided,
+        clean=clean,
+        late=late,
+        probabilities=probabilities,
+        gate_inputs=np.reshape(inputs, (n_hops, n_paths, -1 if inputs else 0)),
+        tally=decoder._take_tally(),
+    )
+
+
+def decode_trace(
+    run: Trace, cues: Sequence[Cue], gate: Gate, card: ModelCard, rules: Rules
+) -> DecodedRun:
+    """Finish what the decoder began: give what `decode_run` would, had the model this gate."""
+    trigger, baseline_s = Trigger(card, rules), leading_rest_s(cues)
+    trigger.set_threshold(card.threshold)
+    trigger.take_baseline(card.whole_hops(baseline_s))
+    scores = gate.scores(run.gate_inputs)
+    both_paths = np.pad(scores, [(0, 0), (0, 2 - scores.shape[1]), (0, 0)])
+    integers = (both_paths * 2**VALUE_BITS).astype(np.int64).reshape(len(scores), -1).tolist()
+    labels, adapting = run.probabilities.argmax(axis=1), card.memory_hops is not None
+    commands = np.full(len(scores), NO_COMMAND)
+    for hop, row in enumerate(integers):
+        if not run.clean[hop]:
+            trigger.skip()
+        elif command := trigger.update(row, card.classes[labels[hop]], adapting, run.late[hop]):
+            commands[hop] = card.classes.index(command)
+    times_s = run.times_s[run.decided]
+    return DecodedRun(
+        times_s,
+        run.probabilities[run.decided],
+        commands[run.decided],
+        tuple(cue for cue in cues if cue.label in card.classes),
+        idle_mask(times_s, cues, card.window_s),
+        baseline_s,
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Windows:
+    """The clean windows of one or more traces, which a gate is fitted to.
+
+    Attributes
+    ----------
+    times_s : ndarray, shape (n,)
+        Where each ends, in its own run.
+    inputs : ndarray, shape (n, n_paths, n_signals)
+    classes : ndarray, shape (n,)
+        A command's index, the next number for rest, or NO_CLASS.
+    first_trials, last_trials : ndarray, shape (n,)
+        The numbers of the trials to which a window's start, and its end, belong.
+    cued : ndarray of bool, shape (n,)
+        Those from their run's first cue to the end of its last.
+    """
+
+    times_s: Floats
+    inputs: Floats
+    classes: Ints
+    first_trials: Ints
+    last_trials: Ints
+    cued: NDArray[np.bool_]
+
+    @classmethod
+    def of(
+        cls,
+        run: Trace,
+        cues: Sequence[Cue],
+        trials: Mapping[int, Cue],
+        card: ModelCard,
+        *,
+        in_pauses: bool,
+    ) -> Self:
+        """Label a run by all its `cues`, and share it out among the numbered `trials`."""
+        times_s, numbers = run.times_s[run.clean], np.array([*trials])
+        return cls(
+            times_s,
+            run.gate_inputs[run.clean],
+            _window_classes(times_s, cues, card, in_pauses=in_pauses),
+            numbers[trial_at(times_s - card.window_s, [*trials.values()])],
+            numbers[trial_at(times_s, [*trials.values()])],
+            (times_s >= cues[0].onset_s) & (times_s <= cues[-1].end_s),
+        )
+
+    @classmethod
+    def joined(cls, parts: Sequence[Self]) -> Self:
+        return cls(*map(np.concatenate, zip(*(vars(part).values() for part in parts), strict=True)))
+
+    def only(self, chosen: NDArray[np.bool_]) -> Self:
+        return type(self)(*(values[chosen] for values in vars(self).values()))
+
+    def within(self, trials: Ints) -> Self:
+        """Keep those that hold no sample of any other trial."""
+        return self.only(np.isin(self.first_trials, trials) & np.isin(self.last_trials, trials))
+
+    def labelled(self, n_classes: int) -> Self:
+        return self.only((self.classes != NO_CLASS) & (self.classes < n_classes))
+
+    def means(self, n_classes: int) -> Floats:
+        """Return each class's mean inputs: (n_classes, n_paths, n_signals)."""
+        return np.array([self.inputs[self.classes == k].mean(axis=0) for k in range(n_classes)])
+
+
+def rests_in_pauses(recordings: Sequence[Recording]) -> bool:
+    """Say whether rest must be learned from the pauses, for lack of rest trials."""
+    return not any(cue.label == REST for recording in recordings for cue in recording.cues)
+
+
+def _window_classes(
+    times_s: Floats, cues: Sequence[Cue], card: ModelCard, *, in_pauses: bool
+) -> Ints:
+    """Say what each window holds: a command's index, the next number for rest, or NO_CLASS.
+
+    Rest is that of the rest trials, or with `in_pauses` all that lies between the other trials.
+    """
+    window_s, rest = card.window_s, len(card.commands)
+    if in_pauses:
+        resting = idle_mask(times_s - _LAG_S, cues, window_s, recovery_s=0)
+    else:
+        resting = idle_mask(times_s, cues, window_s, recovery_s=_LAG_S)
+    classes = np.where(resting & in_pauses, rest, NO_CLASS)
+    hop_s = card.hop_samples / card.sampling_rate
+    for cue in cues:
+        span = slice(
+            times_s.searchsorted(cue.onset_s - hop_s), times_s.searchsorted(cue.end_s, "right")
+        )
+        near_s = times_s[span]
+        # Live, a command is built from windows that are only partly imagery, so these count too.
+        first_s = min(cue.onset_s + EARLIEST_COMMAND_S + window_s / 2, cue.end_s - hop_s)
+        if cue.label in card.commands:
+            classes[span][near_s >= first_s] = card.commands.index(cue.label)
+        elif cue.label == REST:
+            settled = resting[span] & (near_s >= cue.onset_s + EARLIEST_COMMAND_S)
+            classes[span][settled | (near_s >= cue.end_s - hop_s)] = rest
+    return classes

@@ -1,0 +1,133 @@
+"""Scoring every method on every person, as jobs on this machine's cores or a Dask cluster."""
+
+import logging
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import BrokenExecutor, CancelledError
+from contextlib import contextmanager
+from importlib.metadata import version
+from itertools import islice, product
+from typing import Any, TypeVar
+
+from joblib import Parallel, delayed, parallel_config
+
+from mubeta import InputError, Score
+from mubeta._for_trainer import Progress, host_and_port, import_extra, intercepted
+from mubeta_trainer._comparison.people import Person
+from mubeta_trainer._methods import method_name
+from mubeta_trainer._methods.method import Method
+from mubeta_trainer._training.dataset import Dataset
+from mubeta_trainer._training.folds import Fold, fit_fold, validate
+
+_Result = TypeVar("_Result")
+
+
+_log = logging.getLogger(__name__)
+
+PATIENCE_S = 5
+_DASK_PORT = 8786
+
+
+def cross_validate(
+    people: Sequence[Person], estimators: Sequence[Method]
+) -> dict[str, list[Score | str]]:
+    """Return each method's score on each person, or the reason why it has none.
+
+    The jobs run wherever joblib is configured to run them.
+    """
+    pairs = list(product(people, estimators))
+    progress = Progress("Comparing", sum(len(person.held_out) + 1 for person, _ in pairs))
+    fits = Parallel(return_as="generator")(
+        delayed(_attempt)(fit_fold, person.dataset, held_out, estimator)
+        for person, estimator in pairs
+        for held_out in person.held_out
+    )
+    fitted = iter(list(progress.over(fits)))
+    scores = Parallel(return_as="generator")(
+        delayed(_attempt)(_score, person.dataset, list(islice(fitted, len(person.held_out))))
+        for person, _ in pairs
+    )
+    results = list(progress.over(scores))
+    return {
+        method_name(estimator): results[k :: len(estimators)]
+        for k, estimator in enumerate(estimators)
+    }
+
+
+def _score(dataset: Dataset, folds: Sequence[Fold | str]) -> Score | str:
+    """Pool the folds, unless one of them failed."""
+    fitted = [fold for fold in folds if isinstance(fold, Fold)]
+    reasons = [fold for fold in folds if isinstance(fold, str)]
+    return reasons[0] if reasons else validate(dataset, fitted)[0]
+
+
+def _attempt(job: Callable[..., _Result], *arguments: Any) -> _Result | str:
+    """Do a job, or say why these trials do not allow it."""
+    try:
+        return job(*arguments)
+    except (ArithmeticError, ValueError) as error:
+        return str(error) or type(error).__name__
+
+
+@contextmanager
+def on_cores(jobs: int | None) -> Iterator[None]:
+    """Run `jobs` jobs at once, or one on each core."""
+    try:
+        with parallel_config(n_jobs=jobs or -1):
+            yield
+    except BrokenExecutor as error:
+        raise InputError(
+            "A job was killed, most likely for lack of memory. Run fewer at once with --jobs."
+        ) from error
+
+
+@contextmanager
+def on_cluster(address: str) -> Iterator[None]:
+    distributed = import_extra("distributed", extra="cluster", purpose="--scheduler")
+    # Knowing its size, joblib sends a data set to the cluster once, and not with every job.
+    sizeof = import_extra("dask.sizeof", extra="cluster", purpose="--scheduler").sizeof
+    sizeof.register(Dataset, lambda dataset: dataset.samples_uv.nbytes)
+    # Its client logs tracebacks for what is explained below.
+    with intercepted("distributed.client"), _connect(distributed, address) as client:
+        _check_workers(client, address)
+        try:
+            with parallel_config("dask", client=client):
+                yield
+        except (
+            distributed.KilledWorker,
+            distributed.comm.CommClosedError,
+            CancelledError,
+        ) as error:
+            raise InputError(
+                f"The cluster at {address} was lost, or lost a worker. See its logs, and try again."
+            ) from error
+
+
+def _connect(distributed: Any, address: str) -> Any:
+    scheme, _, place = address.rpartition("://")
+    host, port = host_and_port(place, _DASK_PORT)
+    host = f"[{host}]" if ":" in host else host
+    try:
+        return distributed.Client(f"{scheme or 'tcp'}://{host}:{port}", timeout=PATIENCE_S)
+    except (OSError, RuntimeError, TypeError, ValueError) as error:
+        raise InputError(
+            f"Cannot reach a Dask scheduler at {address} ({error}). Give the address that "
+            "`dask scheduler` prints, or leave out --scheduler to use this machine."
+        ) from error
+
+
+def _check_workers(client: Any, address: str) -> None:
+    try:
+        client.wait_for_workers(1, timeout=PATIENCE_S)
+    except TimeoutError as error:
+        raise InputError(
+            f"The scheduler at {address} has no workers. Start some with `dask worker {address}`."
+        ) from error
+    if sum(client.nthreads().values()) == 1:
+        _log.warning("The cluster has only one thread, so joblib runs the jobs on this machine.")
+    ours = version("mubeta")
+    for worker, theirs in client.run(version, "mubeta", on_error="return").items():
+        if theirs != ours:
+            raise InputError(
+                f"The worker {worker} does not have mubeta {ours}. Install this version, with the "
+                "extra [cluster], on the scheduler and on every worker."
+            )

@@ -1,0 +1,84 @@
+"""Whose recording a file is, of which day, and the folds on which every method is scored."""
+
+import os
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from mubeta import InputError
+from mubeta._for_trainer import Ints
+from mubeta_trainer._training.dataset import Dataset
+from mubeta_trainer._training.folds import split
+
+_WILDCARDS = {"PERSON": "(?P<person>[^/]+?)", "DAY": "(?P<day>[^/]+?)", "*": "[^/]*"}
+
+
+_LEAST_GROUPS = 2
+
+
+def sort_out(paths: Sequence[Path], layout: str | None) -> dict[str, list[tuple[Path, str]]]:
+    """Return each person's files with their days. What the layout leaves unsaid is "".
+
+    A layout such as "PERSON/DAY/*" or "PERSON-DAY-*.bdf" describes the end of every path.
+    """
+    pattern = re.compile("" if layout is None else _as_regex(layout))
+    people: dict[str, list[tuple[Path, str]]] = {}
+    for path in paths:
+        found = pattern.search(Path(os.path.normpath(path.absolute())).as_posix())
+        if not found:
+            raise InputError(
+                f"{path} does not fit --layout {layout!r}. Describe the end of every path, with "
+                "PERSON and DAY where those are named and * for the rest of a name."
+            )
+        parts = found.groupdict()
+        people.setdefault(parts.get("person", ""), []).append((path, parts.get("day", "")))
+    return people
+
+
+def _as_regex(layout: str) -> str:
+    pieces = re.split(r"(PERSON|DAY|\*)", layout.replace(os.sep, "/").lstrip("/"))
+    if max(pieces.count("PERSON"), pieces.count("DAY")) != 1:
+        raise InputError(
+            f"--layout {layout!r} must hold PERSON, DAY or both, once each. Write it in quotes, "
+            'like "PERSON/DAY/*" or "PERSON-DAY-*".'
+        )
+    return "/" + "".join(_WILDCARDS.get(piece, re.escape(piece)) for piece in pieces) + "$"
+
+
+@dataclass(frozen=True, eq=False)
+class Person:
+    """Trials, divided into folds.
+
+    Attributes
+    ----------
+    held_out : list of ndarray
+        Each fold's trials, in rising order.
+    folds_by : {"day", "run", "time"}
+    """
+
+    name: str
+    dataset: Dataset
+    held_out: list[Ints]
+    folds_by: str
+
+    def describe(self) -> str:
+        return (
+            f"{len(self.dataset.labels)} trials of {', '.join(self.dataset.classes)}, "
+            f"in {len(self.held_out)} folds by {self.folds_by}"
+        )
+
+
+def divide(name: str, dataset: Dataset, days: Sequence[str]) -> Person:
+    """Hold out whole days if the trials allow it, or else whole runs, or else stretches of time.
+
+    `days` names the day of each of the data set's recordings.
+    """
+    day_of_run = np.array([days.index(day) for day in days])
+    for unit, groups in (("day", day_of_run[dataset.runs]), ("run", dataset.runs)):
+        held_out = split(dataset, groups, _LEAST_GROUPS)
+        if sum(len(set(groups[trials])) for trials in held_out) == len(set(groups)):
+            return Person(name, dataset, held_out, unit)
+    return Person(name, dataset, held_out, "time")

@@ -1,0 +1,267 @@
+"""Cross-validation that decodes held-out trials with the very engine that will run live."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from joblib import Parallel, delayed
+from sklearn.base import clone
+from sklearn.model_selection import StratifiedKFold
+from threadpoolctl import threadpool_limits
+
+from mubeta import Score
+from mubeta._for_trainer import (
+    NO_CLASS,
+    DecodedRun,
+    Floats,
+    Ints,
+    Model,
+    ModelCard,
+    Progress,
+    Rules,
+    Trace,
+    Windows,
+    decode_trace,
+    rests_in_pauses,
+    score_runs,
+)
+from mubeta_trainer._chain.signal_chain import SignalChain, memory_hops_for
+from mubeta_trainer._export.float_model import FaultLimits, FloatModel
+from mubeta_trainer._export.model_file import assemble
+from mubeta_trainer._methods import method_name
+from mubeta_trainer._methods.method import Method
+from mubeta_trainer._methods.trials import Epoched, FilterCache, Trials
+from mubeta_trainer._training.background import decoding, traces
+from mubeta_trainer._training.dataset import LEAD_IN_S, Dataset
+from mubeta_trainer._training.gate_fitting import (
+    USUAL_FALSE_PER_MINUTE,
+    Separation,
+    blank_gate,
+    fit_gate,
+    separation,
+    set_trigger,
+)
+
+N_FOLDS = 5
+_LEAST_TO_TRAIN_ON = 4  # trials of each class
+
+
+_FLAT_SHARE = 0.01  # of a channel's usual step
+_MOST_FLAT_UV = 0.05  # below what a shorted input gives
+_SWING_UV = 400.0  # ordinary blinks stay below it
+_ARTIFACT_POWER = 40  # times the usual power of the model's signals
+
+
+NOTHING: Ints = np.empty(0, np.int64)
+
+
+@dataclass(frozen=True, eq=False)
+class Fold:
+    """A model that has not seen the trials `held_out`. Its threshold lets no command fire yet.
+
+    Attributes
+    ----------
+    knows_rest : bool
+        Whether its gate had any rest to learn from.
+    traces : dict
+        What its decoder saw, by the run's number: of the held-out trials' runs, or else of all.
+    """
+
+    held_out: Ints
+    model: FloatModel
+    knows_rest: bool
+    traces: dict[int, Trace]
+
+
+def split(dataset: Dataset, groups: Ints, least_groups: int) -> list[Ints]:
+    """Return each fold's held-out trials: whole groups, or else blocks, or stretches of time."""
+    kinds, group_of_trial = np.unique(groups, return_inverse=True)
+    by_group = group_of_trial * min(N_FOLDS, len(kinds)) // len(kinds)
+    for fold_of_trial in [by_group] * (len(kinds) >= least_groups) + [_by_block(dataset)]:
+        folds = [np.flatnonzero(fold_of_trial == fold) for fold in np.unique(fold_of_trial)]
+        left = (np.delete(dataset.labels, fold) for fold in folds)
+        if min(np.bincount(k, minlength=len(dataset.classes)).min() for k in left) >= (
+            _LEAST_TO_TRAIN_ON
+        ):
+            return folds
+    return [held_out for _, held_out in StratifiedKFold(N_FOLDS).split(groups, dataset.labels)]
+
+
+def _by_block(dataset: Dataset) -> Ints:
+    """Deal each class's blocks out to the folds. With no blocks, there is one fold."""
+    trials = zip(dataset.runs, dataset.cues, strict=True)
+    keys = [(run, dataset.recordings[run].blocks.get(cue)) for run, cue in trials]
+    if all(block is None for _, block in keys):
+        return np.zeros_like(dataset.labels)
+    blocks = [key if key[1] is not None else (-1, trial) for trial, key in enumerate(keys)]
+    ranks: list[dict[object, int]] = [{} for _ in dataset.classes]
+    for block, label in zip(blocks, dataset.labels, strict=True):
+        ranks[label].setdefault(block, len(ranks[label]))
+    n_folds = min(N_FOLDS, *map(len, ranks))
+    pairs = zip(blocks, dataset.labels, strict=True)
+    return np.array([ranks[k][block] * n_folds // len(ranks[k]) for block, k in pairs])
+
+
+def fit_fold(dataset: Dataset, held_out: Ints, template: Method) -> Fold:
+    """Run the whole search without some trials. Folds are independent jobs."""
+    with threadpool_limits(1):
+        _, model = search(dataset, held_out, template)
+        seen = traces(_runnable(model), list(dataset.cued_runs.values()))
+        return _with_gate(dataset, held_out, model, seen)
+
+
+def fit_all(
+    dataset: Dataset, splits: Sequence[Ints], template: Method, jobs: int, progress: Progress
+) -> tuple[Method, list[Fold]]:
+    """Fit to all the trials, which gives the estimator and the first fold, then without each split.
+
+    With several `jobs`, the splits go to processes.
+    """
+    cache, pending = FilterCache(dataset.samples_uv), []
+    with decoding(list(dataset.cued_runs.values())) as start:
+        for held_out in progress.over([NOTHING, *(splits if jobs == 1 else ())]):
+            estimator, model = search(dataset, held_out, template, cache)
+            pending.append((estimator, held_out, model, start(_runnable(model))))
+        # From the last, so that this process takes those that the other has not reached.
+        folds = [_with_gate(dataset, out, model, seen()) for _, out, model, seen in pending[::-1]]
+    folds.reverse()
+    if jobs > 1:
+        tasks = (delayed(fit_fold)(dataset, held_out, template) for held_out in splits)
+        folds += progress.over(Parallel(min(jobs, len(splits)), return_as="generator")(tasks))
+    return pending[0][0], folds
+
+
+def validate(
+    dataset: Dataset, folds: Sequence[Fold], false_per_minute: float = USUAL_FALSE_PER_MINUTE
+) -> tuple[Score, float, Rules]:
+    """Return the score on the held-out trials, with the threshold and the rules that they gave."""
+    card, pairs = folds[0].model.card, [(fold, run) for fold in folds for run in fold.traces]
+    parts = [_held_out_scores(dataset, fold, run) for fold, run in pairs]
+    found = separation(*(np.concatenate(each) for each in zip(*parts, strict=True)))
+    threshold, rules = set_trigger(found, card, false_per_minute)
+    card = replace(card, threshold=threshold)
+    runs = [_decode_held_out(dataset, fold, run, card, rules) for fold, run in pairs]
+    return score_runs(runs, dataset.classes, card.window_s), threshold, rules
+
+
+def _runnable(model: FloatModel) -> Model:
+    return assemble(model, no_tables="it has no gate yet")
+
+
+def _with_gate(dataset: Dataset, held_out: Ints, model: FloatModel, seen: Sequence[Trace]) -> Fold:
+    """Fit the gate to what the live decoder saw: adapted, and without the faulty stretches."""
+    by_run, trials = dict(zip(dataset.cued_runs, seen, strict=True)), _others(dataset, held_out)
+    runs = [_windows(dataset, run, by_run[run], model.card).within(trials) for run in by_run]
+    notes, knows_rest = fit_gate(runs, model.chain, model.card)
+    kept = {run: by_run[run] for run in np.unique(dataset.runs[held_out]).tolist()} or by_run
+    return Fold(held_out, replace(model, notes=notes), knows_rest, kept)
+
+
+def _others(dataset: Dataset, held_out: Ints) -> Ints:
+    return np.setdiff1d(np.arange(len(dataset.labels)), held_out)
+
+
+def _windows(dataset: Dataset, run: int, seen: Trace, card: ModelCard) -> Windows:
+    cues, in_pauses = dataset.recordings[run].cues, rests_in_pauses(dataset.recordings)
+    return Windows.of(seen, cues, dataset.trials_of(run), card, in_pauses=in_pauses)
+
+
+def _held_out_scores(dataset: Dataset, fold: Fold, run: int) -> tuple[Floats, Ints]:
+    """Return the gate's scores, above those of the run's rest, and their windows' classes."""
+    windows = _windows(dataset, run, fold.traces[run], fold.model.card)
+    scores = fold.model.notes.gate.scores(windows.inputs)
+    resting = windows.classes == len(fold.model.card.commands)
+    chosen = np.isin(windows.last_trials, fold.held_out) & (windows.classes != NO_CLASS)
+    if not fold.knows_rest:
+        chosen &= ~resting
+    elif resting.any():
+        scores -= scores[resting].mean(axis=0)
+    return scores[chosen], windows.classes[chosen]
+
+
+def _decode_held_out(
+    dataset: Dataset, fold: Fold, run: int, card: ModelCard, rules: Rules
+) -> DecodedRun:
+    cues, trials = dataset.recordings[run].cues, dataset.trials_of(run)
+    decoded = decode_trace(fold.traces[run], cues, fold.model.notes.gate, card, rules)
+    return decoded.only([*trials.values()], np.isin([*trials], fold.held_out))
+
+
+def search(
+    dataset: Dataset, held_out: Ints, template: Method, cache: FilterCache | None = None
+) -> tuple[Method, FloatModel]:
+    """Fit a copy of `template`, and a model with no gate yet. Fits may share a `cache`."""
+    trials = _others(dataset, held_out)
+    estimator = clone(template).set_params(
+        sampling_rate=dataset.sampling_rate,
+        cue_s=LEAD_IN_S,
+        channels=[dataset.channels[row] for row in dataset.used],
+    )
+    given = Epoched(dataset.samples_uv[trials])
+    framed = estimator._frame(given, dataset.labels[trials], dataset.runs[trials])
+    framed = replace(framed, has_baseline=not dataset.trials_adjoin)
+    if cache:
+        framed = replace(framed, cache=cache, rows=trials)
+    chain = estimator._fit(framed, np.array(dataset.classes))._chain
+    if not len(held_out):
+        estimator._explain(framed)
+    filters = chain.white_filters
+    card = ModelCard(
+        method=method_name(template),
+        classes=dataset.classes,
+        channels=dataset.channels,
+        unused_channels=tuple(np.delete(dataset.channels, dataset.used).tolist()),
+        sampling_rate=dataset.sampling_rate,
+        hop_samples=chain.hop_samples,
+        window_hops=chain.window_hops,
+        threshold=1.0,
+        memory_hops=None if filters is None else memory_hops_for(filters.shape[-1]),
+        validation={},
+        trained_on=(),
+    )
+    limits = _fault_limits(dataset, framed, chain)
+    bands = (
+        replace(band, spatial=_for_all_channels(band.spatial, dataset)) for band in chain.bands
+    )
+    n_paths = 1 if filters is None else 2
+    return estimator, FloatModel(
+        card,
+        replace(chain, bands=tuple(bands)),
+        blank_gate(n_paths, len(limits.artifact_powers), len(card.commands)),
+        set_trigger(Separation(), card)[1],
+        limits,
+        _describe(template),
+    )
+
+
+def _describe(template: Method) -> str:
+    """Spell out the parameters that are not the defaults, and that the data do not set."""
+    plain = clone(template).set_params(sampling_rate=None, cue_s=0.0, channels=None)
+    # A function's address would make each file differ.
+    text = " ".join(re.sub(r" at 0x\w+", "", plain.__repr__(N_CHAR_MAX=2000)).split())
+    return "" if text.endswith("()") else text
+
+
+def _fault_limits(dataset: Dataset, trials: Trials, chain: SignalChain) -> FaultLimits:
+    hop, samples_uv = chain.hop_samples, trials.samples
+    from_cue = slice(round(trials.cue_sample / hop) * hop, samples_uv.shape[-1] // hop * hop)
+    if chain.taps is None:
+        bands = chain.unadapted().bands
+        by_band = (band.spatial @ trials.filtered(band.sos, from_cue) for band in bands)
+        trial_powers = np.hstack([np.mean(signals**2, axis=-1) for signals in by_band])
+    else:
+        trial_powers = np.mean(chain.signals(samples_uv)[..., from_cue] ** 2, axis=-1)
+    usual_steps_uv = np.median(abs(np.diff(samples_uv)).mean(axis=-1), axis=0)
+    flat_uv = np.minimum(_FLAT_SHARE * usual_steps_uv, _MOST_FLAT_UV)
+    return FaultLimits(
+        rail_uv=dataset.rail_uv,
+        flat_uv=_for_all_channels(flat_uv, dataset),
+        swing_uv=_SWING_UV,
+        artifact_powers=_ARTIFACT_POWER * np.maximum(np.median(trial_powers, axis=0), 1e-12),
+    )
+
+
+def _for_all_channels(values: Floats, dataset: Dataset) -> Floats:
+    """Widen the last axis from the used channels to all, with zeros."""
+    return values @ np.eye(len(dataset.channels))[dataset.used]

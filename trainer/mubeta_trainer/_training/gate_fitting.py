@@ -1,0 +1,224 @@
+"""Fitting the gate, which tells each command from rest, and its threshold on held-out trials.
+
+docs/commands.md gives the reason for each rule.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import expit, logit
+
+from mubeta._for_trainer import (
+    BASELINE_S,
+    NO_CLASS,
+    REST,
+    VALUE_BITS,
+    Floats,
+    Gate,
+    Ints,
+    ModelCard,
+    QualityRules,
+    Rules,
+    TrainingNotes,
+    TriggerRules,
+    Windows,
+)
+from mubeta_trainer._chain.layers import Affine
+from mubeta_trainer._chain.signal_chain import SignalChain
+from mubeta_trainer._learning.classifiers import logistic
+
+ADAPTED_SHARE = 0.63  # of an adaptive model's score; the rest holds it steady through a game
+_LEAST_REST_WINDOWS = 50  # to learn rest from pauses
+_INVERSE_PENALTY = 0.15  # for one trial's worth of windows
+_WINDOWS_A_TRIAL = 20
+_STRIDE = 3  # neighbouring windows say nearly the same
+
+
+USUAL_FALSE_PER_MINUTE = 0.5
+WITHOUT_REST = 0.8  # the threshold where the recordings hold too little rest to measure
+_QUALITY = QualityRules(artifact_ratio=25, power_memory_hops=256, most_artifact_rise=16)
+
+# The level lies so many standard deviations of rest above its mean. Adaptation takes out drift
+# that a model without it must leave room for.
+_SPREADS = {True: 1.05, False: 1.5}
+_SPREADS_PER_E_FOLD = 0.35  # of the false rate
+_LEAST_SPREAD = 1.0  # nats; a gate that has learned nothing hardly varies in training, but drifts
+# Imagery that stands further out than this many spreads raises the level by a share of its excess.
+# That costs few hits, and gives the movements more time to part.
+_CLEAR_SPREADS, _SHARE_OF_EXCESS = 1.5, 0.37
+_LEAD_SPREADS, _LEAST_LEAD = 0.68, 0.6
+_LEAST_LEVEL = 0.3  # nats above rest
+_USUAL_THRESHOLDS = (0.6, 0.9)
+_BUSIEST_SHARE = 0.7  # of the time that anyone can spend imagining
+
+
+def fit_gate(
+    runs: Sequence[Windows], chain: SignalChain, card: ModelCard
+) -> tuple[TrainingNotes, bool]:
+    """Learn from each run's windows. Also say whether there was rest to learn from.
+
+    With none, the scores only set each command against the others.
+    """
+    n_commands, windows = len(card.commands), Windows.joined(runs)
+    inputs, classes, cued = windows.inputs, windows.classes, windows.cued
+    of_run = np.repeat(np.arange(len(runs)), [len(run.classes) for run in runs])
+    resting = classes == n_commands
+    knows_rest = bool(resting.sum() >= (1 if REST in card.classes else _LEAST_REST_WINDOWS))
+    if not knows_rest:
+        classes[resting], resting = NO_CLASS, cued
+    present = [classes == k for k in range(n_commands)]
+    if not all(windows.any() for windows in (*present, resting, cued)):
+        return blank_gate(inputs.shape[1], inputs.shape[2], n_commands), False
+
+    # Each run is set against its own rest, as a stream will be against its baseline.
+    centred = inputs - inputs[resting].mean(axis=0)
+    for run in np.unique(of_run[resting]):
+        centred[of_run == run] -= centred[resting & (of_run == run)].mean(axis=0)
+    chosen = np.concatenate(
+        [np.flatnonzero(classes == k)[::_STRIDE] for k in range(n_commands + 1)]
+    )
+    weights = [_against_rest(path, classes[chosen]) for path in centred[chosen].swapaxes(0, 1)]
+    if not knows_rest:
+        weights = [_against_others(np.vstack([each, 0 * each[0]])) for each in weights]
+    centres = [inputs[resting, 0].mean(axis=0)]
+    if len(weights) == 2:
+        adapted = _with_classifier_weights(weights[1], chain, card, knows_rest=knows_rest)
+        weights = [(1 - ADAPTED_SHARE) * weights[0], ADAPTED_SHARE * adapted]
+        centres.append(inputs[cued, 1].mean(axis=0))  # where adaptation will put a long rest
+
+    bias = -np.einsum("pks,ps->pk", weights, centres)
+    if knows_rest:
+        bias[1:] = _balanced_bias(weights, bias, inputs, present)
+    class_means = [inputs[windows, 0].mean(axis=0) for windows in (*present, resting)]
+    gate = Gate(np.array(weights), bias)
+    return TrainingNotes(gate, gate.weights, np.array(class_means)), knows_rest
+
+
+def blank_gate(n_paths: int, n_signals: int, n_commands: int) -> TrainingNotes:
+    """Return a gate that never opens."""
+    gate = Gate(np.zeros((n_paths, n_commands, n_signals)), np.zeros((n_paths, n_commands)))
+    return TrainingNotes(gate, gate.weights, np.zeros((n_commands + 1, n_signals)))
+
+
+def _against_rest(points: Floats, classes: Ints) -> Floats:
+    """Return the weights of each class's log-odds against the last."""
+    weights = logistic(points, classes, _INVERSE_PENALTY * _STRIDE / _WINDOWS_A_TRIAL).weights
+    return weights[:-1] - weights[-1]
+
+
+def _against_others(weights: Floats) -> Floats:
+    return (weights - weights.mean(axis=0)) * len(weights) / (len(weights) - 1)
+
+
+def _with_classifier_weights(
+    weights: Floats, chain: SignalChain, card: ModelCard, *, knows_rest: bool
+) -> Floats:
+    """Take over all that a linear classifier knows, since it was fitted with more care."""
+    match chain.layers:
+        case [Affine() as classifier]:
+            commands = classifier.weights[[card.classes.index(name) for name in card.commands]]
+        case _:
+            return weights
+    if REST in card.classes:
+        return commands - classifier.weights[card.classes.index(REST)]
+    if knows_rest:
+        return commands - commands.mean(axis=0) + weights.mean(axis=0)
+    return _against_others(commands)
+
+
+def _balanced_bias(
+    weights: Sequence[Floats], bias: Floats, inputs: Floats, present: Sequence[NDArray[np.bool_]]
+) -> Floats:
+    """Shift the adapted scores against each other, so that imagery favours no command overall."""
+    if len(weights) == 1:
+        return bias[1:]
+    imagery = np.mean([inputs[windows, 1].mean(axis=0) for windows in present], axis=0)
+    scores = weights[1] @ imagery + bias[1]
+    return bias[1:] - (scores - scores.mean())
+
+
+@dataclass(frozen=True)
+class Separation:
+    """How far imagery stands out from rest, in nats.
+
+    Attributes
+    ----------
+    rest_mean, rest_spread : float
+        Of the best command's score at rest.
+    height, unadapted_height : float
+        The same score's mean in imagery, above `rest_mean`; and the unadapted path's part in it.
+    contrast_spread : float
+        Of the difference between two commands' scores, while one of them is imagined.
+    """
+
+    rest_mean: float = 0.0
+    rest_spread: float = 0.0
+    height: float = 0.0
+    unadapted_height: float = 0.0
+    contrast_spread: float = 0.0
+
+
+def separation(scores: Floats, classes: Ints) -> Separation:
+    """Measure scores shaped (n_windows, n_paths, n_commands), centred on their run's rest."""
+    n_commands, totals = scores.shape[2], scores.sum(axis=1)
+    resting = classes == n_commands
+    spreads = [
+        np.std(totals[classes == k, k] - totals[classes == k, other])
+        for k in np.unique(classes[~resting])
+        for other in range(n_commands)
+        if other != k
+    ]
+    contrast_spread = float(np.mean(spreads)) if spreads else 0.0
+    if resting.all() or not resting.any():
+        return Separation(contrast_spread=contrast_spread)
+    best, unadapted = totals.max(axis=1), scores[:, 0].mean(axis=1)
+    return Separation(
+        rest_mean=best[resting].mean(),
+        rest_spread=best[resting].std(),
+        height=best[~resting].mean() - best[resting].mean(),
+        unadapted_height=unadapted[~resting].mean(),
+        contrast_spread=contrast_spread,
+    )
+
+
+def set_trigger(
+    found: Separation, card: ModelCard, false_per_minute: float = USUAL_FALSE_PER_MINUTE
+) -> tuple[float, Rules]:
+    """Return the threshold, and the rules that go with it."""
+    threshold, even_odds = WITHOUT_REST, 0.0
+    if found.rest_spread:
+        spread = max(found.rest_spread, _LEAST_SPREAD)
+        excess = max(0.0, found.height - _CLEAR_SPREADS * spread)
+        usual_level = found.rest_mean + _SHARE_OF_EXCESS * excess
+        usual_level += _SPREADS[card.memory_hops is not None] * spread
+        highest, lowest = usual_level - logit(_USUAL_THRESHOLDS)
+        even_odds = max(0.0, np.clip(found.height / 2, lowest, highest))
+        e_folds = math.log(USUAL_FALSE_PER_MINUTE / false_per_minute)
+        level = usual_level + _SPREADS_PER_E_FOLD * e_folds * spread
+        threshold = round(float(np.clip(expit(level - even_odds), 0.01, 0.999)), 4)
+    trigger = TriggerRules(
+        baseline_hops=card.whole_hops(BASELINE_S),
+        least_baseline_hops=card.whole_hops(5),
+        memory_hops=card.whole_hops(120),
+        silence_hops=card.whole_hops(40),
+        most_rise=_q16(_BUSIEST_SHARE * found.unadapted_height),
+        evidence_hops=12,
+        lead_hops=16,
+        floor_percent=70,
+        ceiling_percent=200,
+        # A lone command is repeated only after a real pause; in a game, pauses are brief.
+        release_percent=60 if len(card.commands) == 1 else 75,
+        long_hold_hops=card.whole_hops(9),
+        late_release_percent=35,
+        even_odds=_q16(even_odds),
+        least_level=_q16(max(found.rest_mean, 0) + _LEAST_LEVEL),
+        least_lead=_q16(max(_LEAST_LEAD, _LEAD_SPREADS * found.contrast_spread)),
+    )
+    return threshold, Rules(_QUALITY, trigger)
+
+
+def _q16(nats: float) -> int:
+    return round(float(np.clip(nats, 0, 1000)) * 2**VALUE_BITS)

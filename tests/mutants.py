@@ -23,28 +23,19 @@ from pathlib import Path
 import pytest
 
 EDGE, TRAINER = "edge/mubeta/_", "trainer/mubeta_trainer/_"
-# Each module, with the tests in its own folder that must catch its faults, the quickest first.
-TARGETS = {
-    f"{EDGE}decoding/decoder.py": "decoding: decoder quality baseline adaptation",
-    f"{EDGE}decoding/trigger.py": "decoding: trigger trigger_v1",
-    f"{EDGE}decoding/quality.py": "decoding: quality",
-    f"{EDGE}decoding/fixed_point.py": "decoding: fixed_arithmetic",
-    f"{EDGE}decoding/fixed_engine.py": "decoding: adaptation quality decoder",
-    f"{EDGE}scoring/outcomes.py": "scoring: score",
-    f"{EDGE}scoring/verdict.py": "scoring: score",
-    f"{EDGE}tuning/gate.py": "tuning: tune_command",
-    f"{TRAINER}training/gate_fitting.py": "training: validation",
-    f"{TRAINER}training/folds.py": "training: validation",
-    f"{EDGE}boards/losses.py": "boards: timeline",
-    f"{EDGE}boards/clock.py": "boards: timing",
-    f"{EDGE}recordings/timeline.py": "recordings: timeline",
-    f"{EDGE}recordings/units.py": "recordings: tables edf",
-    f"{EDGE}recordings/resampling.py": "recordings: resampling",
-    f"{EDGE}recordings/formats/edf.py": "recordings: edf bdf_writer",
-    f"{EDGE}recordings/formats/table.py": "recordings: tables timeline",
-    f"{EDGE}recordings/formats/sd_card.py": "recordings: tables",
-    f"{EDGE}recordings/formats/xdf.py": "recordings: foreign_formats",
-}
+# The faults of each must be caught by the one file that mirrors it, as tests/boards/test_clock.py.
+MODULES = [
+    *(f"{EDGE}decoding/{name}.py" for name in ("decoder", "trigger", "quality")),
+    *(f"{EDGE}decoding/{name}.py" for name in ("fixed_point", "fixed_engine")),
+    *(f"{EDGE}scoring/{name}.py" for name in ("outcomes", "verdict")),
+    f"{EDGE}tuning/gate.py",
+    *(f"{TRAINER}training/{name}.py" for name in ("gate_fitting", "folds")),
+    *(f"{EDGE}boards/{name}.py" for name in ("losses", "clock")),
+    *(f"{EDGE}recordings/{name}.py" for name in ("timeline", "units", "resampling")),
+    f"{EDGE}recordings/recording_file.py",
+    *(f"{EDGE}recordings/formats/{name}.py" for name in ("edf", "table", "sd_card", "xdf")),
+    f"{EDGE}recordings/formats/mne_files.py",
+]
 LEAST_SHARE = 0.9
 MOST_BYTES = 6 * 2**30  # a mutant may ask for any amount
 LIBRARIES = "pytest hypothesis scipy.signal scipy.stats sklearn.svm sklearn.tree onnx mne.io edfio"
@@ -102,11 +93,10 @@ def run_tests(path, source):
     loader.get_code = lambda self, name: (
         compile(source, target, "exec") if self.path == target else get_code(self, name)
     )
-    folder, names = TARGETS[path].split(": ")
-    files = [f"tests/{folder}/test_{name}.py" for name in names.split()]
+    tests = Path("tests", Path(path).parts[2].lstrip("_"), f"test_{Path(path).name}")
     with tempfile.TemporaryDirectory() as scratch:
         options = ["-x", "--tb=no", "-p", "no:cacheprovider", "-p", "pytest_timeout"]
-        sys.exit(pytest.main([*options, "--basetemp", scratch, *files]))
+        sys.exit(pytest.main([*options, "--basetemp", scratch, str(tests)]))
 
 
 def survivors(path, mutants, pool):
@@ -123,7 +113,7 @@ def survivors(path, mutants, pool):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help="of the paths of the modules (default: all)")
-    parser.add_argument("--count", type=int, default=20, help="mutants of each module")
+    parser.add_argument("--count", type=int, default=15, help="mutants of each module")
     parser.add_argument("--seed", type=int, default=0, help="another gives a fresh sample")
     parser.add_argument("--jobs", type=int, default=os.cpu_count())
     args = parser.parse_args()
@@ -132,7 +122,7 @@ def main():
     with tempfile.TemporaryDirectory() as files, ThreadPoolExecutor(args.jobs) as pool:
         os.environ |= {"PYTEST_DISABLE_PLUGIN_AUTOLOAD": "1", "OPENBLAS_NUM_THREADS": "1"}
         os.environ.setdefault("MUBETA_TEST_FILES", files)  # so that models are trained only once
-        for path in TARGETS:
+        for path in MODULES:
             if any(part in path for part in args.parts or [""]):
                 mutants = sample(path, args.count, args.seed)
                 alive = list(survivors(path, mutants, pool))

@@ -12,8 +12,8 @@ from pathlib import Path
 
 from benchmarks.peers import cpu_us_per_decision, mne_loop, noise_chunks
 from benchmarks.simulated import simulated_model
+from mubeta._firmware import selftest
 from mubeta._firmware.export import export_c
-from mubeta._firmware.selftest import clean_noise
 from mubeta._model.file import Model, read_model
 from tests.support.c_builds import GCC
 
@@ -36,6 +36,12 @@ def _c_timer(model: Model, scratch: Path) -> Callable[[], float]:
     # A clean signal costs most, since only then does the decoder adapt and weigh commands.
     clean_noise(model, N_HOPS).T.astype("i4").tofile(scratch / "counts.bin")
     return lambda: float(GCC.run(executable, cwd=scratch)) / 1000
+
+
+def clean_noise(model, n_hops):
+    """Return counts, shape (n_channels, n), in which this model finds no fault."""
+    n_samples, amplitude = n_hops * model.card.hop_samples, selftest._clean_amplitude(model)
+    return selftest._counts(model.card, [selftest.Scene(n_samples, selftest._OFFSET, amplitude)])
 
 
 def main() -> None:

@@ -9,8 +9,8 @@ import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
+from benchmarks.c_decoder import clean_noise
 from mubeta._firmware.export import export_c
-from mubeta._firmware.selftest import clean_noise
 from mubeta._model.file import Model, read_model
 from tests.support.c_builds import CORTEX_M0, CORTEX_M4, decoder_sources, measure, run
 from tests.support.cli import succeed

@@ -50,6 +50,25 @@ def model_path(made_once, simulated_run):
 
 
 @pytest.fixture(scope="session")
+def daisy_run(made_once):
+    """Return make(seed): a short simulated run of left, right and rest at 125 Hz."""
+    words = ("simulate", "--board", "daisy", "--classes", "left,right,rest", "--trials", 10)
+    return lambda seed: made_once(f"daisy{seed}.bdf", *words, "--skill", 0.8, "--seed", seed)
+
+
+@pytest.fixture(scope="session")
+def variant_model(made_once, daisy_run):
+    """Return train(*options): a model of seven channels of `daisy_run(0)`."""
+
+    def train(*options):
+        words = ("train", daisy_run(0), "--channels", "C4,Cz,C3,FC3,FC4,CP3,CP4", *options)
+        with only_folds(1):
+            return made_once(f"variant{''.join(options)}.onnx", *words)
+
+    return train
+
+
+@pytest.fixture(scope="session")
 def real_model(made_once):
     """Return train(*options): a left/rest/right model of two real Cyton + Daisy runs."""
 

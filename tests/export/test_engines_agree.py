@@ -12,15 +12,27 @@ from tests.support.needs import real_data
 from tests.support.variants import FLOAT_ONLY, IN_BOTH_ENGINES
 
 
-def real_uv():
-    return read_recording(real_data("daisy/a-day2-run4.bdf")).samples_uv[:, : 150 * 125]
+@pytest.fixture(scope="module")
+def unseen_uv(daisy_run, variant_model):
+    recording = read_recording(daisy_run(1))
+    rows = map(recording.channels.index, Decoder(variant_model("--method", "csp")).channels)
+    return recording.samples_uv[list(rows), : 80 * 125]
 
 
 @pytest.mark.parametrize("variant", IN_BOTH_ENGINES, ids=" ".join)
-def test_fixed_agrees_with_float_on_a_real_recording(real_model, variant):
-    floats, integers = (
-        Decoder(real_model(*variant), e).push(real_uv()) for e in ("float", "fixed")
-    )
+def test_fixed_agrees_with_float(variant_model, variant, unseen_uv):
+    assert_agree(variant_model(*variant), unseen_uv)
+
+
+@pytest.mark.parametrize("method", ["auto", "fbcsp"])
+def test_fixed_agrees_with_float_on_a_real_recording(real_model, method):
+    samples_uv = read_recording(real_data("daisy/a-day2-run4.bdf")).samples_uv[:, : 150 * 125]
+
+    assert_agree(real_model("--method", method), samples_uv)
+
+
+def assert_agree(model, samples_uv):
+    floats, integers = (Decoder(model, e).push(samples_uv) for e in ("float", "fixed"))
 
     for field in ("label", "quality", "command"):
         same = [
@@ -31,8 +43,8 @@ def test_fixed_agrees_with_float_on_a_real_recording(real_model, variant):
 
 
 @pytest.mark.parametrize("variant", IN_BOTH_ENGINES, ids=" ".join)
-def test_no_input_can_take_a_biquad_beyond_its_range(real_model, variant):
-    tables = read_model(real_model(*variant)).tables()
+def test_no_input_can_take_a_biquad_beyond_its_range(variant_model, variant):
+    tables = read_model(variant_model(*variant)).tables()
     largest_row = (
         abs(tables.spatial).sum(axis=1).max() * FORMATS.step_limit / 2**FORMATS.spatial_shift
     )
@@ -45,15 +57,17 @@ def test_no_input_can_take_a_biquad_beyond_its_range(real_model, variant):
 
 
 @pytest.mark.parametrize("variant", FLOAT_ONLY, ids=" ".join)
-def test_trees_and_neighbours_run_in_floats_and_say_why_not_in_integers(real_model, variant):
-    assert len({d.label for d in Decoder(real_model(*variant)).push(real_uv())}) == 3
+def test_trees_and_neighbours_run_in_floats_and_say_why_not_in_integers(
+    variant_model, variant, unseen_uv
+):
+    assert len({d.label for d in Decoder(variant_model(*variant)).push(unseen_uv)}) == 3
     with pytest.raises(InputError, match=r"CART and kNN.*--engine float"):
-        Decoder(real_model(*variant), "fixed")
+        Decoder(variant_model(*variant), "fixed")
 
 
-def test_the_file_holds_its_filters_by_name(real_model):
-    filters = json.loads(read_model(real_model("--method", "csp")).metadata[FILTERS_KEY])
+def test_the_file_holds_its_filters_by_name(variant_model):
+    filters = json.loads(read_model(variant_model("--method", "csp")).metadata[FILTERS_KEY])
 
     [band] = filters["bands"]
     assert band["edges_hz"] == [8, 30]
-    assert (np.shape(band["sos"])[1], np.shape(band["spatial"])[1]) == (6, 11)
+    assert (np.shape(band["sos"])[1], np.shape(band["spatial"])[1]) == (6, 7)

@@ -1,4 +1,4 @@
-"""Every method and layer, trained on real EEG, gives in C exactly what it gives in Python."""
+"""Every method and layer gives in C exactly what it gives in Python."""
 
 import numpy as np
 import pytest
@@ -8,15 +8,14 @@ from mubeta._model.file import read_model
 from tests.support.c_builds import CLANG, CORTEX_M4, SANITIZED
 from tests.support.c_calls import Player, hostile_counts, python_decisions, recorded_counts
 from tests.support.cli import refusal
-from tests.support.needs import real_data
 from tests.support.variants import FLOAT_ONLY, IN_BOTH_ENGINES
 
 
 @pytest.mark.parametrize("options", IN_BOTH_ENGINES, ids=" ".join)
-def test_c_equals_python_on_real_and_hostile_signals(real_model, options, tmp_path):
-    model = read_model(real_model(*options))
+def test_c_equals_python_on_eeg_and_hostile_signals(variant_model, daisy_run, options, tmp_path):
+    model = read_model(variant_model(*options))
     export_c(model, tmp_path / "c")
-    eeg = recorded_counts(real_data("daisy/a-day2-run3.bdf"), model, 70)
+    eeg = recorded_counts(daisy_run(1), model, 50)
     eeg[:, 4000:4040] = np.nan
     calls = [("threshold", 3000), ("baseline", 60), eeg, hostile_counts(model.card), eeg[:, :1000]]
 
@@ -30,8 +29,8 @@ def test_c_equals_python_on_real_and_hostile_signals(real_model, options, tmp_pa
         assert Player(toolchain, tmp_path / "c", tmp_path).decisions(calls) == expected, toolchain
 
 
-def test_a_model_with_no_integer_form_is_refused(real_model, tmp_path):
-    message = refusal("export-c", real_model(*FLOAT_ONLY[0]), "-o", tmp_path / "c")
+def test_a_model_with_no_integer_form_is_refused(variant_model, tmp_path):
+    message = refusal("export-c", variant_model(*FLOAT_ONLY[0]), "-o", tmp_path / "c")
 
     assert "float engine only" in message
     assert not list(tmp_path.iterdir())

@@ -103,7 +103,7 @@ def test_a_mistake_is_named_and_the_file_left_alone(frozen, old, new, complaint)
     assert path.read_text() == broken
 
 
-def test_a_torn_line_or_a_damaged_file_costs_nothing_else(frozen):
+def test_a_torn_line_or_a_damaged_file_costs_nothing_else(frozen, caplog):
     with (frozen.path / "practice.jsonl").open("a") as history:
         history.write('[]\n{"time": "2026-01-0')
     (frozen.path / "models" / "cut.onnx").write_bytes(b"\x08")
@@ -112,6 +112,7 @@ def test_a_torn_line_or_a_damaged_file_costs_nothing_else(frozen):
     frozen.add_to_history(last := Attempt("now", "a.bdf", "a.onnx", "left", "miss", 0, 1.0))
 
     assert frozen.history(simulated=False)[2:] == [last]
+    assert "practice.jsonl that cannot be read: 2" in caplog.text
     assert (len(frozen.models(simulated=False)), frozen.runs(simulated=False)) == (2, [])
 
 

@@ -47,7 +47,7 @@ def test_with_no_prior_the_regression_is_scikit_learns():
     reference = LogisticRegression(tol=1e-9)
     reference.fit(points, classes, sample_weight=5 / (3 * np.bincount(classes)[classes]))
 
-    weights, intercepts = refit(points, classes, np.zeros((3, 4)), stiffness=1 / 5)
+    weights, intercepts = refit(points, classes, np.zeros((3, 4)), ridge=1 / 5)
 
     assert weights == pytest.approx(reference.coef_, abs=1e-3)
     assert intercepts == pytest.approx(reference.intercept_, abs=1e-2)
@@ -68,10 +68,12 @@ def test_two_real_minutes_give_more_commands_on_the_next_day(real_model, tmp_pat
 
 
 @pytest.mark.parametrize("options", [*IN_BOTH_ENGINES, FLOAT_ONLY[0]], ids=" ".join)
-def test_every_methods_edited_model_is_valid_and_its_engines_agree(real_model, options):
+def test_every_methods_edited_model_is_valid_and_its_engines_agree(
+    variant_model, daisy_run, options
+):
     """The edits are tried apart from the command, which may decide against them."""
-    model = read_model(real_model(*options))
-    samples_uv = recorded_counts(real_data("daisy/a-day2-run3.bdf"), model, 10) * 0.0223517
+    model = read_model(variant_model(*options))
+    samples_uv = recorded_counts(daisy_run(1), model, 10) * 0.0223517
     recording = Recording(samples_uv, model.card.sampling_rate, model.card.channels)
     gate = editing.training_notes(model).gate
     log_gains = np.linspace(-1, 2, gate.weights.shape[2])

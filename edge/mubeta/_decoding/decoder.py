@@ -405,15 +405,15 @@ def usual_engine() -> str:
 
 
 def rows_for(
-    decoder: "Decoder", channels: Sequence[str], sampling_rate: float, *, source: str
+    model: Decoder | ModelCard, channels: Sequence[str], sampling_rate: float, *, source: str
 ) -> list[int]:
     """Return the source's rows in the model's order, or refuse a source that does not fit."""
-    if not math.isclose(sampling_rate, decoder.sampling_rate, rel_tol=1e-4):
+    if not math.isclose(sampling_rate, model.sampling_rate, rel_tol=1e-4):
         raise InputError(
             f"{source} runs at {sampling_rate:g} Hz, but the model was trained at "
-            f"{decoder.sampling_rate:g} Hz. Train on a recording made with this board."
+            f"{model.sampling_rate:g} Hz. Train on a recording made with this board."
         )
-    return match_channels(decoder.channels, channels, source=source)
+    return match_channels(model.channels, channels, source=source)
 
 
 def in_models_order(recording: Recording, card: ModelCard, *, source: str) -> Recording:

@@ -49,15 +49,15 @@ def find_bounds(card: ModelCard, tables: Tables) -> dict[str, Bound]:
 
 def _stages(card: ModelCard, tables: Tables) -> Iterator[tuple[str, Floats | float, int]]:
     formats = tables.formats
-    mixed = _sizes(tables.spatial) * formats.step_limit / 2**formats.spatial_shift + 1
-    yield "mixed steps", mixed, 31
+    projected = _sizes(tables.spatial) * formats.step_limit / 2**formats.spatial_shift + 1
+    yield "spatially filtered steps", projected, 31
 
-    signals = np.zeros_like(mixed)
+    signals = np.zeros_like(projected)
     for band, cascade in enumerate(tables.sections):
         rows = tables.row_bands == band
-        inputs = mixed[rows]
+        inputs = projected[rows]
         for section, (gain, rounding) in zip(abs(cascade), _gains(cascade, formats), strict=True):
-            outputs = gain * mixed[rows] + rounding
+            outputs = gain * projected[rows] + rounding
             yield "biquad outputs", outputs.max(initial=0), 31
             sums = section[:3].sum() * inputs + section[3:].sum() * outputs
             yield "biquad sums", sums.max(initial=0), 63
@@ -71,7 +71,7 @@ def _stages(card: ModelCard, tables: Tables) -> Iterator[tuple[str, Floats | flo
     if tables.whitening and card.memory_hops:
         filters = tables.whitening.filters
         signals = _sizes(filters) * formats.white_limit / 2**formats.white_bits + 1
-        yield "whitened mixes", signals, 31
+        yield "whitened signals", signals, 31
         yield (
             "whitener update",
             _whitener_update(filters.shape[2], card.memory_hops[0], formats),

@@ -28,8 +28,8 @@ _INTRODUCTION = """\
  *         mubeta_cmsis_coefficients[mubeta_cmsis_row_bands[row]], state[row],
  *         MUBETA_CMSIS_POST_SHIFT);
  *
- * A row's input is not the samples but their mixed steps, since the step is one of the filter's
- * zeros at 0 Hz:
+ * A row's input is not the samples but their spatially filtered steps, since the step is one of
+ * the band-pass's zeros at 0 Hz:
  *
  *     step[channel] = this count - the last one, limited to +-MUBETA_CMSIS_STEP_LIMIT
  *     input[row] = (64-bit sum of mubeta_cmsis_spatial[row][channel] * step[channel])

@@ -102,12 +102,6 @@ def selftest_vectors(model: Model) -> str:
     )
 
 
-def clean_noise(model: Model, n_hops: int) -> Floats:
-    """Return counts, shape (n_channels, n), in which this model finds no fault."""
-    scene = Scene(n_hops * model.card.hop_samples, _OFFSET, _clean_amplitude(model))
-    return _counts(model.card, [scene])
-
-
 def _scenes(model: Model) -> list[Scene]:
     """A late start, a baseline, a bridged loss, weaker rhythms as in imagery, and every fault."""
     card, hop, amplitude = model.card, model.card.hop_samples, _clean_amplitude(model)

@@ -6,7 +6,6 @@ import re
 import time
 from collections import Counter
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import asdict, dataclass, fields
 from pathlib import Path
 from typing import Any, Self, TypeVar, get_args
@@ -131,17 +130,13 @@ class Folder:
             file.write(b"\n" * is_torn + json.dumps(asdict(attempt)).encode() + b"\n")
 
     def history(self, *, simulated: bool) -> list[Attempt]:
-        attempts = []
-        for line in self._history.read_bytes().splitlines() if self._history.exists() else ():
-            with suppress(ValueError, TypeError, LookupError, RecursionError):
-                values = json.loads(line)
-                typed = (field.type(values[field.name]) for field in fields(Attempt))  # type: ignore[operator]
-                attempts.append(Attempt(*typed))
-        return [
-            each
-            for each in attempts
-            if _is_simulated(Path(each.recording)) == simulated and 0 <= each.rest_s < np.inf
-        ]
+        lines = self._history.read_bytes().splitlines() if self._history.exists() else []
+        attempts = [attempt for line in lines if (attempt := _attempt(line))]
+        if n_unread := sum(bool(line.strip()) for line in lines) - len(attempts):
+            _log.warning(
+                "Lines of %s that cannot be read: %d. They stay there.", self._history, n_unread
+            )
+        return [each for each in attempts if _is_simulated(Path(each.recording)) == simulated]
 
     def _files(self, subfolder: str, suffix: str) -> list[Path]:
         paths = (self.path / subfolder).glob("[!.]*")  # a draft's name begins with a dot
@@ -157,6 +152,15 @@ class Folder:
             except InputError as error:
                 _log.warning("This file is passed over. %s", error)
         return self._read[key]
+
+
+def _attempt(line: bytes) -> Attempt | None:
+    try:
+        values = json.loads(line)
+        attempt = Attempt(*(field.type(values[field.name]) for field in fields(Attempt)))  # type: ignore[operator]
+    except (ArithmeticError, LookupError, RecursionError, TypeError, ValueError):
+        return None
+    return attempt if 0 <= attempt.rest_s < np.inf else None
 
 
 def _made_at(path: Path) -> str:

@@ -1,13 +1,12 @@
 """What the steps share while one board is open, and what a step is."""
 
-import math
 from collections.abc import Sequence
 from typing import Any, ClassVar
 
 from mubeta._arrays import Floats
 from mubeta._boards.board import Board
 from mubeta._boards.simulated import SimulatedBoard
-from mubeta._decoding.decoder import Decoder
+from mubeta._decoding.decoder import Decoder, rows_for
 from mubeta._errors import InputError
 from mubeta._guide.folder import Folder, SavedModel
 from mubeta._live.cued_run import CuedRun
@@ -16,7 +15,7 @@ from mubeta._live.electrodes import ElectrodeWatch
 from mubeta._live.loop import Listener
 from mubeta._live.protocol import Protocol
 from mubeta._live.recorder import Recorder
-from mubeta._montage import match_channels
+from mubeta._model.card import ModelCard
 from mubeta._web.panels import Panel, State, obey_for_trials, trials_state
 
 
@@ -61,14 +60,14 @@ class Session:
 
     def look_for_models(self) -> None:
         models = self.folder.models(simulated=self.simulated)
-        self.models = [m for m in models if self.fits(m.card.channels, m.card.sampling_rate)]
+        self.models = [m for m in models if self._fits(m.card)]
 
-    def fits(self, channels: Sequence[str], sampling_rate: float) -> bool:
+    def _fits(self, card: ModelCard) -> bool:
         try:
-            match_channels(channels, self.board.channels, source=self.board.name)
+            rows_for(card, self.board.channels, self.board.sampling_rate, source=self.board.name)
         except InputError:
             return False
-        return math.isclose(sampling_rate, self.board.sampling_rate, rel_tol=1e-4)
+        return True
 
     def decoded(self) -> Decoding:
         """Return the decoding, and start it if need be, with no baseline yet."""

@@ -68,6 +68,7 @@ class Auto(Method):
     ----------
     Barachant, Bonnet, Congedo and Jutten 2012, "Multiclass Brain-Computer Interface Classification
     by Riemannian Geometry", IEEE TBME 59(4): the tangent space.
+
     Zanini, Congedo, Jutten, Said and Berthoumieu 2018, "Transfer Learning: A Riemannian Geometry
     Framework With Applications to Brain-Computer Interfaces", IEEE TBME 65(5): re-centring.
 

@@ -168,11 +168,6 @@ def _chosen_classes(
 ) -> tuple[str, ...]:
     present = sorted({cue.label for r in recordings.values() for cue in r.cues})
     listed = ", ".join(map(repr, present[:MOST_CLASSES]))
-    if not present:
-        raise InputError(
-            f"There are no cues in {', '.join(recordings)}, so nothing says what was imagined "
-            "when. Make a cued run with `mubeta record`, or put an events table beside the file."
-        )
     if unknown := [name for name in classes or () if name not in present]:
         raise InputError(
             f"No trial has the class {unknown[0]!r}; those present are {listed}."

@@ -32,6 +32,12 @@ test-oldest: $(VENV)/has-dev
 bench: $(VENV)/has-dev
 	$(BIN)/python -m benchmarks.speed
 
+.PHONY: docs
+docs: $(VENV)/has-docs
+	rm -rf build/docs
+	$(BIN)/sphinx-build --quiet --fail-on-warning --conf-dir docs/site . build/docs
+	@echo "Open build/docs/index.html"
+
 models: $(VENV)/has-train
 	mkdir -p build && rm -f build/simulated.bdf models/*.onnx
 	$(BIN)/mubeta simulate -o build/simulated.bdf --classes left,right,rest

@@ -1,11 +1,9 @@
 """Score methods and peers on a folder of tasks, by the rule that docs/benchmarks.md states.
 
-The folder's tasks.json is a list of {"group", "name", "classes", "train", "test"}; the last two
-are lists of recordings in the folder.
+The folder's tasks.json lists the tasks. That page describes it, under "On your own recordings".
 """
 
 import argparse
-import json
 import logging
 from pathlib import Path
 
@@ -22,6 +20,7 @@ from sklearn.metrics import balanced_accuracy_score
 from sklearn.pipeline import make_pipeline
 
 import mubeta
+from benchmarks.tasks import read_tasks, without_gaps
 from mubeta._scoring.decoded_run import decode_run
 from mubeta._scoring.score import score_runs
 from mubeta_trainer._export.model_file import assemble
@@ -55,7 +54,8 @@ def score_peer(name, train, test, classes):
         cut, labels = [], []
         for run in runs:
             rate = run.sampling_rate
-            eeg = sosfiltfilt(butter(4, (8, 30), "bandpass", fs=rate, output="sos"), run.samples_uv)
+            sos = butter(4, (8, 30), "bandpass", fs=rate, output="sos")
+            eeg = sosfiltfilt(sos, without_gaps(run.samples_uv))
             for cue in (cue for cue in run.cues if cue.label in classes):
                 start = round((cue.onset_s + 0.5) * rate)
                 cut.append(eeg[:, start : start + int((round(cue.duration_s, 3) - 0.5) * rate)])
@@ -97,9 +97,7 @@ def main():
     parser.add_argument("--engine", choices=["float", "fixed"], default="float")
     parser.add_argument("--jobs", type=int, default=-1)
     args = parser.parse_args()
-    if not (args.folder / "tasks.json").is_file():
-        parser.error(f"{args.folder} has no tasks.json; see --help for what it holds")
-    tasks = json.loads((args.folder / "tasks.json").read_text())
+    tasks = read_tasks(parser, args.folder / "tasks.json", ("train", "test"))
     jobs = (
         delayed(score_task)(args.folder, task, name, args.engine)
         for name in args.only or [*METHODS, *PEERS]
@@ -107,6 +105,8 @@ def main():
     )
     scores = pd.DataFrame(Parallel(args.jobs)(jobs))
     for title, part in (("All tasks", scores), ("Two-class tasks", scores[scores.two_class])):
+        if part.empty:
+            continue
         table = part.pivot_table("score", "name", "group", sort=False)
         table["mean"] = table.mean(axis=1)
         print(f"{title}\n{table.round(1).rename_axis(index=None, columns=None)}\n")

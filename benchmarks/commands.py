@@ -1,8 +1,7 @@
 """Hits, wrong and false commands, through the command line, on streams like those of real use.
 
-FOLDER holds `command-tasks.json`, a list of tasks. Each has a `group`, `name` and `classes`, files
-to `train` on and to `test`, a `warm_up` run of the test's day, and optionally `idle` files with no
-imagery. Every stream begins with 30 s of the warm-up's rest, and is replayed without its cues.
+FOLDER holds `command-tasks.json`, which docs/benchmarks.md describes under "On your own
+recordings". Every stream begins with 30 s of the warm-up's rest, and is replayed without its cues.
 
   quiet  Each imagery trial follows 20 s of the same run's rest trials, as in real use.
   busy   The runs as they were recorded, as in a game.
@@ -10,7 +9,6 @@ imagery. Every stream begins with 30 s of the warm-up's rest, and is replayed wi
 """
 
 import argparse
-import json
 import tempfile
 from collections import Counter, defaultdict
 from dataclasses import replace
@@ -22,6 +20,7 @@ from joblib import Parallel, delayed
 from numpy.random import default_rng
 from scipy.signal import butter, sosfiltfilt
 
+from benchmarks.tasks import read_tasks, without_gaps
 from mubeta import Cue, read_recording
 from mubeta._recordings.bdf_writer import write_bdf
 from tests.support.artifacts import on_another_day
@@ -33,7 +32,7 @@ LEAD_IN_S, BETWEEN_S, FADE_S, RECOVERY_S, TUNING_TRIALS = 30, 20, 0.4, 2.5, 5
 def load(path):
     """Read a run without its offset and drift, so that pieces join with no step."""
     run = read_recording(path)
-    samples_uv = run.samples_uv.copy()
+    samples_uv = without_gaps(run.samples_uv)
     samples_uv[:, :2] = samples_uv[:, 2:3]  # a Daisy's first row can be half its size
     sos = butter(2, 0.5, "highpass", fs=run.sampling_rate, output="sos")
     return replace(run, samples_uv=sosfiltfilt(sos, samples_uv))
@@ -147,7 +146,8 @@ def score_task(task, args):
     for kind, n in counts.items():
         if n["trials"]:
             row |= {f"{kind} {what}": 100 * n[what] / n["trials"] for what in ("hits", "wrong")}
-        row[f"{kind} false"] = 60 * n["false"] / n["rest_s"]
+        if n["rest_s"]:
+            row[f"{kind} false"] = 60 * n["false"] / n["rest_s"]
     return row
 
 
@@ -166,10 +166,13 @@ def main():
         help="with --tune: decode on from the start of the tuning run, as `mubeta start` does",
     )
     parser.add_argument("--changed", action="store_true", help="give the streams other electrodes")
+    parser.add_argument("--jobs", type=int, default=-1)
     args = parser.parse_args()
-    tasks = json.loads((args.folder / "command-tasks.json").read_text())
+    tasks = read_tasks(parser, args.folder / "command-tasks.json", ("train", "warm_up", "test"))
     tasks = {(t["group"], t["name"]): t for t in tasks if args.group in (None, t["group"])}
-    rows = Parallel(-1)(delayed(score_task)(task, args) for task in tasks.values())
+    if not tasks:
+        parser.error(f"no task is in the group {args.group}")
+    rows = Parallel(args.jobs)(delayed(score_task)(task, args) for task in tasks.values())
     table = pd.DataFrame(rows, index=pd.MultiIndex.from_tuples(tasks))
     print(table.round(1).to_string(), end="\n\n")
     print(table.groupby(level=0, sort=False).mean().round(2).to_string())

@@ -7,6 +7,7 @@ from itertools import islice
 
 import pytest
 
+import mubeta
 from mubeta._guide.settings import Settings
 from tests.support.cli import MUBETA, succeed
 from tests.support.hurried import hurry
@@ -15,6 +16,7 @@ from tests.support.quick import only_folds
 
 PAGES = [
     ROOT / "README.md",
+    ROOT / "CONTRIBUTING.md",
     *(
         page
         for folder in ("docs", "models", "firmware_notes")
@@ -105,3 +107,16 @@ def test_the_example_of_settings_is_valid(tmp_path):
     (tmp_path / "mubeta.toml").write_text(example)
 
     assert Settings(tmp_path).outputs["keys"] == {"right": "space"}
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
+def test_only_the_architecture_names_private_modules(page):
+    private = re.findall(r"mubeta(?:_trainer)?[/.]_[a-z]\w*", page.read_text("utf-8"))
+
+    assert not private or page.name == "architecture.md"
+
+
+def test_the_citation_is_of_this_version():
+    citation = (ROOT / "CITATION.cff").read_text("utf-8")
+
+    assert f"\nversion: {mubeta.__version__}\n" in citation

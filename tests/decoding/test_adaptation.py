@@ -1,39 +1,64 @@
+"""Re-centring has a form in float64, which those of the graph and of the integers must follow."""
+
 import numpy as np
+import pytest
+from numpy.testing import assert_allclose
 
-from mubeta._simulator import simulate_run
-from tests.support.decisions import probabilities, unseen_uv
+from mubeta._decoding.fixed_engine import FixedEngine
+from mubeta._decoding.float_engine import FloatEngine
+from mubeta_trainer._export.model_file import assemble
+from tests.decoding.models import HOP, WINDOW_HOPS, hand_made, noise_uv, steps
 
-
-def test_adaptation_undoes_a_change_in_the_electrodes_gains(new_decoder):
-    samples = simulate_run(classes=("left", "right", "rest"), trials=8, seed=2).samples_uv
-    changed = samples * np.array([1.3, 1, 0.8, 1, 1.1, 0.9, 1, 1])[:, None]
-
-    def late_error(adapting):
-        decoders = new_decoder(), new_decoder()
-        decoders[0].adapting = decoders[1].adapting = adapting
-        before, after = probabilities(decoders[0].push(samples)), decoders[1].push(changed)
-        return abs(probabilities(after) - before)[-600:].mean()
-
-    assert late_error(adapting=True) < late_error(adapting=False) / 3
+MODEL = hand_made("adaptive")
 
 
-def test_a_reset_forgets_all_that_was_learned(new_decoder):
-    samples = unseen_uv(40)
-    reset, never_adapted = new_decoder(), new_decoder()
-    never_adapted.adapting = False
-    learned = reset.push(samples[:, :5000])
-    unlearned = never_adapted.push(samples[:, :5000])
-
-    reset.reset_adaptation()
-    never_adapted.adapting = True
-
-    assert abs(probabilities(learned) - probabilities(unlearned)).max() > 0.05
-    later = [probabilities(d.push(samples[:, 5000:]))[20:] for d in (reset, never_adapted)]
-    np.testing.assert_array_equal(*later)
+@pytest.fixture(params=[FloatEngine, FixedEngine])
+def engine(request):
+    return request.param(assemble(MODEL))
 
 
-def test_two_bridged_electrodes_do_not_make_the_whitener_grow_without_end(new_decoder):
-    samples = np.tile(unseen_uv(100) - unseen_uv(100)[:, :1], 4)
-    samples[1] = samples[0]
+def adapted_log_powers(engine, samples_uv, learns=None):
+    inputs = [hop[-1].reshape(2, -1)[1] for hop in steps(engine, samples_uv, learns)]
+    return np.array(inputs[WINDOW_HOPS - 1 :])
 
-    assert np.isfinite(probabilities(new_decoder().push(samples))).all()
+
+def test_an_engine_follows_float64_through_a_burst_a_pause_and_a_change_at_full_memory(engine):
+    samples_uv, learns = noise_uv(900), np.ones(900, dtype=bool)
+    samples_uv[0, 40 * HOP : 60 * HOP] *= 6
+    learns[80:110] = False
+    samples_uv[2, 700 * HOP :] += samples_uv[3, 700 * HOP :]
+
+    got = adapted_log_powers(engine, samples_uv, learns)
+
+    assert_allclose(got, MODEL.chain.log_powers(samples_uv, learns), rtol=0, atol=2e-3)
+
+
+def test_after_forgetting_an_engine_learns_as_quickly_as_at_first(engine):
+    samples_uv = noise_uv(60) * [[2], [1], [0.5], [1]]
+    samples_uv -= samples_uv[:, :1]
+    adapted_log_powers(engine, np.pad(samples_uv, [(0, 0), (0, 20 * HOP)]))  # filters ring out
+
+    engine.forget()
+
+    got = adapted_log_powers(engine, samples_uv)
+    assert_allclose(got, MODEL.chain.log_powers(samples_uv), rtol=0, atol=2e-3)
+
+
+def test_where_there_is_hardly_any_signal_the_whitener_stops_at_a_gain_of_32(engine):
+    samples_uv = noise_uv(3300)
+    samples_uv[:, : 3280 * HOP] = 0
+    samples_uv /= 32
+
+    got = adapted_log_powers(engine, samples_uv, learns=np.arange(3300) < 3280)[-15:]
+
+    assert_allclose(got, MODEL.chain.unadapted().log_powers(32 * samples_uv)[-15:], atol=0.03)
+
+
+def test_it_undoes_a_change_in_the_electrodes_gains():
+    samples_uv = noise_uv(1000)
+    changed_uv = samples_uv * [[1.4], [1], [0.7], [1.1]]
+
+    def late_error(chain):
+        return abs(chain.log_powers(changed_uv) - chain.log_powers(samples_uv))[-200:].mean()
+
+    assert late_error(MODEL.chain) < late_error(MODEL.chain.unadapted()) / 5

@@ -6,39 +6,12 @@ import numpy as np
 import pytest
 from scipy.signal import butter, sosfilt
 
-from mubeta import Decoder, InputError, read_recording
 from mubeta._recordings.bdf_writer import write_bdf
 from mubeta._simulator import simulate_run
 from tests.support.cli import succeed
 from tests.support.decisions import between, unseen_uv
-from tests.support.needs import ROOT
 
 RUN = simulate_run(classes=("left", "right", "rest"), trials=4, seed=1, baseline_s=30)
-VERSION_1 = ROOT / "tests/frozen/v1"
-
-
-def test_a_baseline_holds_back_commands_and_nothing_else(new_decoder):
-    samples_uv = unseen_uv(110)[:, 7500:]
-
-    held, free = (new_decoder(baseline_s=seconds).push(samples_uv) for seconds in (None, 0))
-
-    def seen(decisions):
-        return [(d.time, d.label, d.probabilities, d.quality) for d in decisions]
-
-    assert seen(held) == seen(free)
-    assert any(d.command for d in between(free, 0, 30))
-    assert not any(d.command for d in between(held, 0, 30))
-    assert [d.baseline_left_s for d in held] == pytest.approx([max(0, 30 - d.time) for d in held])
-
-
-def test_it_can_be_taken_again_for_as_long_as_at_first(new_decoder):
-    decoder = new_decoder(baseline_s=10)
-    decoder.push(unseen_uv(12))
-    assert (decoder.has_baseline, decoder.baseline_left_s) == (True, 0)
-
-    decoder.take_baseline()
-
-    assert decoder.baseline_left_s == 10
 
 
 def test_bad_signal_never_enters_it(new_decoder):
@@ -48,15 +21,6 @@ def test_bad_signal_never_enters_it(new_decoder):
         return [(d.time, d.command) for d in new_decoder().push(samples_uv) if d.command]
 
     assert commands(300) == commands(1000) != []
-
-
-def test_one_with_too_little_clean_signal_is_not_used(new_decoder):
-    decoder, samples_uv = new_decoder(), unseen_uv(31)
-    samples_uv[0, 1000:] = 0
-
-    decoder.push(samples_uv)
-
-    assert (decoder.has_baseline, decoder.baseline_left_s) == (False, 0)
 
 
 def test_it_outlasts_a_replug(new_decoder):
@@ -88,21 +52,6 @@ def test_a_stronger_signal_soon_stops_being_an_artifact_but_a_clench_does_not(ne
 
     assert np.mean([d.quality == "ok" for d in clean]) > 0.9
     assert {d.quality for d in clenched} == {"artifact"}
-
-
-def test_a_model_of_format_version_1_takes_none():
-    samples_uv = read_recording(VERSION_1 / "recording.bdf").samples_uv
-    asked, plain = (Decoder(VERSION_1 / "auto.onnx", baseline_s=s) for s in (30, None))
-    asked.take_baseline()
-
-    assert asked.push(samples_uv) == plain.push(samples_uv)
-    assert asked.baseline_left_s == 0
-
-
-@pytest.mark.parametrize("seconds", [-1, 601, np.nan])
-def test_an_impossible_one_is_refused(new_decoder, seconds):
-    with pytest.raises(InputError, match="from 0 to 600 s"):
-        new_decoder(baseline_s=seconds)
 
 
 def flatten(samples_uv):

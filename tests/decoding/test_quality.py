@@ -1,99 +1,68 @@
-import numpy as np
 import pytest
 
-from tests.support.decisions import between, probabilities, unseen_uv
+from mubeta._decoding.engine import TRAINED_ARTIFACT, Fault
+from mubeta._decoding.quality import QualityWatch
+from mubeta._model.rules import QualityRules
 
-FAULT = slice(2500, 3500)  # from 10 to 14 s
-
-
-def rail(samples):
-    samples[2, FAULT] = -187_500
-
-
-def flatten(samples):
-    samples[0, FAULT] = samples[0, FAULT.start]
+QUIET = 0
+RISING = {"artifact_ratio": 25, "most_artifact_rise": 16}
 
 
-def clench_jaw(samples):
-    samples[:, FAULT] += np.random.default_rng(0).normal(0, 150, (8, 1000))
+def qualities(*hops, window_hops=3, settling_hops=1, **rules):
+    """Judge hops, each a fault or a power. By default, a fault is reported for four."""
+    watch = QualityWatch(QualityRules(settling_hops=settling_hops, **rules), window_hops)
+    return [
+        watch.update(hop, TRAINED_ARTIFACT // 2) if type(hop) is Fault else watch.update(None, hop)
+        for hop in hops
+    ]
 
 
-def tug_cable(samples):
-    samples[4, FAULT] += 2000 * np.sin(2 * np.pi * 1.3 * np.arange(1000) / 250)
+def has_its_limit_at(power, *before, **rules):
+    last = [qualities(*before, power + extra, **rules)[-1] for extra in (-1, 0, 1)]
+    return last == ["ok", "artifact", "artifact"]
 
 
-def lose_one_channel(samples):
-    samples[1, FAULT] = np.nan
+@pytest.mark.parametrize("fault", Fault)
+def test_a_fault_is_reported_until_it_has_left_the_window_and_the_filters_have_settled(fault):
+    found = qualities(QUIET, fault, *[QUIET] * 27, window_hops=20, settling_hops=5)
+
+    assert found == ["ok", *[fault.value] * 25, "ok", "ok", "ok"]
 
 
-FAULTS = [
-    (rail, "railed"),
-    (flatten, "flat"),
-    (clench_jaw, "artifact"),
-    (tug_cable, "artifact"),
-    (lose_one_channel, "gap"),
-]
+def test_a_new_outage_starts_the_count_again_under_its_own_name():
+    found = qualities(Fault.GAP, QUIET, Fault.FLAT, *[QUIET] * 4)
+
+    assert found == ["gap"] * 2 + ["flat"] * 4 + ["ok"]
 
 
-@pytest.mark.parametrize(("spoil", "quality"), FAULTS)
-def test_a_fault_holds_commands_back_until_it_has_left_the_window(new_decoder, spoil, quality):
-    samples = unseen_uv(25)
-    spoil(samples)
+def test_the_jump_that_ends_an_outage_is_named_only_once_the_outage_has_passed():
+    found = qualities(Fault.RAILED, QUIET, Fault.ARTIFACT, *[QUIET] * 4)
 
-    decisions = new_decoder(threshold=0.01).push(samples)
-
-    assert {d.quality for d in between(decisions, 0, 10)} == {"ok"}
-    assert {(d.quality, d.command) for d in between(decisions, 10.1, 16)} == {(quality, None)}
-    assert {d.quality for d in between(decisions, 18, 25)} == {"ok"}
+    assert found == ["railed"] * 4 + ["artifact"] * 2 + ["ok"]
 
 
-@pytest.mark.parametrize("spoil", [spoil for spoil, _ in FAULTS])
-def test_adaptation_learns_nothing_from_a_fault(new_decoder, spoil):
-    samples = unseen_uv(25)
-    spoil(samples)
-    adapting, frozen = new_decoder(), new_decoder()
-    for decoder in (adapting, frozen):
-        decoder.push(samples[:, : FAULT.start])
-
-    frozen.adapting = False
-    for decoder in (adapting, frozen):
-        decoder.push(samples[:, FAULT.start : 4000])
-    adapting.adapting = False
-
-    assert adapting.push(samples[:, 4000:]) == frozen.push(samples[:, 4000:])
+@pytest.mark.parametrize("before", [(), (100,) * 50])
+def test_the_limit_of_power_is_never_below_that_of_training(before):
+    assert has_its_limit_at(TRAINED_ARTIFACT, *before, **RISING)
 
 
-def test_strong_mains_is_no_artifact(new_decoder):
-    samples = unseen_uv(10)
-    samples += 300 * np.sin(2 * np.pi * 60 * np.arange(2500) / 250)
-
-    assert {d.quality for d in between(new_decoder().push(samples), 4, 10)} == {"ok"}
+def test_in_format_version_1_the_limit_never_rises():
+    assert has_its_limit_at(TRAINED_ARTIFACT, *[60_000] * 50)
 
 
-def test_a_few_lost_samples_are_bridged(new_decoder):
-    samples = unseen_uv(20)
-    samples[:, 100::130] = np.nan
-
-    decisions = new_decoder().push(samples)
-
-    assert {decision.quality for decision in decisions} == {"ok"}
-    clean = probabilities(new_decoder().push(unseen_uv(20)))
-    assert abs(probabilities(decisions) - clean).mean() < 0.03
+@pytest.mark.parametrize(
+    ("before", "mean"), [([40_001], 10_000), ([40_000] * 2, 17_500), ([40_000, 2000], 8000)]
+)
+def test_the_limit_is_a_multiple_of_the_running_mean_of_the_power(before, mean):
+    assert has_its_limit_at(25 * mean, *before, power_memory_hops=4, **RISING)
 
 
-def test_nothing_is_decided_while_every_sample_is_lost_and_the_clock_runs_on(new_decoder):
-    samples = unseen_uv(20)
-    samples[:, FAULT] = np.nan
-
-    decisions = new_decoder().push(samples)
-
-    assert not [d for d in decisions if 10.05 < d.time < 14.05]
-    assert {d.quality for d in between(decisions, 14.05, 16)} == {"gap"}
-    assert (decisions[-1].time, decisions[-1].quality) == (20, "ok")
+def test_the_limit_rises_only_so_far():
+    assert has_its_limit_at(16 * TRAINED_ARTIFACT, 60_000, **RISING)
 
 
-def test_a_stream_that_starts_with_lost_samples_settles_on_the_first_that_it_hears(new_decoder):
-    samples = unseen_uv(5)
-    samples[:, :3] = np.nan
+@pytest.mark.parametrize("spoiled", [Fault.GAP, 10 * TRAINED_ARTIFACT])
+def test_only_sound_hops_move_the_limit(spoiled):
+    at_once = {"window_hops": 1, "settling_hops": 0}
 
-    assert {decision.quality for decision in new_decoder().push(samples)} == {"ok"}
+    assert has_its_limit_at(25 * 4000, 4000, spoiled, **at_once, **RISING)

@@ -10,6 +10,7 @@ from mubeta_trainer._export.model_file import assemble
 from tests.decoding.models import HOP, WINDOW_HOPS, hand_made, noise_uv, steps
 
 MODEL = hand_made("adaptive")
+NATS_APART = {FloatEngine: 3e-5, FixedEngine: 1e-3}  # one hop more of memory moves it by 4e-4
 
 
 @pytest.fixture(params=[FloatEngine, FixedEngine])
@@ -30,7 +31,9 @@ def test_an_engine_follows_float64_through_a_burst_a_pause_and_a_change_at_full_
 
     got = adapted_log_powers(engine, samples_uv, learns)
 
-    assert_allclose(got, MODEL.chain.log_powers(samples_uv, learns), rtol=0, atol=2e-3)
+    assert_allclose(
+        got, MODEL.chain.log_powers(samples_uv, learns), rtol=0, atol=NATS_APART[type(engine)]
+    )
 
 
 def test_after_forgetting_an_engine_learns_as_quickly_as_at_first(engine):
@@ -41,7 +44,7 @@ def test_after_forgetting_an_engine_learns_as_quickly_as_at_first(engine):
     engine.forget()
 
     got = adapted_log_powers(engine, samples_uv)
-    assert_allclose(got, MODEL.chain.log_powers(samples_uv), rtol=0, atol=2e-3)
+    assert_allclose(got, MODEL.chain.log_powers(samples_uv), rtol=0, atol=NATS_APART[type(engine)])
 
 
 def test_where_there_is_hardly_any_signal_the_whitener_stops_at_a_gain_of_32(engine):

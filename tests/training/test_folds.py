@@ -163,10 +163,12 @@ def test_a_search_is_given_all_trials_but_those_held_out(cached, adjoin):
 def test_the_limits_of_quality_follow_the_training_signal_of_the_living_channels(method, gain):
     samples_uv = dataset().samples_uv[:, [0, 2, 3], :1190] * [[1], [0.01], [1]]
     data = replace(dataset(), used=np.array([0, 2, 3]), samples_uv=samples_uv)
+    data = replace(data, recordings=(replace(run(0), sampling_rate=125.0),))
 
     estimator, model = search(data, NOTHING, method())
 
-    imagery = gain * sosfilt(SOS, samples_uv - samples_uv[..., :1])[..., 400:1180]
+    # In whole hops of 12 samples, from the one that starts nearest to the cue, at sample 250.
+    imagery = gain * sosfilt(SOS, samples_uv - samples_uv[..., :1])[..., 21 * 12 : 99 * 12]
     usual_powers = np.median((imagery**2).mean(axis=-1), axis=0)
     usual_step_uv = np.median(abs(np.diff(samples_uv[:, 1])).mean(axis=1))
     assert_allclose(model.limits.artifact_powers[:3], 40 * usual_powers)
@@ -184,6 +186,17 @@ def test_a_search_gives_a_model_that_cannot_fire_yet(adapt, n_paths):
 
     assert (model.card.threshold, model.card.memory_hops) == (1, (30, 600) if adapt else None)
     assert model.notes.gate.weights.tolist() == np.zeros((n_paths, 2, 12)).tolist()
+
+
+def test_with_over_15_channels_adaptation_starts_with_a_longer_memory():
+    samples_uv, names = np.random.default_rng(0).normal(size=(18, 17, 1200)), "ABCDEFGHIJKLMNOPQ"
+    wide = replace(dataset(), recordings=(replace(run(0), channels=tuple(names)),))
+
+    _, model = search(
+        replace(wide, samples_uv=samples_uv, used=np.arange(17)), FIRST_RUN, CSP(adapt=True)
+    )
+
+    assert model.card.memory_hops == (2 * 17, 600)
 
 
 @pytest.mark.parametrize(

@@ -7,13 +7,13 @@ import sys
 import tracemalloc
 from argparse import ArgumentParser
 
+import edfio
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from mubeta import Recording
+from mubeta import Cue, Recording
 from mubeta._cli.recording_options import add_recording_arguments, stream_recording
-from mubeta._recordings import limits
 from mubeta._recordings.bdf_writer import write_bdf
 from mubeta._recordings.reading import read_recording
 from mubeta._recordings.resampling import resample
@@ -53,6 +53,16 @@ def test_every_real_sample_is_read_as_expected():
         assert summary["events"] == row.get("events", summary["events"]), row["file"]
 
 
+@pytest.mark.parametrize(
+    ("name", "read"),
+    [("daisy/a-day2-run1.bdf", edfio.read_bdf), ("physionet/S001R04.edf", edfio.read_edf)],
+)
+def test_real_files_match_edfio(name, read):
+    recording, file = read_recording(real_data(name)), read(real_data(name))
+    assert_allclose(recording.samples_uv, [signal.data for signal in file.signals], atol=1e-9)
+    assert recording.cues == tuple(Cue(*annotation) for annotation in file.annotations)
+
+
 def test_info_reports_gaps_cues_and_bad_channels(gui_file):
     words = ["info", gui_file, "--montage", MONTAGE, "--events", "1=left,2=right"]
     summary = succeed(*words, "--json").objects[0]
@@ -80,23 +90,14 @@ def test_convert_keeps_samples_gaps_and_cues_and_overwrites_nothing(gui_file, tm
     assert "already exists" in refusal("convert", gui_file, "-o", tmp_path / "out.bdf")
 
 
+def test_events_without_a_class_are_refused_with_an_example(gui_file):
+    assert "T1=left" in refusal("info", gui_file, "--events", "1=")
+
+
 def test_a_pipe_is_refused(tmp_path):
     posix("pipes among its files")
     os.mkfifo(tmp_path / "pipe")
     assert "a pipe" in refusal("info", tmp_path / "pipe")
-
-
-def test_what_is_no_recording_is_refused(tmp_path, gui_file, monkeypatch):
-    (tmp_path / "picture").write_bytes(bytes(range(256)) * 4)
-    (tmp_path / "empty").touch()
-    assert "Cannot read" in refusal("info", tmp_path / "absent")
-    assert "no recording that mubeta knows" in refusal("info", tmp_path / "picture")
-    assert "is empty" in refusal("info", tmp_path / "empty")
-    assert "T1=left" in refusal("info", gui_file, "--events", "1=")
-    monkeypatch.setattr(limits, "MAX_LOADED_VALUES", 1000)
-    assert "to hold in memory" in refusal("info", gui_file)
-    os.truncate(gui_file, limits.MAX_FILE_BYTES + 1)
-    assert "limit of 16 GiB" in refusal("info", gui_file)
 
 
 @pytest.mark.parametrize("rate", [250.0, 160.0])

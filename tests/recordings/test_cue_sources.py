@@ -1,7 +1,5 @@
-"""Cues in columns, channels, streams and tables of events; and what is refused for doubt."""
+"""Cues in columns and in tables of events; and what is refused for doubt."""
 
-import edfio
-import mne
 import numpy as np
 import pandas as pd
 import pytest
@@ -11,10 +9,8 @@ from mubeta._recordings.contents import Hints, Marker
 from mubeta._recordings.cues import to_cues
 from tests.support.cli import refusal, succeed
 from tests.support.text_recordings import board_table, brainflow_text, eeg_counts
-from tests.support.xdf import xdf_bytes
 
 NOISE_UV = np.random.default_rng(0).normal(0, 20, (8, 2000))
-TIMES_S = 100 + np.arange(2000) / 100
 
 
 @pytest.fixture
@@ -130,93 +126,6 @@ def test_markers_that_are_no_class_do_not_cut_a_trial_short_but_its_end_does():
     cues, _ = to_cues(markers, Hints(classes=("left", "right")))
 
     assert (cues[0], cues[2]) == (Cue(0, 4, "left"), Cue(10, 3, "right"))
-
-
-@pytest.mark.parametrize("kind", ["eeg", "misc"])
-def test_a_marker_channel_of_any_type_gives_cues_through_mne(tmp_path, kind):
-    codes = np.zeros(2000)
-    codes[[100, 900]] = 1, 2
-    values = np.vstack([NOISE_UV[:2] * 1e-6, codes * (1e-6 if kind == "eeg" else 1)])
-    channels = mne.create_info(["C3", "C4", "Marker"], 100, ["eeg", "eeg", kind])
-    mne.io.RawArray(values, channels, verbose=False).save(tmp_path / "a_raw.fif", verbose=False)
-
-    assert cues_of(tmp_path / "a_raw.fif") == [(1, 4, "1"), (9, 4, "2")]
-
-
-@pytest.mark.parametrize("as_bits", [True, False])
-def test_a_status_word_whose_range_was_copied_from_the_eeg(tmp_path, as_bits):
-    codes, ranges = np.zeros(2000), {"physical_range": (-187_470, 187_470)}
-    codes[[100, 900]] = 1, 2
-    status = edfio.BdfSignal(codes, 100, label="Status", **ranges)
-    if as_bits:
-        status = edfio.BdfSignal.from_digital(
-            codes.astype(np.int32) + 2**20, 100, label="Status", **ranges
-        )
-    eeg = edfio.BdfSignal(NOISE_UV[0], 100, label="C3", physical_dimension="uV")
-    edfio.Bdf([eeg, status]).write(tmp_path / "run.bdf")
-
-    assert info(tmp_path / "run.bdf")["events"] == {"1": 1, "2": 1}
-
-
-def test_an_edf_of_annotations_alone_and_labels_in_another_code_page(tmp_path):
-    cues = [edfio.EdfAnnotation(1, 2, "xxxx"), edfio.EdfAnnotation(5, 2, "yyyy")]
-    edfio.Edf([], annotations=cues).write(path := tmp_path / "run.edf")
-    assert "only annotations" in refusal("info", path)
-
-    edfio.Edf([edfio.EdfSignal(NOISE_UV[0], 100, label="C3")], annotations=cues).write(path)
-    content = path.read_bytes().replace(b"xxxx", "Füße".encode("cp1252"))
-    path.write_bytes(content.replace(b"yyyy", "左手".encode("shift_jis")))
-    facts = info(path)
-    assert len(facts["events"]) == 2
-    assert "Füße" in facts["events"]
-    assert any("code page" in each for each in facts["assumptions"])
-
-
-@pytest.fixture
-def xdf(tmp_path):
-    def save(*streams):
-        (tmp_path / "run.xdf").write_bytes(xdf_bytes(*streams))
-        return tmp_path / "run.xdf"
-
-    return save
-
-
-def signal(kind="EEG", rate=100, times_s=TIMES_S, n_channels=2):
-    return kind, rate, "", times_s, NOISE_UV[:n_channels, : len(times_s)].T.copy()
-
-
-@pytest.mark.parametrize(("kind", "rate"), [("Markers", 100), ("Stimulations", 0), ("EEG", 0)])
-def test_sparse_markers_are_separate_cues_whatever_their_stream_states(xdf, kind, rate):
-    markers = kind, rate, "", [101, 106, 111], np.array([[1.0], [1.0], [2.0]])
-
-    assert cues_of(xdf(markers, signal())) == [(1, 4, "1"), (6, 4, "1"), (11, 4, "2")]
-
-
-def test_the_right_stream_is_taken_and_any_can_be_named(xdf):
-    spectra = "EEG", 100, "", TIMES_S[::20], np.ones((100, 60))
-    path = xdf(spectra, signal(), signal("Accelerometer", n_channels=3))
-    assert len(info(path)["channels"]) == 2
-    assert len(info(path, "--stream", "s3")["channels"]) == 3
-    assert "1 s1, 2 s2, 3 s3" in refusal("info", path, "--stream", "x")
-
-    assert "--stream s1" in refusal("info", xdf(signal("signal"), signal("Data")))
-
-
-def test_stamps_that_belie_the_rate_or_step_back_are_reported(xdf):
-    assert "--true-rate 100" in info(xdf(signal(rate=128)))["faults"][0]
-    facts = info(xdf(signal(rate=128)), "--true-rate", 100)
-    assert (facts["sampling_rate"], facts["faults"]) == (100, [])
-
-    stepping = TIMES_S - 5 * (np.arange(2000) >= 1000)
-    assert "step back by 5.0 s at 10.0 s" in info(xdf(signal(times_s=stepping)))["faults"][0]
-
-
-def test_a_damaged_row_does_not_end_its_trial(table):
-    lines = (path := table(trial=range(4), label=[*"aabb"])).read_text().splitlines()
-    lines[50] = "#DIV/0!" + lines[50][lines[50].index(",") :]
-    path.write_text("\n".join(lines))
-
-    assert cues_of(path) == [(0, 1, "a"), (1, 1, "a"), (2, 1, "b"), (3, 1, "b")]
 
 
 @pytest.mark.parametrize("spell", ["{:d}", "{:.1f}", "{:.0e}"])

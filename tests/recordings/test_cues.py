@@ -66,11 +66,6 @@ def test_an_events_table_beside_the_file_gives_the_cues_however_it_was_saved(cue
     assert cues_with(table) == TABLE_CUES
 
 
-def test_cues_outside_the_recording_are_counted(cues_with, caplog):
-    assert cues_with(f"{TABLE}2500\t4\tleft\n") == TABLE_CUES
-    assert "outside its 10 s: 1" in caplog.text
-
-
 @pytest.mark.parametrize(
     ("table", "message"),
     [

@@ -1,13 +1,10 @@
 """The same trials come out of every layout, and train as the continuous run does."""
 
-import tempfile
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from mubeta import Cue, Recording, read_recording
@@ -23,15 +20,20 @@ from tests.support.needs import real_data
 QUICK = ("--method", "csp")
 
 
-@pytest.mark.parametrize("name", LAYOUTS)
-@settings(max_examples=3)
-@given(seed=st.integers(0, 1000), board=st.sampled_from(["cyton", "daisy", "ganglion"]))
-def test_every_layout_gives_the_same_trials(name, seed, board):
-    run = Kept.of(simulate_run(board=board, trials=2, seed=seed))
-    with tempfile.TemporaryDirectory() as folder:
-        path, options = LAYOUTS[name](Path(folder), run)
+@pytest.fixture(scope="module", params=["cyton", "daisy", "ganglion"])
+def run(request):
+    """Four trials, after only the last second of the baseline."""
+    run = Kept.of(simulate_run(board=request.param, trials=2))
+    n_cut = run.starts[0] - round(run.rate)
+    starts = [start - n_cut for start in run.starts]
+    return run._replace(samples_uv=run.samples_uv[:, n_cut:], starts=starts)
 
-        read = Kept.of(recording := read_recording(path, **options))
+
+@pytest.mark.parametrize("name", LAYOUTS)
+def test_every_layout_gives_the_same_trials(name, run, tmp_path):
+    path, options = LAYOUTS[name](tmp_path, run)
+
+    read = Kept.of(recording := read_recording(path, **options))
 
     assert (read.rate, read.labels) == (run.rate, run.labels)
     assert [round(cue.duration_s * run.rate) for cue in recording.cues] == [run.length] * 4

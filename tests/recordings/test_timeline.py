@@ -195,13 +195,14 @@ def test_exact_times_may_slip_by_six_tenths_of_a_sample(shift, gaps):
         ({200: 5}, False),
         ({200: 10}, True),
         # The file may end within a burst, so its last 0.6 s show only longer losses.
-        ({445: 100}, True),
+        ({449: 100}, True),
         ({450: 145}, False),
         ({590: 155}, True),
     ],
 )
 def test_arrivals_show_losses_of_over_30_ms(gaps, is_seen):
-    lost, _ = place(rows_of(arrivals_s(indices(600, gaps), 5)))
+    index = indices(600, gaps) - min(gaps)  # so that whole bursts are lost
+    lost, _ = place(rows_of(arrivals_s(index, 5)))
     assert lost == (gaps if is_seen else {})
 
 

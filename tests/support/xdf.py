@@ -1,9 +1,9 @@
-"""XDF, written from its specification. The streams are named s1, s2 and so on."""
+"""XDF, written from its specification. Unnamed streams are s1, s2 and so on."""
 
 import struct
 
 
-def xdf_bytes(*streams):
+def xdf_bytes(*streams, names=()):
     """Lay out streams of (type, rate, description, times, rows)."""
 
     def chunk(tag, content):
@@ -11,9 +11,10 @@ def xdf_bytes(*streams):
 
     content = b"XDF:" + chunk(1, b"<info><version>1.0</version></info>")
     for number, (kind, rate, description, times_s, rows) in enumerate(streams, 1):
+        name = names[number - 1] if number <= len(names) else f"s{number}"
         is_text = isinstance(rows[0][0], str)
         info = (
-            f"<info><name>s{number}</name><type>{kind}</type><nominal_srate>{rate}</nominal_srate>"
+            f"<info><name>{name}</name><type>{kind}</type><nominal_srate>{rate}</nominal_srate>"
             f"<channel_count>{len(rows[0])}</channel_count><desc>{description}</desc>"
             f"<channel_format>{'string' if is_text else 'double64'}</channel_format></info>"
         )

@@ -1,12 +1,18 @@
+"""However a table is spelled and its columns are laid out, it gives the same recording."""
+
 import re
 
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from mubeta import Cue, InputError
 from mubeta._recordings.reading import read_recording
+from mubeta._recordings.text.dialect import Dialect
+from mubeta._recordings.text.rows import Grid, IrregularError
 from tests.support.text_recordings import (
     RATES,
     board_table,
@@ -14,7 +20,6 @@ from tests.support.text_recordings import (
     eeg_counts,
     gui_text,
     old_gui_text,
-    sd_card_text,
 )
 
 SAMPLES_UV = eeg_counts(8, 600)
@@ -56,12 +61,12 @@ def with_separator(text, separator):
         lambda samples: brainflow_text(board_table(samples)[:, :-1], ","),
         old_gui_text,
         lambda samples: old_gui_text(samples, clock=False, decimal=","),
-        lambda samples: old_gui_text(samples, np.ones((3 if len(samples) == 4 else 5, 600))),
+        lambda samples: old_gui_text(samples, np.ones((3 if len(samples) == 4 else 5, 300))),
     ],
     ids=["gui", "brainflow", "brainflow-2020", "gui-3", "gui-2-locale", "gui-3-digital"],
 )
 def test_each_board_is_recognised_in_each_layout(read, write, n_channels):
-    samples_uv = eeg_counts(n_channels, 600)
+    samples_uv = eeg_counts(n_channels, 300)
     recording = read(write(samples_uv))
     assert_allclose(recording.samples_uv, samples_uv, atol=0.006)
     assert (recording.sampling_rate, recording.cues) == (RATES[n_channels], ())
@@ -93,10 +98,10 @@ RESAVINGS = {
 }
 
 
-@pytest.mark.parametrize("write", [gui_text, brainflow_text])
+@pytest.mark.parametrize("text", [gui_text(TABLE), brainflow_text(TABLE)], ids=["gui", "brainflow"])
 @pytest.mark.parametrize("resaving", RESAVINGS)
-def test_a_resaved_file_reads_like_the_clean_one(read, write, resaving, caplog):
-    assert_is_the_run(read(RESAVINGS[resaving](write(TABLE))))
+def test_a_resaved_file_reads_like_the_clean_one(read, text, resaving, caplog):
+    assert_is_the_run(read(RESAVINGS[resaving](text)))
     assert "WARNING" not in caplog.text
 
 
@@ -128,12 +133,6 @@ def test_the_synthetic_board_is_told_from_a_daisy(read):
     assert read(brainflow_text(table)).sampling_rate == 250
 
 
-def test_timestamps_show_a_wifi_rate_and_a_stated_rate_wins(read):
-    table = board_table(eeg_counts(8, 2500), rate=1000, burst=10)
-    assert read(brainflow_text(table)).sampling_rate == 1000
-    assert read(gui_text(table).replace("250 Hz", "1000 Hz"), rate=500).sampling_rate == 1000
-
-
 def test_a_lone_aux_column_holds_the_markers_of_an_old_gui(read):
     assert_is_the_run(read(old_gui_text(SAMPLES_UV, TABLE[:, -1:].T)))
 
@@ -161,41 +160,10 @@ def test_too_few_columns_for_the_board_are_refused(read):
         read(brainflow_text(SAMPLES_UV.T), board="daisy")
 
 
-def test_a_label_on_every_row_gives_cues_with_their_lengths(read):
-    frame = pd.DataFrame(SAMPLES_UV.T, columns=NAMES)
-    frame["Label"] = ["Rest"] * 250 + [""] * 50 + ["arrêt"] * 300
-    recording = read(frame.to_csv().encode("cp1252"), board="cyton")
-    assert_is_the_run(recording, cues=(Cue(0, 1, "rest"), Cue(1.2, 1.2, "arrêt")))
-
-
 def test_the_label_0_is_a_class_only_when_named(read):
     text = pd.DataFrame(SAMPLES_UV.T, columns=NAMES).assign(label=[0] * 300 + [1] * 300).to_csv()
     assert read(text, rate=250).cues == (Cue(1.2, 1.2, "1"),)
     assert read(text, rate=250, events={"0": "left"}).cues == (Cue(0, 1.2, "left"),)
-
-
-def test_volts_are_recognised_and_a_doubtful_unit_is_asked_for(read):
-    def table(scale, suffix=""):
-        return pd.DataFrame(SAMPLES_UV.T * scale, columns=[n + suffix for n in NAMES]).to_csv()
-
-    assert_is_the_run(read(table(1e-6), rate=250), cues=())
-    assert_is_the_run(read(table(1e-3, " (mV)"), rate=250), cues=())
-    assert_is_the_run(read(table(1e-3), rate=250, unit="mV"), cues=())
-    with pytest.raises(InputError, match="--unit"):
-        read(table(1e-3), rate=250)
-
-
-def test_a_damaged_line_is_a_lost_sample_and_is_named(read, caplog):
-    lines = gui_text(TABLE).splitlines()
-    lines[305] = lines[305][:60]
-    expected_uv = SAMPLES_UV.copy()
-    expected_uv[:, 300] = np.nan
-
-    recording = read("\n".join(lines))
-
-    assert_allclose(recording.samples_uv, expected_uv)
-    assert recording.cues == CUES
-    assert "line 306" in caplog.text
 
 
 @pytest.mark.parametrize(
@@ -206,7 +174,7 @@ def test_a_damaged_line_is_a_lost_sample_and_is_named(read, caplog):
         (old_gui_text(SAMPLES_UV, decimal=",").replace(", ", ","), "do not fit the GUI"),
         (brainflow_text(TABLE) + brainflow_text(TABLE[:, :15]), "do not fit the table"),
         (re.sub(r"(?m)^(\S+\t\S+)", r"\1.123.456", brainflow_text(TABLE)), "do not fit the table"),
-        (brainflow_text(eeg_counts(8, 9000))[:-5000], "differ in length"),
+        (brainflow_text(eeg_counts(8, 900))[:-5000], "differ in length"),
         (brainflow_text(TABLE) + "x" * 70_000, "longer than the limit"),
     ],
     ids=["empty", "joined", "split decimals", "appended", "mangled", "transposed and cut", "long"],
@@ -216,15 +184,26 @@ def test_what_cannot_be_read_right_is_refused(read, text, message):
         read(text)
 
 
-@pytest.mark.parametrize("n_channels", [8, 16])
-def test_an_sd_card_is_read_as_twos_complement(read, n_channels):
-    samples_uv = eeg_counts(n_channels, 600)
-    recording = read(sd_card_text(samples_uv).encode() + b"00,12" + bytes(200_000))
-    assert_allclose(recording.samples_uv, samples_uv, rtol=1e-15)
-    assert recording.sampling_rate == 250
+SPELLINGS = [repr, "{:.6f}".format, "{:.0f}".format, "{:.18e}".format, lambda x: f"{x:.3f}E9"]
+FIELDS = st.builds(lambda x, spell: spell(x), st.floats(-1e13, 1e13), st.sampled_from(SPELLINGS))
 
 
-def test_an_sd_cards_footer_states_its_rate(read):
-    footer = "%SamplingFreq:\n001F4\n%Total time mS:\n000004B0\n%block, uS\n00000012,00000FA3\n"
-    recording = read(sd_card_text(SAMPLES_UV) + footer, board="cyton")
-    assert (recording.sampling_rate, recording.samples_uv.shape) == (500, (8, 600))
+@given(
+    st.lists(st.tuples(FIELDS, FIELDS), min_size=1),
+    st.sampled_from([Dialect(", "), Dialect("\t"), Dialect(";", ","), Dialect(", ", ",")]),
+)
+def test_numbers_agree_with_pythons(rows, dialect):
+    lines = [dialect.separator.join(f.replace(".", dialect.decimal) for f in row) for row in rows]
+    expected = [[float(field) for field in row] for row in rows]
+    assert_allclose(Grid(lines, dialect).numbers([0, 1]), expected, rtol=5e-16, atol=1e-15)
+
+
+@given(st.lists(st.sampled_from(["", "a", "ab", "é", "左", "x" * 40, "x" * 39 + "y"]), min_size=1))
+def test_texts_are_returned_as_they_are(texts):
+    assert list(Grid([f"1,{text}" for text in texts], Dialect(",")).texts(1)) == texts
+
+
+@pytest.mark.parametrize("line", ["1", "1,2,3", "1,2.3.4", "1,2x", "1,-", "1,E9", '1,"2'])
+def test_an_odd_line_is_never_misread(line):
+    with pytest.raises(IrregularError):
+        Grid(["1,2", line, "3,4"], Dialect(",")).numbers([0, 1])

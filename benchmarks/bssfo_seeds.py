@@ -23,7 +23,7 @@ class AsPrinted(BSSFO):
 
     def _posterior(self, trials):
         rng, features_in = np.random.default_rng(self.random_state), self._band_features(trials)
-        bands_hz = bssfo.valid(rng.normal(rng.choice(bssfo.RHYTHMS_HZ, 30), 5))
+        bands_hz = bssfo._on_grid(rng.normal(rng.choice(bssfo.RHYTHMS_HZ, 30), 5))
         for rounds_left in reversed(range(self.n_rounds)):
             weights = softmax(
                 [csp_information_nats(features_in(b), trials.labels) for b in bands_hz]
@@ -31,7 +31,7 @@ class AsPrinted(BSSFO):
             if rounds_left:
                 parents, steps_hz = rng.choice(30, 30, p=weights), rng.normal(size=(30, 2))
                 steps_hz[np.unique(parents, return_index=True)[1]] = 0
-                bands_hz = bssfo.valid(bands_hz[parents] + steps_hz)
+                bands_hz = bssfo._on_grid(bands_hz[parents] + steps_hz)
         return bands_hz, weights
 
 

@@ -72,7 +72,8 @@ def main() -> None:
     recording = read_recording(args.recording)
     spare_bits: dict[str, float] = {}
     print(
-        "| Model | Mixed steps | Band-passed | Probabilities: median | largest | Same label |\n"
+        "| Model | Spatially filtered steps | Band-passed | "
+        "Probabilities: median | largest | Same label |\n"
         "|---|--:|--:|--:|--:|--:|"
     )
     for path in args.models:

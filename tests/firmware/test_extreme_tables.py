@@ -118,7 +118,7 @@ def unstable(sections):
 @pytest.mark.parametrize(
     ("stage", "change"),
     [
-        ("mixed steps", lambda t: {"spatial": np.full_like(t.spatial, LEAST)}),
+        ("spatially filtered steps", lambda t: {"spatial": np.full_like(t.spatial, LEAST)}),
         ("biquad outputs", lambda t: {"sections": unstable(t.sections)}),
         ("biquad outputs", lambda t: {"sections": t.sections * [2, 2, 2, 1, 1]}),
         ("tap outputs", lambda t: {"taps": np.full((len(t.spatial), 1, 3), ONE)}),

@@ -46,10 +46,10 @@ def test_features_from_spectra_follow_those_from_filtering():
 
 @given(st.floats(-100, 100), st.floats(-100, 100))
 def test_any_two_edges_become_a_valid_band_that_stays_so(first_hz, second_hz):
-    bands_hz = bssfo.valid(np.array([[first_hz, second_hz]]))
+    bands_hz = bssfo._on_grid(np.array([[first_hz, second_hz]]))
     ((low, high),) = bands_hz
     assert 4 <= low <= high - 2 <= 38
-    assert bssfo.valid(bands_hz).tolist() == bands_hz.tolist()
+    assert bssfo._on_grid(bands_hz).tolist() == bands_hz.tolist()
 
 
 @pytest.mark.parametrize("draw", [0.001, 0.3, 0.999])

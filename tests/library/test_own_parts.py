@@ -24,7 +24,7 @@ from mubeta import Decoder, InputError
 from mubeta._simulator import simulate_run
 from mubeta_trainer import CSP, CSSP, FBCSP, OSSSF, SCSP, train
 from mubeta_trainer._export import conversion
-from mubeta_trainer._export.model_file import export_checked
+from mubeta_trainer._export.model_file import assemble, export_checked
 from mubeta_trainer._learning.scikit import name_of
 from mubeta_trainer._training import folds
 from mubeta_trainer._training.dataset import gather
@@ -114,7 +114,7 @@ def test_a_conversion_that_answers_otherwise_is_refused(monkeypatch):
 
     monkeypatch.setattr(conversion, "_converted", faulty)
     with pytest.raises(InputError, match="other probabilities"):
-        drafted(CSP(classifier=MLPClassifier(8, max_iter=60)))
+        assemble(drafted(CSP(classifier=MLPClassifier(8, max_iter=60)))[1])
 
 
 @pytest.mark.parametrize("method", [CSSP, SCSP, OSSSF])

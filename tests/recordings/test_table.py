@@ -255,8 +255,9 @@ def test_a_damaged_row_is_a_lost_sample_that_does_not_end_its_trial(read):
     assert ["damaged: 2, first line 7" in fault for fault in contents.faults] == [True]
 
 
-def test_labels_that_are_not_utf_8_are_read_as_windows_1252(read):
-    contents, _ = read(csv(label=np.repeat(["a", "é", "œ", "z"], 10)), rate=10)
+@pytest.mark.parametrize("n_rows", [3, 10], ids=["line by line", "as a batch"])
+def test_labels_that_are_not_utf_8_are_read_as_windows_1252(read, n_rows):
+    contents, _ = read(csv(label=np.repeat(["a", "é", "œ", "z"], n_rows)), rate=n_rows)
 
     assert [marker.label for marker in contents.markers] == ["a", "é", "œ", "z"]
     assert contents.assumptions == ["It is not UTF-8 and is read as Windows-1252."]

@@ -359,3 +359,11 @@ def test_where_a_long_file_is_divided_changes_nothing(trouble):
     assert whole[0] == {row: min(n, 600) for row, n in gaps.items() if n}
     for split in range(5228, 5238):
         assert place(rows, 10, CYTON, [split]) == whole
+
+
+def test_a_blank_counter_in_the_first_rows_is_no_loss():
+    assert place(rows_of(counts=[NAN, NAN, *range(101, 120)]), counter=CYTON) == ({}, [])
+
+
+def test_exact_times_show_a_missing_row_near_the_end_also_at_20_hz():
+    assert place(rows_of(indices(100, {95: 1}) / 20), rate=20)[0] == {95: 1}

@@ -317,3 +317,7 @@ def test_tuning_is_shown_before_and_after():
 )
 def test_tuning_says_whether_it_helped(hits_before, helped, words):
     assert words in describe_tuning(replace(GOOD, hit_rate=hits_before), GOOD, helped=helped)
+
+
+def test_exactly_one_wrong_command_to_seven_hits_is_good():
+    assert judged(hits=28 / 40, wrong=4 / 40).grade == "good"

@@ -53,11 +53,7 @@ def through_a_rest(model_path, rest_uv, run):
     later = tuple(replace(cue, onset_s=cue.onset_s + rest_s) for cue in run.cues)
     decoder = Decoder(model_path)
     alone, rested = (
-        decode_run(
-            Decoder(model_path, baseline_s=leading_rest_s(recording.cues)),
-            recording,
-            range(len(run.channels)),
-        )
+        decode_run(Decoder(model_path, baseline_s=leading_rest_s(recording.cues)), recording)
         for recording in (run, replace(run, samples_uv=samples_uv, cues=later))
     )
     n_false = np.count_nonzero(rested.commands[rested.times_s <= rest_s] != NO_COMMAND)

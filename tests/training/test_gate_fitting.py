@@ -275,3 +275,10 @@ def test_all_other_rules_are_those_that_the_format_was_released_with(name):
 
     assert rules.quality == model.rules.quality
     assert replace(rules.trigger, **measured) == replace(model.rules.trigger, **measured)
+
+
+def test_a_switch_with_no_clean_rest_gets_a_gate_that_never_opens():
+    notes, knows_rest = fitted(run_of(30, 0), classes=("right", "rest"))
+
+    assert not knows_rest
+    assert not notes.gate.weights.any()

@@ -115,7 +115,7 @@ def test_a_browser_that_stops_reading_is_sent_only_the_latest_updates():
         socket.create_connection(server.server_address) as stalled,
     ):
         stalled.sendall(b"GET /updates HTTP/1.0\r\nHost: localhost\r\n\r\n")
-        wait_until(lambda: server.hub.feeds)
+        wait_until(lambda: server.hub.subscriptions)
         for _ in range(2000):  # far more than any socket holds: a blocking send would never end
             server.hub.publish(b"0" * 100_000)
         server.hub.close(b"last")

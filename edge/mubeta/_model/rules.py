@@ -57,7 +57,7 @@ class TriggerRules:
     baseline_hops : int
         The rest that a stream begins with, unless its user says otherwise.
     least_baseline_hops : int
-        A baseline with fewer clean hops is not used, unless they are half of it.
+        A baseline with fewer clean hops is not used, unless they are over half of it.
     memory_hops : int
         Of the running mean of the unadapted scores, and of the rest level when that follows it.
     silence_hops : int

@@ -64,9 +64,6 @@ class PacketCounter:
         counts = _continued(values, self.step / self.rows)
         turn = self.wrap // self.step
         packets = np.diff(counts // self.step)
-        if self.rows == 2:
-            # Firmware 2 opens each turn with a lone 0, which stands for no step after 100 or 200.
-            packets[(counts[:-1] == 0) & (counts[1:] == 101)] = 1
         packets = (packets + _NEAR) % turn - _NEAR
         # One wrong value leads away and back, which would otherwise count as a whole turn.
         packets[1:][np.abs(packets[:-1] + packets[1:] - turn) <= _NEAR // 2] -= turn
@@ -79,10 +76,10 @@ class PacketCounter:
 
 
 def _continued(values: Floats, step: float) -> Ints:
-    """Count on through rows whose counter could not be read."""
+    """Count on through rows, and back through first ones, whose counter could not be read."""
     rows = np.arange(len(values))
     known = np.abs(values) < 2**31
-    latest = np.maximum.accumulate(np.where(known, rows, 0))
+    latest = np.maximum.accumulate(np.where(known, rows, known.argmax()))
     return (np.where(known, values, 0)[latest] + (rows - latest) * step).astype(np.int64)
 
 
@@ -188,7 +185,7 @@ class Timeline:
         self._look_ahead = 2 ** int(np.ceil(np.log2(_CATCH_UP_S * sampling_rate)))
         self._n_rows = self._n_lost = self._n_skipped = 0
         self._n_restarts = self._n_shortened = 0
-        self._tolerance_s: float | None = None
+        self._has_exact_times: bool | None = None
 
     def place(self, batches: Iterable[Rows]) -> Iterator[tuple[Rows, Ints]]:
         """Yield the rows with their rising indices. The last few seconds wait for what follows."""
@@ -244,10 +241,11 @@ class Timeline:
         if self._counter is None:
             skips = np.zeros(len(rows.counts) - 1, np.int64)
             pauses_s = self._pauses_s(rows.times_s, skips)
-            if self._tolerance_s is None:
-                self._tolerance_s = 0.6 / self._rate if is_regular(rows.times_s) else _JITTER_S
-            tolerances_s = np.full(len(skips), self._tolerance_s)
-            if self._tolerance_s == _JITTER_S:  # the file may end within a burst
+            if self._has_exact_times is None:
+                self._has_exact_times = is_regular(rows.times_s)
+            tolerances_s = np.full(len(skips), 0.6 / self._rate)
+            if not self._has_exact_times:  # the file may end within a burst
+                tolerances_s[:] = _JITTER_S
                 tolerances_s[-round(_BURST_S * self._rate) :] = _BURST_S
             skips = np.rint(pauses_s * (pauses_s > tolerances_s) * self._rate).astype(np.int64)
             return skips, np.zeros(len(skips), bool)

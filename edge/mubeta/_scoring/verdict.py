@@ -60,7 +60,7 @@ def _judged(score: "Score") -> Verdict:
     trials_a_class = score.confusion.sum(axis=1)
     trials_a_class = trials_a_class[trials_a_class > 0]
     hit_rate, false_rate = score.hit_rate or 0.0, score.false_commands_per_minute or 0.0
-    wrong_a_hit = (score.wrong_command_rate or 0.0) / max(hit_rate, 1e-9)
+    wrong_a_hit = (score.wrong_command_rate or 0.0) / (hit_rate + 1e-9)  # so that 4 to 28 is 1 to 7
 
     def reaches(least_hits: float, most_wrong: float, most_false: float) -> bool:
         return hit_rate >= least_hits and wrong_a_hit <= most_wrong and false_rate <= most_false

@@ -70,7 +70,8 @@ def fit_gate(
     if not knows_rest:
         classes[resting], resting = NO_CLASS, cued
     present = [classes == k for k in range(n_commands)]
-    if not all(windows.any() for windows in (*present, resting, cued)):
+    has_contrast = knows_rest or n_commands > 1
+    if not (has_contrast and all(each.any() for each in (*present, resting, cued))):
         return blank_gate(inputs.shape[1], inputs.shape[2], n_commands), False
 
     # Each run is set against its own rest, as a stream will be against its baseline.

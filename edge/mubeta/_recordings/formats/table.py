@@ -202,7 +202,9 @@ class _RowReader:
         labels = texts[: len(layout.markers)]
         for label in set(labels.ravel().tolist()):
             if (mended := mend_code_page(label)) != label:
-                labels[labels == label], self.met_code_page = mended, True
+                labels[labels == label] = mended
+        if layout.markers and not all(map(str.isascii, lines)):
+            self.met_code_page |= any(mend_code_page(line) != line for line in lines)
         trials = None if layout.trial is None else texts[len(layout.markers)]
         return self._maker.rows(numbers[: len(layout.eeg)], counts, times, labels, trials)
 

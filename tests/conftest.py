@@ -20,6 +20,11 @@ settings.load_profile("quick")
 background._LEAST_WORTHWHILE_S = math.inf  # the other tests keep every core busy
 
 
+def pytest_collection_modifyitems(items):
+    """Begin with the browser's long tests, so that no core waits for one at the end."""
+    items.sort(key=lambda item: item.path.parent.name != "web")
+
+
 @pytest.fixture(scope="session")
 def made_once(tmp_path_factory):
     """Return make(name, *words): the file that a command writes, shared by all the workers."""

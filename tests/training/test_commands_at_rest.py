@@ -1,3 +1,5 @@
+from contextlib import nullcontext
+
 import pytest
 
 from mubeta import Decoder, read_recording
@@ -8,6 +10,7 @@ from tests.support.artifacts import on_another_day
 from tests.support.cli import succeed
 from tests.support.long_rest import rest_trials_uv, through_a_rest
 from tests.support.needs import real_data
+from tests.support.quick import two_folds
 
 CLASSES = ("left", "right", "rest")
 
@@ -77,7 +80,8 @@ def test_one_held_thought_is_one_command_and_the_next_is_another(made_once, clas
 @pytest.mark.parametrize("method", ["auto", "fbcsp", "bssfo"])
 def test_commands_come_on_a_day_with_other_gains_and_mixed_neighbours(made_once, method):
     run = made_once("skilled.bdf", "simulate", "--classes=left,right,rest", "--skill", HIGH_SKILL)
-    decoder = Decoder(made_once(f"skilled-{method}.onnx", "train", run, "--method", method))
+    with nullcontext() if method == "auto" else two_folds():  # other tests share that of auto
+        decoder = Decoder(made_once(f"skilled-{method}.onnx", "train", run, "--method", method))
     today = on_another_day(simulate_run("cyton", CLASSES, 12, 5, 0, HIGH_SKILL, baseline_s=30))
 
     score = score_runs([decode_run(decoder, today)], decoder.classes, decoder.window_s)

@@ -1,4 +1,4 @@
-/* Adaptation: a matrix P for each band, in Q24, that keeps the band's signals white.
+/* Re-centring: a matrix P for each band, in Q24, that keeps the band's signals white.
  *
  * After a clean hop, P -= (E P + P E) / 4n, where E is the hop's whitened covariance less the
  * identity, and n is the memory in hops. Signals are in Q14; they and P saturate.
@@ -27,7 +27,7 @@ static void add_energies(int band, const int32_t *rows, uint64_t *totals)
     }
 }
 
-/* Mix one sample's rows into signals, adapted and not, and add their squares to the totals. */
+/* Spatially filter one sample, re-centred and not, and add the squares to the totals. */
 void mbi_whiten(mbi_whitener *whitener, const int32_t *rows, uint64_t *totals)
 {
     for (int band = 0; band < MBI_N_BANDS; band++, rows += MBI_RANK) {

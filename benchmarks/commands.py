@@ -104,10 +104,12 @@ def count(cues, commands, classes):
             continue
         last_imagery_s = cue.end_s
         if cue.label in classes:
-            fired = [c for time_s, c in commands if cue.onset_s + 0.5 <= time_s <= cue.end_s + 1.5]
             counts["trials"] += 1
-            counts["hits"] += fired[:1] == [cue.label]
-            counts["wrong"] += fired[:1] not in ([], [cue.label])
+            for time_s, command in commands:
+                if cue.onset_s + 0.5 <= time_s <= cue.end_s + 1.5:
+                    counts["hits" if command == cue.label else "wrong"] += 1
+                    counts["delay_s"] += time_s - cue.onset_s
+                    break
     return counts
 
 
@@ -148,6 +150,8 @@ def score_task(task, args):
             row |= {f"{kind} {what}": 100 * n[what] / n["trials"] for what in ("hits", "wrong")}
         if n["rest_s"]:
             row[f"{kind} false"] = 60 * n["false"] / n["rest_s"]
+    if n_fired := counts["quiet"]["hits"] + counts["quiet"]["wrong"]:
+        row["delay_s"] = counts["quiet"]["delay_s"] / n_fired
     return row
 
 

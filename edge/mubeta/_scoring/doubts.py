@@ -97,7 +97,7 @@ def _cross_validated(
             for low, high in bands_hz
         ]
     )
-    n_classes, answers = labels.max() + 1, np.zeros_like(labels)
+    n_classes, answers = int(labels.max()) + 1, np.zeros_like(labels)
     folds = np.zeros_like(labels)
     for k in range(n_classes):  # stretches of time, so that neighbours seldom vouch for each other
         folds[labels == k] = np.arange(np.sum(labels == k)) * _N_FOLDS // np.sum(labels == k)

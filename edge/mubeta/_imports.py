@@ -41,6 +41,11 @@ def import_extra(module: str, *, extra: str, purpose: str) -> ModuleType:
         return importlib.import_module(module)
     except ModuleNotFoundError as error:
         raise missing_extra(error.name or module, extra=extra, purpose=purpose) from error
+    except ImportError as error:
+        raise InputError(
+            f"{purpose} needs {module}, which is installed but cannot load: {error}. To get "
+            f'versions that fit together, run in the mubeta folder: pip install ".[{extra}]"'
+        ) from error
 
 
 def missing_extra(module: str, *, extra: str, purpose: str) -> InputError:

@@ -17,8 +17,9 @@ from tests.support.fake_ganglion import FakeGanglion
 def test_impedance_is_measured_through_losses_and_leaves_the_settings_as_they_were(
     port, name, driver, gain
 ):
+    # At twice the real speed the counter turns once in each try, and can hide every restart.
     with (
-        FakeCyton(port, daisy=name == "daisy", speed=2, drop_every=47) as fake,
+        FakeCyton(port, daisy=name == "daisy", drop_every=47) as fake,
         open_board(name, port=port, driver=driver, gain=gain) as board,
     ):
         fake.impedance_kohm = np.geomspace(20, 3000, fake.channels)

@@ -34,6 +34,50 @@ def test_impedance_is_measured_through_losses_and_leaves_the_settings_as_they_we
     assert np.nanstd(after_uv, axis=1).max() < 30
 
 
+def tone_uv(packets):
+    return 20_000 + 900 * np.sin(2 * np.pi * 31.25 * np.asarray(packets) / 250 + 1)
+
+
+@pytest.mark.parametrize("driver", ["brainflow", "serial"])
+@pytest.mark.parametrize("drop_length", [1, 2, 5])
+def test_a_daisys_tone_is_right_wherever_the_losses_fall(port, driver, drop_length):
+    samples_uv = np.tile(tone_uv(range(8)), (16, 1))
+    losses = {"drop_every": 23, "drop_length": drop_length}
+    with (
+        FakeCyton(port, samples_uv, daisy=True, speed=10, **losses),
+        open_board("daisy", port=port, driver=driver) as board,
+    ):
+        take(board, 10)
+        bursts = []
+        while sum(len(burst.counters) for burst in bursts) < 200:
+            bursts += filter(None, [board._link.read()])
+    counters = b"".join(burst.counters for burst in bursts)
+
+    found_uv = [
+        impedance.fit_tone_uv(counters[start:][:63], input_uv[start:][:63], daisy=True)
+        for input_uv in np.hstack([burst.samples_uv for burst in bursts])[[0, 15]]
+        for start in range(100)
+    ]
+
+    assert_allclose(found_uv, 900, atol=0.1)
+
+
+def test_noise_that_looks_like_a_packet_spoils_no_reading():
+    counters = bytes([*range(200, 256), 77, *range(69)])
+    tone, rail = tone_uv([*counters]), np.full(len(counters), 4.5e6)
+    tone[56] = rail[56] = -1e6
+
+    assert impedance.fit_tone_uv(counters, tone, daisy=False) == pytest.approx(900)
+    assert impedance.fit_tone_uv(counters, rail, daisy=False) == pytest.approx(4.5e6)
+
+
+@pytest.mark.parametrize(
+    "packets", [range(15), range(0, 250, 2), [n for n in range(250) if n % 4 < 2]]
+)
+def test_too_little_of_the_tone_gives_no_reading(packets):
+    assert np.isnan(impedance.fit_tone_uv(bytes(packets), tone_uv(packets), daisy=False))
+
+
 def test_an_input_with_no_tone_is_never_taken_for_a_perfect_contact(port, monkeypatch):
     samples_uv = np.random.default_rng(0).normal(0, 5, (8, 1000))
     samples_uv[1] = 9e6  # open, and so at the rail at any gain

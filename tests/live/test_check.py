@@ -32,7 +32,7 @@ def test_check_finds_each_fault_and_leaves_the_settings_as_they_were(tmp_path, d
     samples_uv[1] = 0
     samples_uv[2] += 150 * np.sin(2 * np.pi * 60 * np.arange(5000) / 250)
     port = tmp_path / "port"
-    with FakeCyton(str(port), samples_uv, speed=2, drop_every=20) as fake:
+    with FakeCyton(str(port), samples_uv, speed=1.25, drop_every=20) as fake:
         fake.impedance_kohm[3:] = 1000, 5000, 5000, 5000, 10
         board = ("--board", "cyton", "--port", port, "--driver", driver)
         outcome = succeed("check", *board, "--montage", ULTRACORTEX, "--json")

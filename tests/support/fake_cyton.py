@@ -22,9 +22,9 @@ NO_BOARD = "Failure: Communications timeout - Device failed to poll Host"
 class FakeCyton(FakeDongle):
     """Serve `samples` ([8 or 16, n] microvolts at 250 Hz, looped) at `link`.
 
-    Every `b` plays from column 0. `speed` multiplies the packet rate. Every
-    `drop_every`-th packet is lost; junk that holds a false start byte precedes
-    every `garbage_every`-th packet. `commands` lists the commands received.
+    Every `b` plays from column 0. `speed` multiplies the packet rate. Of every
+    `drop_every` packets, `drop_length` in a row are lost; junk that holds a false start byte
+    precedes every `garbage_every`-th packet. `commands` lists the commands received.
     `impedance_kohm` is one number, or one per channel, and may change at any time.
 
     A write within `deaf_s` of a channel setting is lost, as in a dongle whose one command buffer
@@ -40,6 +40,7 @@ class FakeCyton(FakeDongle):
         daisy: bool = False,
         speed: float = 1.0,
         drop_every: int = 0,
+        drop_length: int = 1,
         garbage_every: int = 0,
         deaf_s: float = 0.05,
         overflows: bool = False,
@@ -52,7 +53,8 @@ class FakeCyton(FakeDongle):
             samples = noise + rhythm + np.linspace(-20e3, 30e3, self.channels)[:, None]
         self.samples = np.asarray(samples, dtype=float)
         self.daisy, self.speed = daisy, speed
-        self.drop_every, self.garbage_every = drop_every, garbage_every
+        self.drop_every, self.drop_length = drop_every, drop_length
+        self.garbage_every = garbage_every
         self.deaf_s, self.overflows, self.hides_daisy = deaf_s, overflows, hides_daisy
         self.n_to_lose = 0
         super().__init__(link)
@@ -154,7 +156,7 @@ class FakeCyton(FakeDongle):
         packet = bytes([0xA0, self._counter]) + body + bytes(6) + b"\xc0"
         self._previous, self._counter = now, (self._counter + 1) % 256
         self._tick += 1
-        if self.drop_every and self._tick % self.drop_every == 0:
+        if self.drop_every and self._tick % self.drop_every < self.drop_length:
             packet = b""
         if self.garbage_every and self._tick % self.garbage_every == 0:
             packet = b"\x17\xa0\x55\xff\x00" + packet

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from mubeta._arrays import Floats
 from mubeta._boards.board import Impedances
 from mubeta._boards.cyton import INPUT_NAMES, TRIES, eeg_setting
 from mubeta._boards.link import WAIT_S, Burst, Link
@@ -23,14 +24,13 @@ MEASURE_S = 0.5
 GIVE_UP_S = 3.0
 GANGLION_ROUND_S = 15.0
 _READ_S = 0.02
+_LEAST_SAMPLES = 15  # three for each unknown of the fit
 _RESTART_PACKETS = 10  # a counter that jumps to below this has started again
 
 
 def measure_cyton(link: Link, *, gain: int) -> Impedances:
     """Drive the test current through one input after another, and measure its tone."""
     tones_uv = np.array([_cyton_tone_uv(link, row, gain) for row in range(len(link.channels))])
-    if len(link.channels) > 8:
-        tones_uv /= math.cos(math.pi / TONE_PERIOD_PACKETS)  # a Daisy sends means of two samples
     _settle(link)
     return Impedances(np.maximum(tones_uv / TEST_CURRENT_NA - SERIES_KOHM, 0), CYTON_LIMITS_KOHM)
 
@@ -53,6 +53,27 @@ def measure_ganglion(link: Link) -> Impedances:
     return Impedances(readings[:-1] / 2, GANGLION_LIMITS_KOHM, readings[-1] / 2)
 
 
+def fit_tone_uv(counters: bytes, samples_uv: Floats, *, daisy: bool) -> float:
+    """Return the amplitude of the test tone in one input, or NaN if too little of it came."""
+    numbers = np.frombuffer(counters, np.uint8)
+    # Only the next counter vouches for a sample's own. Missing the first packet of a Daisy's pair,
+    # BrainFlow gives the second an older counter; and noise can look like a packet.
+    sound = np.flatnonzero(np.diff(numbers) == (2 if daisy else 1))
+    if len(sound) < _LEAST_SAMPLES:
+        return math.nan
+    if abs(samples_uv[sound]).min() >= NEAR_RAIL * CYTON_RAILS_UV[1]:
+        return CYTON_RAILS_UV[1]  # an open input sits at the rail, where it shows no tone at all
+    # The counter gives the tone's phase even across lost packets. Fitting that one frequency
+    # leaves out the mains and the EEG, which a standard deviation would count as impedance.
+    phase = 2 * np.pi * (numbers[sound] % TONE_PERIOD_PACKETS) / TONE_PERIOD_PACKETS
+    basis = np.column_stack([np.sin(phase), np.cos(phase), np.vander(sound / len(numbers), 3)])
+    weights, _, rank, _ = np.linalg.lstsq(basis, samples_uv[sound])
+    if rank < basis.shape[1]:
+        return math.nan  # losses in step with the tone
+    averaging = math.cos(math.pi / TONE_PERIOD_PACKETS) if daisy else 1  # it sends means of two
+    return math.hypot(*weights[:2]) / averaging
+
+
 def _cyton_tone_uv(link: Link, row: int, gain: int) -> float:
     """Return the tone's amplitude, or NaN if the board did not take the command."""
     name = INPUT_NAMES[row]
@@ -70,16 +91,7 @@ def _cyton_tone_uv(link: Link, row: int, gain: int) -> float:
                 break
     finally:
         _configure(link, f"{eeg_setting(row, gain)}z{name}00Z")
-    if min(map(abs, samples_uv)) >= NEAR_RAIL * CYTON_RAILS_UV[1]:
-        return CYTON_RAILS_UV[1]  # an open input sits at the rail, where it shows no tone at all
-    # The counter gives the tone's phase even across lost packets. Fitting that one frequency
-    # leaves out the mains and the EEG, which a standard deviation would count as impedance.
-    numbers = np.array(list(counters))
-    phase = 2 * np.pi * numbers / TONE_PERIOD_PACKETS
-    ramp = np.linspace(-1, 1, len(phase))
-    basis = np.column_stack([np.sin(phase), np.cos(phase), np.vander(ramp, 3)])
-    real = np.diff(numbers, prepend=-1) != 0  # BrainFlow repeats a lost Daisy counter
-    return math.hypot(*np.linalg.lstsq(basis[real], np.array(samples_uv)[real])[0][:2])
+    return fit_tone_uv(bytes(counters), np.array(samples_uv), daisy=len(link.channels) > 8)
 
 
 def _configure(link: Link, command: str) -> bool:

@@ -22,8 +22,9 @@ ODD_BLOCKS = 3  # make a failure: one pop can reach into two blocks
 SOUND_BLOCKS = 30  # in a row end a failure: 15 s, which is five of the usual gaps between pops
 _MAINS_RISE = 2.0  # mains at this many times its RMS in training is new to the model
 _MAINS_OVER_BAND = 3.0  # in RMS; less is broadband noise, or too little for the band-passes to leak
-_BATCH_BLOCKS = 10  # the reference learns once in so many blocks, to save time
-_MEMORY_BATCHES = 24  # two minutes, like the switch's running mean
+_MEMORY_BLOCKS = 240  # of the reference: two minutes, like the switch's running mean
+# To save time, the reference learns in batches: of 5 s, and of 20 s once its memory is full.
+_FIRST_BATCH_BLOCKS, _LAST_BATCH_BLOCKS = 10, 40
 
 
 class ChannelMonitor:
@@ -56,8 +57,9 @@ class ChannelMonitor:
         self.reference, self._matrix = reference, basis.matrix
         self.faults: dict[int, ElectrodeFault] = dict.fromkeys(without, "left out by hand")
         self.mains_hz: float | None = None
-        self._n_rows, self._n_batches = n_rows, 1  # training counts as one batch of today's
-        self._batch = np.zeros((_BATCH_BLOCKS, n_rows, basis.matrix.shape[1]))
+        self._n_rows = n_rows
+        self._n_learned = _FIRST_BATCH_BLOCKS  # training counts as one batch of today's
+        self._batch = np.zeros((_LAST_BATCH_BLOCKS, n_rows, basis.matrix.shape[1]))
         self._n_batched = self._n_humming = 0
         self._n_odd: dict[int, int] = {}  # by row: the odd blocks since it was last sound for long
         self._n_sound: dict[int, int] = {}  # by row: the blocks since the last odd one
@@ -87,7 +89,8 @@ class ChannelMonitor:
             is_clean = is_clean and odd.keys() <= self.faults.keys()
         if is_clean and not (self.faults and self.has_too_few):
             self._n_batched += 1
-            if self._n_batched == _BATCH_BLOCKS:
+            is_full = self._n_learned == _MEMORY_BLOCKS
+            if self._n_batched == (_LAST_BATCH_BLOCKS if is_full else _FIRST_BATCH_BLOCKS):
                 self._learn()
 
     def rescale(self, factor: float) -> None:
@@ -201,21 +204,23 @@ class ChannelMonitor:
             self._prepare()
 
     def _learn(self) -> None:
-        self._n_batched, self._n_batches = 0, min(self._n_batches + 1, _MEMORY_BATCHES)
+        batch, self._n_batched = self._batch[: self._n_batched], 0
+        self._n_learned = min(self._n_learned + len(batch), _MEMORY_BLOCKS)
+        blocks, share = batch[..., :-4], len(batch) / self._n_learned
         if self.reference is None:
-            self.reference = ChannelReference.of(self._batch)
+            self.reference = ChannelReference.of(batch)
         elif not self.faults:
-            self.reference = self.reference.moved_towards(
-                self._batch[..., :-4], 1 / self._n_batches
-            )
+            self.reference = self.reference.moved_towards(blocks, share)
         else:
-            self.reference = self._learned_without_the_failed(self.reference)
+            self.reference = self._learned_without_the_failed(self.reference, blocks, share)
         self._prepare()
 
-    def _learned_without_the_failed(self, old: ChannelReference) -> ChannelReference:
+    def _learned_without_the_failed(
+        self, old: ChannelReference, blocks: Floats, share: float
+    ) -> ChannelReference:
         """Take a step of EM: the failed rows keep their regression on the others."""
-        failed, share, (weights, residual) = [*self.faults], 1 / self._n_batches, self.regression()
-        blocks = self._batch[..., :-4].copy()
+        failed, (weights, residual) = [*self.faults], self.regression()
+        blocks = blocks.copy()
         blocks[:, failed] = weights @ blocks
         new = old.moved_towards(blocks, share)
         new.covariance[np.ix_(failed, failed)] += share * residual

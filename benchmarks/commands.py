@@ -6,6 +6,9 @@ recordings". Every stream begins with 30 s of the warm-up's rest, and is replaye
   quiet  Each imagery trial follows 20 s of the same run's rest trials, as in real use.
   busy   The runs as they were recorded, as in a game.
   idle   The idle files.
+
+The shares of time in which the cued class is held, another is, and any is at rest are those of the
+quiet and busy streams together.
 """
 
 import tempfile
@@ -34,6 +37,7 @@ from tests.support.artifacts import on_another_day
 from tests.support.cli import succeed
 
 LEAD_IN_S, BETWEEN_S, FADE_S, RECOVERY_S, TUNING_TRIALS = 30, 20, 0.4, 2.5, 5
+HOLD_FROM_S = 2  # the window is then full of imagery
 
 
 def load(path):
@@ -120,6 +124,30 @@ def count(cues, commands, classes):
     return counts
 
 
+def count_held(cues, decisions, classes):
+    """Count the decisions of imagery, from 2 s after its cue, and of rest, by what they hold."""
+    times_s = np.array([time_s for time_s, _ in decisions])
+    held = np.array([label or "" for _, label in decisions])
+    counts, last_imagery_s = Counter(), -np.inf
+    for cue in cues:
+        if cue.label == "rest":
+            start_s = max(cue.onset_s + 1, last_imagery_s + RECOVERY_S)
+            seen = held[(times_s >= start_s) & (times_s <= cue.end_s)]
+            counts.update({"rest": len(seen), "held at rest": int(np.sum(seen != ""))})
+            continue
+        last_imagery_s = cue.end_s
+        if cue.label in classes:
+            seen = held[(times_s >= cue.onset_s + HOLD_FROM_S) & (times_s <= cue.end_s)]
+            n_right, n_any = int(np.sum(seen == cue.label)), int(np.sum(seen != ""))
+            counts.update({"imagery": len(seen), "held": n_right, "held wrong": n_any - n_right})
+    return counts
+
+
+def held_shares(counts):
+    totals = {"held": "imagery", "held wrong": "imagery", "held at rest": "rest"}
+    return {name: 100 * counts[name] / counts[of] for name, of in totals.items() if counts[of]}
+
+
 def commands_after_handover(old_path, tuned_path, today, stream, engine):
     """Decode the tuning run with the old model, and then the stream with the tuned one."""
     old, tuned = (DecoderCore(read_model(path), engine) for path in (old_path, tuned_path))
@@ -130,7 +158,7 @@ def commands_after_handover(old_path, tuned_path, today, stream, engine):
 
 
 def score_task(task, args):
-    counts, classes = defaultdict(Counter), task["classes"]
+    counts, held, classes = defaultdict(Counter), Counter(), task["classes"]
     with tempfile.TemporaryDirectory() as scratch:
         model = trained_model(task, args)
         if args.tune:
@@ -155,8 +183,12 @@ def score_task(task, args):
                 write_bdf(path := Path(scratch, f"{number}.bdf"), replace(stream, cues=()))
                 lines = succeed("replay", model, path, "--json", "--engine", args.engine).objects
                 commands = [(each["time"], each["command"]) for each in lines if each["command"]]
+                if kind != "idle":
+                    held += count_held(
+                        stream.cues, [(d["time"], d["held"]) for d in lines], classes
+                    )
             counts[kind] += count(stream.cues, commands, classes)
-    return rates(counts)
+    return rates(counts) | held_shares(held)
 
 
 def rates(counts):

@@ -4,7 +4,7 @@ FOLDER is as for `benchmarks.commands`. Each number in `mubeta/_tuning/switch_co
 at two thirds and at three halves of its value, and some at a value that turns their mechanism off.
 The method is fitted once for each task, and whatever follows from the number is then done again.
 A row gives the means over the tasks: of the quiet and busy streams, and of a long rest with spells
-of talking, as in `benchmarks.faults`.
+of talking, as in `benchmarks.faults`. The two numbers of holding are varied in the same way.
 The two numbers of tuning are not varied here: edit them, and run `benchmarks.commands --tune`.
 """
 
@@ -17,10 +17,12 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from benchmarks.commands import LEAD_IN_S, count, rates, streams
+from benchmarks.commands import LEAD_IN_S, count, count_held, held_shares, rates, streams
 from benchmarks.faults import SPELL_STARTS_S, around_spells, long_rest
 from benchmarks.tasks import command_tasks_parser, score_command_tasks
 from mubeta import Cue, read_recording
+from mubeta._decoding import holding
+from mubeta._decoding.old_triggers import trigger_for
 from mubeta._decoding.trace import trace
 from mubeta._tuning import switch_constants
 from mubeta._tuning.gate import decode_trace
@@ -37,6 +39,7 @@ OF_THE_FRONT_END = (
     "MEMORY_S",
 )
 OF_THE_GATE = ("LAG_S", "ADAPTED_SHARE", "INVERSE_PENALTY", "LEAST_REST_WINDOWS")
+HOLDING = {name: value for name, value in vars(holding).items() if name.startswith("HOLD_")}
 TURNED_OFF = {
     "SWING_UV": 1e7,
     "DISTURBING_RISE": 50,
@@ -54,7 +57,7 @@ TURNED_OFF = {
 def variants(only):
     """Yield each number's name with a value to try, after an empty name for no change."""
     yield "", None
-    for name, value in vars(switch_constants).items():
+    for name, value in (vars(switch_constants) | HOLDING).items():
         if name.isupper() and "TUNING" not in name and (not only or name in only.split(",")):
             for factor in (2 / 3, 3 / 2):
                 yield name, round(value * factor, None if type(value) is int else 4)
@@ -99,7 +102,22 @@ class Task:
             else:
                 commands = [(run.times_s[k], card.classes[run.commands[k]]) for k in fired]
                 counts[kind] += count(stream.cues, commands, self._classes)
+        if not name or name in HOLDING:
+            row |= self._held_shares(traces, card, rules)
         return rates(counts) | row
+
+    def _held_shares(self, traces, card, rules):
+        counts = Counter()
+        for (kind, stream), seen in zip(self._streams, traces, strict=True):
+            if kind in ("quiet", "busy"):
+                trigger, held = trigger_for(card, rules), []
+                trigger.set_threshold(card.threshold)
+                trigger.take_baseline(card.whole_hops(LEAD_IN_S))
+                for hop in seen.hops(card):
+                    trigger.take(hop)
+                    held.append((hop.time_s, trigger.holder.held))
+                counts += count_held(stream.cues, held, self._classes)
+        return held_shares(counts)
 
     def _fit_gate(self):
         whole, *held_out = (folds.with_gate(self._dataset, *fold) for fold in self._folds)
@@ -111,7 +129,8 @@ def score_task(task, args):
     with threadpool_limits(1):
         prepared, rows = Task(task, args), {}
         for name, value in variants(args.only):
-            with patch.dict(vars(switch_constants), {name: value} if name else {}):
+            module = holding if name in HOLDING else switch_constants
+            with patch.dict(vars(module), {name: value} if name else {}):
                 rows[f"{name} = {value:g}" if name else "as they are"] = prepared.score(name)
     return pd.DataFrame(rows).T
 

@@ -21,6 +21,7 @@ from benchmarks.simulated import MUBETA, simulated_model
 from mubeta._simulator import simulate_run
 from tests.support.browser import chromium
 from tests.support.fake_cyton import FakeCyton
+from tests.support.loopback import free_ports
 
 SETTLE_S, BASELINE_S = 10, 3
 PEER = "BrainFlow and MNE"
@@ -92,6 +93,7 @@ def main() -> None:
             for name, decoder in DECODERS.items()
         } | {
             "run, serial": [*run, "serial"],
+            "run, serial, listening": [*run, "serial", "--listen", free_ports()],
             "run, BrainFlow": [*run, "brainflow"],
             "run, serial, page open": [*run, "serial", "--web", "--web-port", 0],
             "run, serial, fixed": [*run, "serial", "--engine", "fixed"],

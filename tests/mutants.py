@@ -29,7 +29,7 @@ MODULES = [
     *(f"{EDGE}decoding/{name}.py" for name in ("fixed_point", "fixed_engine")),
     *(f"{EDGE}decoding/{name}.py" for name in ("belief", "ballot", "dealing")),
     *(f"{EDGE}decoding/{name}.py" for name in ("question_rule", "trial_rule")),
-    *(f"{EDGE}decoding/{name}.py" for name in ("channel_monitor", "levels")),
+    *(f"{EDGE}decoding/{name}.py" for name in ("channel_monitor", "levels", "holding")),
     *(f"{EDGE}scoring/{name}.py" for name in ("outcomes", "verdict", "uses")),
     f"{EDGE}tuning/gate.py",
     *(f"{TRAINER}training/{name}.py" for name in ("gate_fitting", "folds")),

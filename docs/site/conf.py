@@ -28,6 +28,7 @@ MENU = {
         "docs/formats",
         "docs/boards",
         "docs/outputs",
+        "docs/control",
         "models/README",
     ],
     "Microcontrollers": [

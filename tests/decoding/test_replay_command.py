@@ -29,7 +29,7 @@ def test_replay_prints_what_the_decoder_decides(model_path, rewritten, engine):
     printed = succeed("replay", model_path, path, "--json", "--engine", engine).objects
 
     fields = ("time", "label", "probabilities", "command", "quality", "baseline_left_s")
-    fields += ("bad_channels",)
+    fields += ("bad_channels", "held", "strength")
     decisions = Decoder(model_path, engine).push(read_recording(path).samples_uv)
     assert printed == [{name: getattr(d, name) for name in fields} for d in decisions]
 

@@ -20,7 +20,7 @@ BASELINE = (REST, 100)
 
 def fired(*stretches, commands=("left", "right"), offset=0, label=None, base=TRIGGER, **rules):
     """Return (hop, command) for stretches of (unadapted scores, hops), at a level of 2 nats."""
-    card = SimpleNamespace(commands=commands, window_hops=20, memory_hops=None)
+    card = SimpleNamespace(commands=commands, window_hops=20, memory_hops=None, threshold=0.5)
     trigger = trigger_for(card, Rules(trigger=replace(base, **rules)))
     trigger.set_threshold(0.5)
     trigger.take_baseline(rules.get("baseline_hops", TRIGGER.baseline_hops))
@@ -50,7 +50,9 @@ def test_no_threshold_stands_for_less_than_the_least_level():
 
 
 def test_until_a_threshold_below_1_is_set_not_even_the_highest_scores_fire():
-    card = SimpleNamespace(commands=("grasp",), window_hops=20, memory_hops=(30, 600))
+    card = SimpleNamespace(
+        commands=("grasp",), window_hops=20, memory_hops=(30, 600), threshold=0.5
+    )
     trigger = Trigger(card, Rules(trigger=replace(TRIGGER, most_rise=VALUE_LIMIT)))
 
     commands = {trigger.update([VALUE_LIMIT] * 2, "grasp", True, False) for _ in range(200)}
@@ -156,7 +158,9 @@ def test_only_in_version_2_must_an_adaptive_models_command_be_its_label():
 
 def version_1(threshold=0.5):
     """Return a trigger of format version 1, after the pause that a stream starts with."""
-    trigger = TriggerV1(SimpleNamespace(commands=("a", "b"), window_hops=20), Rules())
+    trigger = TriggerV1(
+        SimpleNamespace(commands=("a", "b"), window_hops=20, threshold=0.5), Rules()
+    )
     trigger.set_threshold(threshold)
     trigger.take_baseline(300)
     assert drive(trigger, (1, 1), 25) == []
@@ -348,7 +352,9 @@ def random_hops(rng, n_hops, commands, level, *, adaptive, spoiled):
 @pytest.mark.parametrize("commands", ["a", "ab", "abc"])
 def test_random_streams_are_judged_as_the_manual_says(commands, adaptive, version):
     rng, seen = random.Random(f"{commands} {adaptive}"), Counter()
-    card = SimpleNamespace(commands=commands, window_hops=3, memory_hops=(1, 1) * adaptive or None)
+    card = SimpleNamespace(
+        commands=commands, window_hops=3, memory_hops=(1, 1) * adaptive or None, threshold=0.5
+    )
     for _ in range(30):
         rules = random_rules(rng, version)
         trigger = trigger_for(card, Rules(QualityRules(settling_hops=1), rules))

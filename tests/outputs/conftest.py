@@ -10,9 +10,11 @@ CLASSES = ("left", "right", "rest")
 
 @pytest.fixture
 def decide():
-    def make(time=1.0, command=None, quality="ok"):
+    def make(time=1.0, command=None, quality="ok", held=None, **others):
         probabilities = {"left": 0.75, "right": 0.25, "rest": 0.0}
-        return Decision(time, "left", probabilities, command, quality, evidence={})
+        strength = {"left": 0.5 * (held == "left"), "right": 0.5 * (held == "right")}
+        fields = {"held": held, "strength": strength, **others}
+        return Decision(time, "left", probabilities, command, quality, evidence={}, **fields)
 
     return make
 

@@ -1,90 +1,184 @@
-"""On gpiozero's mock pins."""
+"""On gpiozero's mock pins, in the real guard process."""
 
+import os
+import signal
 import sys
+import time
+from contextlib import closing
+from itertools import accumulate, pairwise
 from types import SimpleNamespace
 
 import pytest
 from gpiozero import Device
-from gpiozero.pins.mock import MockFactory
 
 from mubeta import InputError
-from tests.support.boards import wait_until
+from mubeta._outputs import pins_child
+from tests.support.boards import children, is_alive, wait_until
+from tests.support.hurried import Hurried
+from tests.support.needs import posix
+from tests.support.pins import MockPins
 
 WIRING = ("--gpio", "left=17, right=27")
+LEFT, RIGHT, STATUS, PAUSE = 17, 27, 22, 23
 
 
 @pytest.fixture(autouse=True)
-def pins(monkeypatch):
-    factory = MockFactory()
-    factory.reset()
-    monkeypatch.setattr(Device, "pin_factory", factory)
-    return factory.pin(17), factory.pin(27)
+def pins(monkeypatch, tmp_path):
+    return MockPins(monkeypatch, tmp_path)
 
 
-def levels(pin):
-    return [change.state for change in pin.states]
+def keep_sending(outputs, decision, until):
+    wait_until(lambda: outputs.send(decision) or until())
 
 
 def test_a_command_is_one_pulse_that_ends_by_itself(open_outputs, decide, pins):
-    left, right = pins
-    outputs = open_outputs(*WIRING, "--pulse", "0.05")
+    with closing(open_outputs(*WIRING, "--pulse", "0.05")) as outputs:
+        outputs.send(decide(held="left"))
+        outputs.send(decide(command="right"))
+        wait_until(lambda: pins.levels(RIGHT) == [1, 0])
 
-    outputs.send(decide())
-    outputs.send(decide(command="right"))
-
-    wait_until(lambda: levels(right) == [False, True, False])
-    assert right.states[-1].timestamp >= 0.05
-    assert levels(left) == [False]
-    outputs.close()
+    [(_, _, rise_s), (_, _, fall_s)] = pins.changes()
+    assert fall_s - rise_s >= 0.05
 
 
-def test_two_pins_are_never_high_together(open_outputs, decide, pins):
-    left, right = pins
-    outputs = open_outputs(*WIRING, "--pulse", "60")
+@pytest.mark.parametrize("field", ["command", "held"])
+def test_two_pins_are_never_high_together(open_outputs, decide, pins, field):
+    words = ["--hold"] if field == "held" else ["--pulse", "60"]
+    with closing(open_outputs(*WIRING, *words)) as outputs:
+        for label in ("left", "right", "left"):
+            outputs.send(decide(**{field: label}))
+        wait_until(lambda: pins.levels(LEFT)[:3] == [1, 0, 1])
 
-    outputs.send(decide(command="left"))
-    wait_until(lambda: left.state)
-    outputs.send(decide(command="right"))
-
-    wait_until(lambda: right.state)
-    assert not left.state
-    outputs.close()
+    assert set(accumulate(1 if level else -1 for _, level, _ in pins.changes())) == {0, 1}
 
 
 def test_pins_go_low_on_a_lost_board_and_on_exit(open_outputs, decide, pins):
-    left, right = pins
-    outputs = open_outputs(*WIRING, "--pulse", "60")
+    with closing(open_outputs(*WIRING, "--pulse", "60")) as outputs:
+        outputs.send(decide(command="left"))
+        wait_until(lambda: pins.is_high(LEFT))
+        outputs.board_changed(connected=False)
+        wait_until(lambda: not pins.is_high(LEFT))
+        outputs.board_changed(connected=True)
+        outputs.send(decide(command="right"))
+        wait_until(lambda: pins.is_high(RIGHT))
 
-    outputs.send(decide(command="left"))
-    wait_until(lambda: left.state)
-    outputs.board_changed(connected=False)
-    wait_until(lambda: not left.state)
-    outputs.board_changed(connected=True)
-    outputs.send(decide(command="right"))
-    wait_until(lambda: right.state)
-    outputs.close()
+    assert pins.levels(RIGHT) == [1, 0]
 
-    assert levels(right) == [False, True, False]
+
+def test_a_hold_follows_held_without_a_flicker_and_ignores_commands(
+    open_outputs, decide, pins, monkeypatch
+):
+    monkeypatch.setattr("mubeta._outputs.guard.LEASE_S", 60)
+    with closing(open_outputs(*WIRING, "--hold")) as outputs:
+        outputs.send(decide(command="right"))
+        for hop in range(20):
+            outputs.send(decide(hop / 10, held="left"))
+        outputs.send(decide(2.0))
+        wait_until(lambda: pins.levels(LEFT) == [1, 0])
+
+    assert len(pins.changes()) == 2
+
+
+def test_a_hold_runs_out_when_decisions_stop_coming(open_outputs, decide, pins):
+    with closing(open_outputs(*WIRING, "--hold")) as outputs:
+        outputs.send(decide(held="left"))
+        wait_until(lambda: pins.levels(LEFT) == [1, 0])
+
+
+def test_the_longest_hold_ends_and_only_new_imagery_holds_again(
+    open_outputs, decide, pins, monkeypatch
+):
+    monkeypatch.setattr("mubeta._outputs.guard.LEASE_S", 60)
+    with closing(open_outputs(*WIRING, "--hold", "--longest-hold", "2")) as outputs:
+        for time_s in range(8):
+            outputs.send(decide(time_s, held="left"))
+        wait_until(lambda: pins.levels(LEFT) == [1, 0])
+        outputs.send(decide(8))
+        outputs.send(decide(9, held="left"))
+        wait_until(lambda: pins.levels(LEFT) == [1, 0, 1])
+
+
+@pytest.mark.parametrize("ending", ["SIGKILL", "SIGSTOP"])
+def test_no_pin_stays_high_when_the_run_is_killed_or_suspended(model_path, tmp_path, pins, ending):
+    posix("signals")
+    words = ("--board", "simulated", "--baseline", 0, *WIRING, "--hold")
+    with Hurried("run", model_path, *words, speed=4, cwd=tmp_path) as command:
+        wait_until(lambda: pins.is_high(LEFT) or pins.is_high(RIGHT))
+        [guard] = children(command.process.pid)
+        command.process.send_signal(getattr(signal, ending))
+        time.sleep(0.2)
+        wait_until(lambda: not (pins.is_high(LEFT) or pins.is_high(RIGHT)))
+
+    wait_until(lambda: not is_alive(guard))
+
+
+def test_a_guard_that_is_killed_ends_the_run(open_outputs, decide):
+    posix("signals")
+    others = set(children(os.getpid()))
+    with closing(open_outputs(*WIRING)) as outputs:
+        [guard] = set(children(os.getpid())) - others
+        os.kill(guard, signal.SIGKILL)
+
+        with pytest.raises(InputError, match="drives the pins has ended"):
+            keep_sending(outputs, decide(), until=lambda: False)
+
+
+def test_the_pause_pin_stops_all_outputs_and_no_resume_overrides_it(open_outputs, decide, pins):
+    pins.ground(PAUSE)
+    with closing(open_outputs(*WIRING, "--pulse", "60", "--pause-pin", str(PAUSE))) as outputs:
+        outputs.send(decide(command="right"))
+        outputs.set_paused(False)
+        outputs.send(decide(command="right"))
+        assert outputs.paused
+
+        pins.ground(PAUSE, False)
+        keep_sending(outputs, decide(), until=lambda: not outputs.paused)
+        outputs.send(decide(command="left"))
+        wait_until(lambda: pins.is_high(LEFT))
+        pins.ground(PAUSE)
+        keep_sending(outputs, decide(), until=lambda: not pins.is_high(LEFT))
+
+    assert pins.levels(RIGHT) == []
+
+
+def test_the_status_pin_tells_baseline_ready_fault_and_pause_apart(open_outputs, decide, pins):
+    def blink_s(decision):
+        """Return the shortest time between the next changes, which load can only lengthen."""
+        first = len(pins.changes()) + 1
+        keep_sending(outputs, decision, until=lambda: len(pins.changes()) >= first + 3)
+        return min(b[2] - a[2] for a, b in pairwise(pins.changes()[first:]))
+
+    def is_steady(level):
+        _, last_level, at_s = pins.changes()[-1]
+        return last_level == level and time.time() - at_s > 0.8
+
+    with closing(open_outputs("--status-pin", str(STATUS))) as outputs:
+        assert blink_s(decide(baseline_left_s=5.0)) > 0.4 > blink_s(decide(quality="railed"))
+        keep_sending(outputs, decide(), until=lambda: is_steady(1))
+        wait_until(lambda: not pins.is_high(STATUS))  # no decision comes, which is a fault
+        outputs.set_paused(True)
+        wait_until(lambda: is_steady(0))
 
 
 @pytest.mark.parametrize(
-    ("wiring", "complaint"),
+    ("words", "complaint"),
     [
-        ("17", "like left=17"),
-        ("feet=17", "Choose from: left, right"),
-        ("rest=17", "not a command"),
-        ("left=17,right=17", "repeats"),
-        ("left=17,right=99", "BCM numbers"),
+        ("--gpio 17", "like left=17"),
+        ("--gpio feet=17", "Choose from: left, right"),
+        ("--gpio rest=17", "not a command"),
+        ("--gpio left=17,right=017", "repeats"),
+        ("--gpio left=17 --status-pin 17", "repeats"),
+        ("--status-pin 17 --pause-pin 17", "repeats"),
+        ("--gpio left=17,right=99", "BCM numbers"),
+        ("--gpio left=17 --longest-hold 3", "Add --hold"),
     ],
 )
-def test_wiring_that_cannot_work_is_refused_and_holds_no_pin(open_outputs, wiring, complaint):
+def test_wiring_that_cannot_work_is_refused(open_outputs, words, complaint):
     with pytest.raises(InputError, match=complaint):
-        open_outputs("--gpio", wiring)
-
-    open_outputs(*WIRING).close()
+        open_outputs(*words.split())
 
 
-def test_the_reason_why_lgpio_failed_is_passed_on(open_outputs, monkeypatch):
+def test_the_reason_why_lgpio_failed_is_passed_on(monkeypatch):
     class LGPIOFactory:
         def __init__(self):
             raise OSError("can not open gpiochip")
@@ -96,5 +190,5 @@ def test_the_reason_why_lgpio_failed_is_passed_on(open_outputs, monkeypatch):
     for other in ("rpigpio", "pigpio", "native"):
         monkeypatch.setitem(sys.modules, f"gpiozero.pins.{other}", None)
 
-    with pytest.raises(InputError, match="from lgpio: can not open gpiochip"):
-        open_outputs(*WIRING)
+    with pytest.raises(RuntimeError, match="from lgpio: can not open gpiochip"):
+        pins_child.open_device("", "", "17")

@@ -52,10 +52,26 @@ def test_a_held_key_is_let_go_at_once(receiver, open_outputs, decide, event):
         assert time.monotonic() - pressed_s < 50
 
 
-@pytest.mark.parametrize("ending", ["SIGTERM", "SIGKILL"])
-def test_no_key_stays_down_however_the_run_ends(receiver, model_path, tmp_path, ending):
-    words = ("--board", "simulated", "--baseline", 0, "--keys", "left=a,right=b", "--pulse", 60)
-    with Hurried("run", model_path, *words, speed=10, cwd=tmp_path) as command:
+def test_with_hold_a_key_goes_down_once_and_up_when_the_imagery_ends(
+    receiver, open_outputs, decide, monkeypatch
+):
+    monkeypatch.setattr("mubeta._outputs.guard.LEASE_S", 60)
+    with closing(open_outputs("--keys", "left=shift,right=ctrl", "--hold")) as outputs:
+        for hop in range(10):
+            outputs.send(decide(hop / 10, "right", held="left"))
+        wait_until(n_keys_down)
+        outputs.send(decide(quality="artifact"))
+        wait_until(lambda: len(receiver.events) >= 2)
+
+    assert receiver.events == ["+Shift_L", "-Shift_L"]
+
+
+@pytest.mark.parametrize(
+    ("ending", "how"), [("SIGTERM", "--pulse=60"), ("SIGKILL", "--pulse=60"), ("SIGKILL", "--hold")]
+)
+def test_no_key_stays_down_however_the_run_ends(receiver, model_path, tmp_path, ending, how):
+    words = ("--board", "simulated", "--baseline", 0, "--keys", "left=a,right=b", how)
+    with Hurried("run", model_path, *words, speed=6, cwd=tmp_path) as command:
         wait_until(n_keys_down)
         [child] = children(command.process.pid)
         command.end(getattr(signal, ending))

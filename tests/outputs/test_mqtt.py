@@ -8,6 +8,7 @@ import pytest
 
 from mubeta import InputError
 from tests.support.boards import wait_until
+from tests.support.events import EVENTS
 from tests.support.loopback import LOOPBACK, free_ports
 from tests.support.mqtt import broker, subscriber
 from tests.support.needs import posix, program
@@ -35,6 +36,22 @@ def test_everything_arrives_even_at_exit_and_only_the_status_stays(tmp_path, ope
         ("lab/chair/status", "offline"),
     ]
     assert heard_later == [("lab/chair/status", "offline")]
+
+
+def test_events_and_the_release_have_topics_of_their_own(tmp_path, open_outputs, decide):
+    port = free_ports()
+    with broker(tmp_path, port), subscriber(port) as heard:
+        outputs = open_outputs("--mqtt", str(port), "--hold")
+        wait_until(lambda: heard)
+        outputs.send(decide(held="left"))
+        for event in EVENTS:
+            outputs.announce(event)
+        outputs.close()
+        wait_until(lambda: len(heard) == 8)
+
+    (_, decision), *others = [(topic[7:], json.loads(text)) for topic, text in heard[1:-1]]
+    assert decision["held"] == "left"
+    assert others == [*EVENTS, ("release", None)]
 
 
 def test_a_broker_that_comes_back_gets_no_stale_command(tmp_path, open_outputs, decide, caplog):

@@ -2,6 +2,7 @@
 
 import json
 import sys
+from contextlib import closing
 
 import pytest
 from pythonosc.osc_message import OscMessage
@@ -10,6 +11,7 @@ from mubeta import InputError
 from mubeta._outputs.kinds import OUTPUTS
 from mubeta._outputs.output import host_and_port
 from tests.support.boards import PATIENCE_S, wait_until
+from tests.support.events import EVENTS
 from tests.support.loopback import UdpReceiver, confined_pylsl
 
 
@@ -36,21 +38,51 @@ def test_udp_is_one_json_object_a_datagram_ended_as_the_guis(open_outputs, decid
 
 def test_osc_has_an_address_for_each_value(open_outputs, decide, udp_receiver):
     outputs = open_outputs("--osc", udp_receiver.address)
-    outputs.send(decide(command="left"))
+    outputs.send(decide(command="left", held="right"))
+    outputs.board_changed(connected=False)
+    for event in EVENTS:
+        outputs.announce(event)
+    outputs.close()
+
+    messages = [OscMessage(udp_receiver.recv(4096)) for _ in range(17)]
+
+    assert [(each.address.removeprefix("/openbci/"), *each.params) for each in messages] == [
+        *[("command", "left"), ("label", "left"), ("quality", "ok")],
+        *[("probability/0", 0.75), ("probability/1", 0.25), ("probability/2", 0.0)],
+        *[("held", "right"), ("strength/0", 0.0), ("strength/1", 0.5)],
+        *[("held", ""), ("strength/0", 0.0), ("strength/1", 0.0), ("connected", 0)],
+        *[("cue", "left", 4.0), ("trial", "left", 1, "right")],
+        *[("round", 1, 2.0, "a/*", "left", "né", "rest"), ("answer", "né", "")],
+    ]
+
+
+@pytest.mark.parametrize("hold", [[], ["--hold"]])
+def test_udp_has_new_types_for_events_and_with_hold_for_a_release(
+    open_outputs, decide, udp_receiver, capsys, hold
+):
+    outputs = open_outputs("--json", "--udp", udp_receiver.address, *hold)
+    outputs.send(decide(held="left"))
+    for event in EVENTS:
+        outputs.announce(event)
     outputs.board_changed(connected=False)
     outputs.close()
 
-    messages = [OscMessage(udp_receiver.recv(4096)) for _ in range(7)]
+    first, *others = (json.loads(udp_receiver.recv(4096)) for _ in range(6 + len(hold)))
 
-    assert {message.address: message.params for message in messages} == {
-        "/openbci/command": ["left"],
-        "/openbci/label": ["left"],
-        "/openbci/quality": ["ok"],
-        "/openbci/probability/0": [0.75],
-        "/openbci/probability/1": [0.25],
-        "/openbci/probability/2": [0.0],
-        "/openbci/connected": [0],
-    }
+    assert json.loads(capsys.readouterr().out) == first["data"]
+    assert (first["data"]["held"], first["data"]["strength"]) == ("left", {"left": 0.5, "right": 0})
+    expected = [*EVENTS, *[("release", None)] * len(hold), ("connected", 0)]
+    assert [(message["type"], message["data"]) for message in others] == expected
+
+
+def test_the_terminal_tells_of_events(open_outputs, capsys):
+    with closing(open_outputs()) as outputs:
+        for event in EVENTS:
+            outputs.announce(event)
+
+    assert [line.strip() for line in capsys.readouterr().out.splitlines()] == [
+        *("cue left", "trial left: hit", "round 1  a/*: left, né: rest", "answer né")
+    ]
 
 
 def test_a_receiver_that_has_gone_costs_the_other_outputs_nothing(
@@ -84,6 +116,26 @@ def test_lsl_has_a_stream_of_probabilities_and_one_of_commands(open_outputs, dec
     assert commands.info().type() == "Markers"
     assert wait_until(lambda: commands.pull_chunk()[0]) == [["right"]]
     outputs.close()
+
+
+def test_lsl_has_new_streams_for_steering_and_for_events(open_outputs, decide):
+    pylsl = confined_pylsl()
+    with closing(open_outputs("--lsl", "game")) as outputs:
+        control, events = (
+            pylsl.StreamInlet(pylsl.resolve_byprop("name", name, timeout=PATIENCE_S)[0])
+            for name in ("game_control", "game_events")
+        )
+        for inlet in (control, events):
+            inlet.open_stream(PATIENCE_S)
+
+        outputs.send(decide(held="right"))
+        outputs.announce(EVENTS[-1])
+        labels = control.info().get_channel_labels()
+        assert labels == ["strength left", "strength right", "held left", "held right"]
+        assert control.pull_sample(PATIENCE_S)[0] == [0, 0.5, 0, 1]
+        assert json.loads(events.pull_sample(PATIENCE_S)[0][0])["data"] == EVENTS[-1].data
+        outputs.set_paused(True)
+        assert control.pull_sample(PATIENCE_S)[0] == [0, 0, 0, 0]
 
 
 def test_every_default_address_is_loopback():

@@ -44,6 +44,30 @@ def test_a_command_is_a_line_and_none_goes_to_the_bootloader(tmp_path, decide, c
     assert "a command was dropped" in caplog.text
 
 
+@pytest.mark.parametrize(
+    ("longest_hold_s", "lines"),
+    [
+        (None, "left right"),
+        (2, "hold:left left hold:left hold: hold:right right hold:right hold:"),
+    ],
+)
+def test_only_with_hold_a_line_repeats_while_a_class_is_held(
+    tmp_path, decide, longest_hold_s, lines
+):
+    script = [(None, "left"), ("left", "left"), *[(None, "left")] * 2, (None, "right")]
+    with (
+        FakeArduino(tmp_path / "uno", 0) as arduino,
+        closing(SerialOutput(str(arduino.link), None, longest_hold_s)) as output,
+    ):
+        time.sleep(BOOT_S)
+        for time_s, (command, held) in enumerate([*script, ("right", "right")]):
+            output.send(decide(time_s, command, held=held))
+        output.release()
+        wait_until(lambda: len(arduino.commands) == len(lines.split()))
+
+    assert arduino.commands == lines.split()
+
+
 def test_after_a_replug_it_gets_new_commands_and_no_old_ones(tmp_path, decide, caplog):
     with (
         FakeArduino(tmp_path / "uno", BOOT_S) as arduino,

@@ -76,4 +76,6 @@ def test_json_takes_the_place_of_the_bars(open_outputs, decide, capfd):
         "quality": "ok",
         "baseline_left_s": 0,
         "bad_channels": [],
+        "held": None,
+        "strength": {"left": 0, "right": 0},
     }

@@ -87,5 +87,8 @@ def _records(call, width):
 
 
 def _parsed(quality, *words):
-    n_samples, label, command, hops_left, *pairs = map(int, words)
-    return CDecision(n_samples, label, command, quality, pairs[::2], pairs[1::2], hops_left)
+    n_samples, label, command, hops_left, held, *triples = map(int, words)
+    scores, evidence, strength = (triples[first::3] for first in range(3))
+    return CDecision(
+        n_samples, label, command, quality, scores, evidence, hops_left, held, strength
+    )

@@ -64,6 +64,11 @@ class FakeCyton(FakeDongle):
     def is_at_defaults(self) -> bool:
         return bool((self.gains == 24).all() and not self._lead_off.any())
 
+    @property
+    def played_s(self) -> float:
+        """The time in `samples` that the converter has reached, while the board streams."""
+        return (time.monotonic() - self._start) * self.speed
+
     def _switch_on(self) -> None:
         self._deaf_until = 0.0
         self._reset()

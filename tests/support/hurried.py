@@ -36,9 +36,10 @@ def hurry(speed, patch=setattr):
 
 def hurried_command(speed, *words, orders=os.devnull):
     """Return the arguments for `subprocess.Popen`."""
+    paths = [str(Path(__file__).parents[2]), *filter(None, [os.environ.get("PYTHONPATH")])]
     return {
         "args": [sys.executable, "-m", __name__, str(speed), orders, *map(str, words)],
-        "env": os.environ | {"PYTHONPATH": str(Path(__file__).parents[2]), "TERM": "xterm"},
+        "env": os.environ | {"PYTHONPATH": os.pathsep.join(paths), "TERM": "xterm"},
     }
 
 

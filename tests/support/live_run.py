@@ -12,7 +12,8 @@ from tests.support.cli import MUBETA
 class JsonProcess:
     """A program that prints a JSON object a line. On leaving, it is sent SIGTERM and waited for."""
 
-    def __init__(self, command):
+    def __init__(self, command, *, prints_json=True):
+        self._parse = json.loads if prints_json else str
         self.objects, self.arrivals_s, self.messages = [], [], []
         self.process = subprocess.Popen(
             [str(word) for word in command],
@@ -53,7 +54,7 @@ class JsonProcess:
     def _read_objects(self):
         for line in self.process.stdout:
             self.arrivals_s.append(time.monotonic())
-            self.objects.append(json.loads(line))
+            self.objects.append(self._parse(line))
 
 
 def live_run(model_path, board, port, *options, mubeta=MUBETA):

@@ -3,7 +3,7 @@
 import logging
 import secrets
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
 from typing import TYPE_CHECKING, Any
 
@@ -16,6 +16,7 @@ from mubeta._model.card import ModelCard
 from mubeta._outputs import gpio, keys
 from mubeta._outputs.fan_out import FanOut
 from mubeta._outputs.kinds import OUTPUTS, Context, open_outputs
+from mubeta._outputs.output import LONGEST_HOLD_S, Output
 from mubeta._outputs.stdout import JsonLines, TerminalBars
 
 if TYPE_CHECKING:
@@ -125,15 +126,47 @@ def add_output_arguments(parser: ArgumentParser) -> None:
         "--pulse",
         type=options.number(0.001, 60),
         metavar="S",
-        help=f"how long a pin stays high (default: {gpio.PULSE_S}), and a key down ({keys.HOLD_S})",
+        help=f"how long a pin is high (default: {gpio.PULSE_S}), and a key down ({keys.PULSE_S})",
+    )
+    group.add_argument(
+        "--hold",
+        action="store_true",
+        help="keep a key down, a pin high or a serial line repeating while the imagery lasts",
+    )
+    group.add_argument(
+        "--longest-hold",
+        type=options.number(0.1, 3600),
+        metavar="S",
+        help=f"with --hold, let go after this long at the latest (default: {LONGEST_HOLD_S:g})",
+    )
+    group.add_argument(
+        "--status-pin",
+        type=options.whole_number(0, gpio.LAST_PIN),
+        metavar="PIN",
+        help="for an LED: on when ready, slow blinking in the baseline, fast on a fault",
+    )
+    group.add_argument(
+        "--pause-pin",
+        type=options.whole_number(0, gpio.LAST_PIN),
+        metavar="PIN",
+        help="pause all outputs while a switch ties this pin to ground",
     )
 
 
-def outputs_from(args: Namespace, classes: Sequence[str], board_port: str | None = None) -> FanOut:
+def outputs_from(
+    args: Namespace,
+    classes: Sequence[str],
+    board_port: str | None = None,
+    others: Mapping[str, Output] | None = None,
+) -> FanOut:
+    if args.longest_hold is not None and not args.hold:
+        raise InputError("--longest-hold limits how long something is held. Add --hold.")
+    longest_hold_s = (args.longest_hold or LONGEST_HOLD_S) if args.hold else None
+    printer = JsonLines() if args.json else TerminalBars(classes)
     return open_outputs(
         {name: target for name in OUTPUTS if (target := getattr(args, name)) is not None},
-        Context(classes, args.pulse, board_port),
-        printer=JsonLines() if args.json else TerminalBars(classes),
+        Context(classes, args.pulse, board_port, longest_hold_s, args.status_pin, args.pause_pin),
+        {"standard output": printer, **(others or {})},
     )
 
 

@@ -1,7 +1,7 @@
 """Types for option values, and the options of the commands that take a model."""
 
 import math
-from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from argparse import ArgumentParser, ArgumentTypeError, Namespace, _ArgumentGroup
 from collections.abc import Callable, Collection
 from pathlib import Path
 
@@ -145,3 +145,26 @@ def add_trials_csv_argument(parser: ArgumentParser) -> None:
         metavar="FILE.csv",
         help="also write a row for each trial: its class, label, probabilities and command",
     )
+
+
+def add_events_argument(group: _ArgumentGroup) -> None:
+    group.add_argument(
+        "--events",
+        type=_events,
+        metavar="T1=left,T2=right",
+        help="the class that each marker stands for; other markers are left out",
+    )
+
+
+def _events(text: str) -> dict[str, str]:
+    """Parse "T1=left,T2=right,rest", in which a name alone keeps its marker as it is."""
+    events = {}
+    for entry in text.split(","):
+        marker, equals, name = (part.strip() for part in entry.rpartition("="))
+        marker = marker if equals else name
+        if not (marker and name) or marker in events:
+            raise ArgumentTypeError(
+                f"{text!r} has an empty or repeated marker; write it like T1=left,T2=right"
+            )
+        events[marker] = name
+    return events

@@ -2,7 +2,7 @@
 
 import argparse
 import logging
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, closing
 from dataclasses import replace
 from pathlib import Path
@@ -10,7 +10,10 @@ from pathlib import Path
 from mubeta._cli import options
 from mubeta._cli.live_options import add_board_arguments, add_web_arguments, board_from, server_from
 from mubeta._cli.options import add_baseline_argument
+from mubeta._cli.remote_options import add_remote_arguments, inbox_from
 from mubeta._console import quoted
+from mubeta._errors import InputError
+from mubeta._inputs.messages import Inbox
 from mubeta._live import protocol
 from mubeta._live.checkup import ElectrodeLog
 from mubeta._live.cue_views import CueLines, CueScreen
@@ -18,6 +21,7 @@ from mubeta._live.cued_run import CuedRun
 from mubeta._live.electrodes import ElectrodeWatch
 from mubeta._live.loop import HealthLog, Listener, stop_signals, stream
 from mubeta._live.recorder import Recorder, check_recording_path
+from mubeta._live.remote import RemoteRecording
 from mubeta._live.screen import EnterKey, Screen, can_draw, has_keyboard
 from mubeta._model.card import (
     LEAST_RATE_HZ,
@@ -32,6 +36,9 @@ from mubeta._web.panels import CalibrationPanel, ElectrodesPanel
 
 _log = logging.getLogger(__name__)
 
+_USUAL_CLASSES = ("left", "right", REST)
+_USUAL_TRIALS = 30
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
@@ -40,16 +47,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--classes",
         type=options.classes,
-        default=("left", "right", REST),
         metavar="A,B",
-        help="what to cue (default: left,right,rest)",
+        help="what to cue (default: left,right,rest), or which outside cues to take (default: all)",
     )
     parser.add_argument(
         "--trials",
         type=options.whole_number(1, 10_000),
-        default=30,
         metavar="N",
-        help="for each class (default: %(default)s)",
+        help=f"for each class (default: {_USUAL_TRIALS}, and no limit with outside cues)",
     )
     parser.add_argument(
         "--seconds",
@@ -59,11 +64,43 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add_baseline_argument(parser, BASELINE_S, "it has no cue (default: %(default)g)")
     add_board_arguments(parser)
+    add_remote_arguments(parser, takes="cues, in place of mubeta's own,")
     add_web_arguments(parser)
 
 
 def run(args: argparse.Namespace) -> None:
     check_recording_path(args.output)
+    with inbox_from(args, args.classes) as inbox:
+        if inbox is None:
+            _record_own_cues(args)
+        else:
+            _record_outside_cues(args, inbox)
+
+
+def _record_outside_cues(args: argparse.Namespace, inbox: Inbox) -> None:
+    if args.trials and not args.classes:
+        raise InputError("With outside cues, --trials needs the classes to count. Add --classes.")
+    with (
+        stop_signals() as stop,
+        server_from(args) as server,
+        board_from(args) as board,
+        closing(Recorder(args.output, board)) as recorder,
+        ExitStack() as views,
+    ):
+        remote = RemoteRecording(inbox, board, recorder, args.classes, args.trials)
+        watch = ElectrodeWatch(board)
+        listeners: list[Listener] = [remote, watch, ElectrodeLog(watch), HealthLog(board)]
+        if server:
+            page = Page(server, board, [ElectrodesPanel(watch)])
+            listeners.append(views.enter_context(closing(page)))
+        _log.info("Recording. Give the first cue after %g s of rest; Ctrl-C ends.", args.baseline)
+        stream(board, listeners, stop, seconds=args.seconds)
+        remote.cues.end()
+    _report(remote.time_s, remote.cues.completed, args.output)
+
+
+def _record_own_cues(args: argparse.Namespace) -> None:
+    args.classes, args.trials = args.classes or _USUAL_CLASSES, args.trials or _USUAL_TRIALS
     with (
         stop_signals() as stop,
         server_from(args) as server,
@@ -88,7 +125,7 @@ def run(args: argparse.Namespace) -> None:
             listeners.append(ElectrodeLog(watch))
         stream(board, listeners, stop, seconds=args.seconds)
         cued.end()
-    _report(cued, args.output)
+    _report(cued.time_s, {name: cued.completed[name] for name in cued.classes}, args.output)
 
 
 def _obstacles(args: argparse.Namespace, timing: protocol.Protocol, rate: float) -> Iterator[str]:
@@ -125,11 +162,11 @@ def _terminal_view(cued: CuedRun, watch: ElectrodeWatch, views: ExitStack) -> Li
     return CueLines(cued, stamps=True)
 
 
-def _report(cued: CuedRun, path: Path) -> None:
-    if not cued.time_s:
+def _report(duration_s: float, n_trials: Mapping[str, int], path: Path) -> None:
+    if not duration_s:
         _log.warning("Nothing was recorded, so %s was not made.", path)
         return
-    counts = ", ".join(f"{cued.completed[label]} {label}" for label in cued.classes)
-    print(f"Saved {cued.time_s:.0f} s to {path}, with these trials: {counts}.")
-    if cued.completed:
+    counts = ", ".join(f"{n} {label}" for label, n in n_trials.items()) or "none"
+    print(f"Saved {duration_s:.0f} s to {path}, with these trials: {counts}.")
+    if any(n_trials.values()):
         _log.info("Next: mubeta train %s -o model.onnx", quoted(str(path)))

@@ -1,6 +1,6 @@
 """The options of every command that reads a recording."""
 
-from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from argparse import ArgumentParser, Namespace
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
@@ -58,12 +58,7 @@ def add_recording_arguments(parser: ArgumentParser, *, resampling: bool = True) 
         choices=LABEL_SOURCES,
         help="take each file's class from its name, or from its folder's",
     )
-    group.add_argument(
-        "--events",
-        type=_events,
-        metavar="T1=left,T2=right",
-        help="the class that each marker stands for; other markers are left out",
-    )
+    options.add_events_argument(group)
     group.add_argument(
         "--cue-duration",
         type=options.number(0.1, 3600),
@@ -130,17 +125,3 @@ def stream_recording(
     if must_resample(source, described.sampling_rate, sampling_rate, allowed=args.resample):
         return described, resample_blocks(blocks(), described.sampling_rate, sampling_rate)
     return described, blocks()
-
-
-def _events(text: str) -> dict[str, str]:
-    """Parse "T1=left,T2=right,rest", in which a name alone keeps its marker as it is."""
-    events = {}
-    for entry in text.split(","):
-        marker, equals, name = (part.strip() for part in entry.rpartition("="))
-        marker = marker if equals else name
-        if not (marker and name) or marker in events:
-            raise ArgumentTypeError(
-                f"{text!r} has an empty or repeated marker; write it like T1=left,T2=right"
-            )
-        events[marker] = name
-    return events

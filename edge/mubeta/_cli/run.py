@@ -2,6 +2,8 @@
 
 import argparse
 import logging
+import time
+from collections.abc import Sequence
 from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Any
@@ -18,6 +20,8 @@ from mubeta._cli.live_options import (
     take_model_from_folder,
 )
 from mubeta._cli.options import add_decoder_arguments, open_decoder
+from mubeta._cli.remote_options import add_remote_arguments, inbox_from, is_remote
+from mubeta._decoding.core import DecoderCore
 from mubeta._errors import InputError
 from mubeta._files import check_new, check_writable, dated_name
 from mubeta._live.decoding import BaselineKey, Decoding, RunLog
@@ -30,8 +34,10 @@ from mubeta._live.recorder import (
     free_mb,
 )
 from mubeta._live.screen import has_keyboard
+from mubeta._outputs.output import Output
 from mubeta._scoring.score import stored_verdict
 from mubeta._scoring.score_text import describe_verdict
+from mubeta._scoring.trials_csv import check_trials_csv
 
 _log = logging.getLogger(__name__)
 
@@ -54,34 +60,49 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="save the raw signal, and the decisions beside it as FILE.jsonl; in a folder, each "
         "run gets a new name",
     )
+    parser.add_argument(
+        "--cued", action="store_true", help="give no command and hold nothing outside a cued trial"
+    )
+    options.add_trials_csv_argument(parser)
     add_output_arguments(parser)
+    add_remote_arguments(parser, takes="cues, questions, pause, resume and baseline")
     add_web_arguments(parser)
 
 
 def run(args: argparse.Namespace) -> None:
     saved_board = _take_from_folder(args) if args.model.is_dir() else {}
     decoder = open_decoder(args)
+    decoder.self_paced = not args.cued
+    _check_cued_options(args, decoder)
     if args.record and not args.record.is_dir():
         _check_record_file(args.record)
     with (
         stop_signals() as stop,
+        inbox_from(args, decoder.card.classes) as inbox,
         server_from(args) as server,
         board_from(args, saved_board) as board,
         ExitStack() as stack,
     ):
-        if (verdict := stored_verdict(decoder.card)).grade != "good":
+        if not args.cued and (verdict := stored_verdict(decoder.card)).grade != "good":
             _log.info("%s", describe_verdict(verdict))
         decoding = Decoding(decoder, board)
         listeners: list[Listener] = [decoding, HealthLog(board)]
         if has_keyboard() and decoder.takes_baseline:
             listeners.append(BaselineKey(decoding))
+        recorder = None
         if args.record:
             recorder = stack.enter_context(closing(_recorder(args.record, board)))
             listeners.append(RunLog(recorder, decoding))
         views = stack.enter_context(ExitStack())
         # Closed first: what moves is stopped before any wait for a file or board.
-        outputs = stack.enter_context(closing(outputs_from(args, decoder.card.classes, board.port)))
-        decoding.outputs.append(outputs)
+        classes = decoder.card.classes
+        outputs = outputs_from(args, classes, board.port, _trial_log(args, classes, recorder))
+        decoding.outputs.append(stack.enter_context(closing(outputs)))
+        if inbox is not None:
+            from mubeta._live.remote import RemoteControl
+
+            remote = RemoteControl(inbox, board, recorder, decoding, outputs)
+            listeners.append(stack.enter_context(closing(remote)))
         if server:
             from mubeta._web.page import decoding_page
 
@@ -92,6 +113,25 @@ def run(args: argparse.Namespace) -> None:
             )
         stream(board, listeners, stop, seconds=args.seconds)
     decoding.finish()
+
+
+def _check_cued_options(args: argparse.Namespace, decoder: DecoderCore) -> None:
+    check_trials_csv(args.trials_csv)
+    if is_remote(args):
+        decoder.model.calibration()  # a damaged one is refused before the person has sat still
+    elif args.cued or args.trials_csv:
+        _log.warning("No cue can come, so there will be no trial. Add --listen or --markers.")
+
+
+def _trial_log(
+    args: argparse.Namespace, classes: Sequence[str], recorder: Recorder | None
+) -> dict[str, Output]:
+    if args.trials_csv is None:
+        return {}
+    from mubeta._outputs.trial_log import TrialLog
+
+    run_name = str(recorder.path) if recorder else time.strftime("%Y-%m-%d %H:%M:%S")
+    return {"--trials-csv": TrialLog(args.trials_csv, classes, run_name)}
 
 
 def _take_from_folder(args: argparse.Namespace) -> dict[str, Any]:

@@ -27,6 +27,11 @@ class DecoderCore:
     """Passes each hop of one stream to the rules, and reports the result as a decision.
 
     The arguments, and the members that share a name with `Decoder`'s, are documented there.
+
+    Attributes
+    ----------
+    self_paced : bool
+        If False, there is no command and nothing is held outside a cued trial.
     """
 
     def __init__(
@@ -43,6 +48,7 @@ class DecoderCore:
         engine = usual_engine() if engine is None else engine
         self.front_end = FrontEnd(model, engine, without=without, repair=repair)
         self._trigger = trigger_for(model.card, model.rules)
+        self.self_paced = True
         self.prompter = Prompter(model, self.front_end)
         self.threshold = model.card.threshold if threshold is None else threshold
         self._models_baseline_hops = model.rules.trigger.baseline_hops if model.rules.trigger else 0
@@ -106,16 +112,21 @@ class DecoderCore:
     def decide(self, hop: Hop, stale: bool = False) -> Decision | None:
         """Apply the rules to the hop that the front end has just yielded."""
         trigger, tally = self._trigger, self.front_end.tally
-        in_baseline, is_prompted = trigger.baseline_hops_left > 0, self.prompter.n_busy_hops > 0
-        command = self.prompter.take(hop, in_baseline=in_baseline, stale=stale)
+        prompter, holder = self.prompter, trigger.holder
+        in_baseline, is_prompted = trigger.baseline_hops_left > 0, prompter.n_busy_hops > 0
+        cued = prompter.cued_class() if is_prompted else None
+        command = prompter.take(hop, in_baseline=in_baseline, stale=stale)
         if hop.rescaled:
             self._baseline_inputs.clear()
             self._baseline_log_powers = None
         if is_prompted and not (in_baseline or hop.rescaled):
-            trigger.hold_back()
-        else:
+            trigger.stand_by(hop, cued)
+        elif self.self_paced:
             tally.n_listening += hop.clean and not in_baseline
             command = trigger.take(hop)
+        else:
+            trigger.take(hop)  # so that the running means still follow rest between the trials
+            trigger.stand_by(hop, None)
         if in_baseline:
             self._note_baseline(hop)
         if not hop.decided:
@@ -133,6 +144,8 @@ class DecoderCore:
             evidence,
             self.baseline_left_s if trigger.baseline_hops_left else 0.0,
             [*self.front_end.repair.bad_channels],
+            holder.held,
+            holder.strengths.copy(),
         )
 
     def day_state(self) -> DayState:

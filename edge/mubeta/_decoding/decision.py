@@ -30,6 +30,10 @@ class Decision:
         While this is above 0, the person should sit still, and no command can fire.
     bad_channels : list of str
         The electrodes that are being left out, and rebuilt from the others.
+    held : str or None
+        The command that is being imagined now. It lasts as long as the imagery does.
+    strength : dict
+        For each class but rest, from 0 at rest to 1 in clear imagery. A command does not reset it.
 
     Examples
     --------
@@ -47,27 +51,40 @@ class Decision:
     evidence: dict[str, float]
     baseline_left_s: float = 0.0
     bad_channels: list[str] = field(default_factory=list)
+    held: str | None = None
+    strength: dict[str, float] = field(default_factory=dict)
 
 
 def decision_json(decision: Decision) -> str:
     """Give what `json.dumps` would. Live, that would cost a tenth of all that `run` does."""
-    shares = decision.probabilities
-    return _template(tuple(shares), decision.label, decision.command, decision.quality) % (
+    shares, strength = decision.probabilities, decision.strength
+    texts = decision.label, decision.command, decision.quality, decision.held
+    return _template(tuple(shares), tuple(strength), *texts) % (
         decision.time,
         *shares.values(),
         decision.baseline_left_s,
         json.dumps(decision.bad_channels) if decision.bad_channels else "[]",
+        *strength.values(),
     )
 
 
 @functools.lru_cache(maxsize=256)
-def _template(classes: tuple[str, ...], label: str, command: str | None, quality: str) -> str:
+def _template(
+    classes: tuple[str, ...],
+    commands: tuple[str, ...],
+    label: str,
+    command: str | None,
+    quality: str,
+    held: str | None,
+) -> str:
     def quoted(text: str | None) -> str:
         return json.dumps(text).replace("%", "%%")
 
-    shares = ", ".join(f"{quoted(name)}: %s" for name in classes)
+    def numbers(names: tuple[str, ...]) -> str:
+        return "{" + ", ".join(f"{quoted(name)}: %s" for name in names) + "}"
+
     return (
-        f'{{"time": %s, "label": {quoted(label)}, "probabilities": {{{shares}}}, '
+        f'{{"time": %s, "label": {quoted(label)}, "probabilities": {numbers(classes)}, '
         f'"command": {quoted(command)}, "quality": {quoted(quality)}, "baseline_left_s": %s, '
-        '"bad_channels": %s}'
+        f'"bad_channels": %s, "held": {quoted(held)}, "strength": {numbers(commands)}}}'
     )

@@ -16,7 +16,7 @@ from mubeta._decoding.core import DecoderCore
 from mubeta._decoding.decision import Decision
 from mubeta._decoding.electrode_advice import present_faults, subject
 from mubeta._decoding.inputs import rows_for
-from mubeta._decoding.lateness import ArrivalBound, without_command
+from mubeta._decoding.lateness import ArrivalBound, disarmed
 from mubeta._decoding.prompts import CuedTrial, Question
 from mubeta._decoding.silence import Tally, signal_trouble
 from mubeta._errors import InputError
@@ -70,19 +70,23 @@ class Feed:
         self._in_baseline = False
         self._follow_baseline()
 
+    def follow_prompt(self) -> None:
+        """Tell a simulated person what the latest question or trial asks of them now."""
+        if prompt := self.decoder.prompter.latest:
+            self._board.follow_cue(_asked_of_the_person(prompt, self.decoder.front_end.time_s))
+
     def n_wanted(self) -> int:
         return self.decoder.front_end.n_to_hop()  # nothing can be decided sooner
 
     def decode(self, samples_uv: Floats) -> Iterator[Decision]:
         """Decode a read that has just returned, and yield its decisions.
 
-        Every live path goes through here. A command is dropped if it is late at the moment when
-        the caller takes its decision, so the caller must act on each decision at once.
+        Every live path goes through here. A decision loses its command and its hold if it is late
+        at the moment when the caller takes it, so the caller must act on each decision at once.
         """
         self._arrival.note_read(samples_uv.shape[1])
         for decision in self._push(samples_uv):
-            is_late = decision.command is not None and self._arrival.is_stale()
-            yield without_command(decision, _STALLED) if is_late else decision
+            yield disarmed(decision, _STALLED) if self._arrival.is_stale() else decision
 
     def _push(self, samples_uv: Floats) -> list[Decision]:
         board = self._board
@@ -103,8 +107,7 @@ class Feed:
             self._follow_baseline()
             if (self._repair.faults, self._repair.mains_hz) != self._told:
                 self._tell_of_electrodes()
-            if prompt := self.decoder.prompter.latest:
-                board.follow_cue(_asked_of_the_person(prompt, decisions[-1].time))
+            self.follow_prompt()
             if decisions[-1].time >= self._review_at_s:
                 self._review_at_s = decisions[-1].time + _REVIEW_S
                 self._review()
@@ -129,7 +132,8 @@ class Feed:
     def finish(self) -> None:
         """Say why, if the run has given no command at all, and was meant to."""
         self.tally += self.decoder.take_tally()
-        if self.tally.n_hops and not self.tally.n_commands and not self.decoder.prompter.latest:
+        is_switch = self.decoder.self_paced and not self.decoder.prompter.latest
+        if is_switch and self.tally.n_hops and not self.tally.n_commands:
             health = self._board.health
             self.decoder.report_silence(self.tally, health.rate_warning * health.too_slow)
 

@@ -42,12 +42,15 @@ class ArrivalBound:
         return time.monotonic() - self._latest_read_from_s > STALE_S
 
 
-def without_command(decision: Decision, cause: str) -> Decision:
-    """Return a copy of a late decision without its command, and warn that it was dropped."""
-    _log.warning(
-        "The command %r was dropped, since it was over %g s late. %s",
-        decision.command,
-        STALE_S,
-        cause,
+def disarmed(decision: Decision, cause: str) -> Decision:
+    """Return a copy of a late decision that can move nothing, and warn of a dropped command."""
+    if decision.command is not None:
+        _log.warning(
+            "The command %r was dropped, since it was over %g s late. %s",
+            decision.command,
+            STALE_S,
+            cause,
+        )
+    return replace(
+        decision, command=None, held=None, strength=dict.fromkeys(decision.strength, 0.0)
     )
-    return replace(decision, command=None)

@@ -2,6 +2,7 @@
 
 from mubeta._decoding.engine import CERTAIN, threshold_q15
 from mubeta._decoding.front_end import Hop
+from mubeta._decoding.holding import Holder
 from mubeta._decoding.trigger import Trigger
 from mubeta._model.card import ModelCard
 from mubeta._model.rules import Rules, TriggerRulesV2
@@ -59,10 +60,12 @@ class TriggerV1:
         self._evidence = [0] * len(commands)
         self._pause_hops = pause_hops = card.window_hops + rules.quality.settling_hops
         self._hops_to_wait = pause_hops  # the same at the start, for adaptation to settle
-        self._held: int | None = None
+        self._fired: int | None = None
+        # A drive already weighs the movements against each other, so any lead is enough.
+        self.holder = Holder(commands, threshold_q15(card.threshold), least_lead=1)
 
     def set_threshold(self, threshold: float) -> None:
-        self._level = threshold_q15(threshold)
+        self._level = self.holder.level = threshold_q15(threshold)
 
     def take_baseline(self, n_hops: int, n_filling: int = 0) -> None:
         pass
@@ -75,11 +78,12 @@ class TriggerV1:
         return None
 
     def update(self, drives: list[int], label: str, adapting: bool, late: bool) -> str | None:
-        if self._held is not None:
-            if 4 * drives[self._held] < 3 * self._level:
-                self._held = None
+        self.holder.take(drives, max(drives), late)
+        if self._fired is not None:
+            if 4 * drives[self._fired] < 3 * self._level:
+                self._fired = None
             else:
-                drives[self._held] = 0
+                drives[self._fired] = 0
         if self._hops_to_wait:
             self._hops_to_wait -= 1
             return None
@@ -91,15 +95,20 @@ class TriggerV1:
         leader = self._commands.index(label)
         if evidence[leader] < self._level:
             return None
-        self.skip()
-        self._held, self._hops_to_wait = leader, self._pause_hops
+        self._evidence = [0] * len(evidence)
+        self._fired, self._hops_to_wait = leader, self._pause_hops
         return label
 
     def skip(self) -> None:
         self._evidence = [0] * len(self._evidence)
+        self.holder.release()
 
-    def hold_back(self) -> None:
-        self.skip()
+    def stand_by(self, hop: Hop, cued: str | None) -> None:
+        self._evidence = [0] * len(self._evidence)
+        if cued is None or not hop.clean:
+            self.holder.release()
+        else:
+            self.holder.take(hop.scores, max(hop.scores), hop.late, only=cued)
 
     def progress(self) -> dict[str, float]:
         pairs = zip(self._commands, self._evidence, strict=True)

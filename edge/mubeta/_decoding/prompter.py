@@ -67,13 +67,21 @@ class Prompter:
         self._n_waiting_hops = n_waiting
         return rule.prompt
 
-    def cue(self, cued: str, seconds: float, baseline_left_s: float) -> CuedTrial:
-        response, time_s = self._calibration.trial, self._front_end.time_s
-        rule = TrialRule(cued, seconds, self.responses, response, time_s=time_s)
+    def cue(
+        self, cued: str, seconds: float, baseline_left_s: float, *, start_s: float | None = None
+    ) -> CuedTrial:
+        """Open a trial now, or at `start_s` for a cue that was given a moment ago."""
+        time_s = self._front_end.time_s if start_s is None else start_s
+        rule = TrialRule(cued, seconds, self.responses, self._calibration.trial, time_s=time_s)
         self._open(rule)
         if baseline_left_s:
             rule.prompt.reason, rule.prompt.done = "baseline", True
         return rule.prompt
+
+    def cued_class(self) -> str | None:
+        """Return the class of the open trial, or None if no trial is open."""
+        prompt = self.latest
+        return prompt.cued if isinstance(prompt, CuedTrial) and not prompt.done else None
 
     def take(self, hop: Hop, *, in_baseline: bool, stale: bool) -> str | None:
         """Consume the next hop, and return the command of a cued trial if the hop completes it."""

@@ -1,9 +1,9 @@
 """The public objects that show how a question or a cued trial stands. The rules fill them in."""
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import Any, Literal
 
-Reason = Literal["not_answering", "unsure", "poor_signal", "baseline", "cancelled"]
+Reason = Literal["not_answering", "unsure", "poor_signal", "baseline", "cancelled", "paused"]
 
 _EXPLANATIONS: dict[Reason | None, str] = {
     None: "",
@@ -17,6 +17,7 @@ _EXPLANATIONS: dict[Reason | None, str] = {
     "poor_signal": "The signal was too poor, or came too late. Check the electrodes and the board.",
     "baseline": "The baseline was still being taken. Wait until it is over.",
     "cancelled": "It was cancelled, or a baseline or another question or trial took its place.",
+    "paused": "The outputs were paused. Resume them, and give the cue again.",
 }
 
 
@@ -150,3 +151,7 @@ class CuedTrial:
         """End the trial, so that it gives no command from now on. A hit so far stays a hit."""
         if not self.done:
             self.reason, self.done = None if self.hit else "cancelled", True
+
+    def to_json(self) -> dict[str, Any]:
+        """Return the attributes as `mubeta run` sends them in a `trial` message."""
+        return asdict(self) | {"explanation": self.explanation}

@@ -9,6 +9,7 @@ from mubeta._decoding.day_state import RestLevels
 from mubeta._decoding.engine import CERTAIN, threshold_q15
 from mubeta._decoding.fixed_point import log
 from mubeta._decoding.front_end import Hop
+from mubeta._decoding.holding import Holder
 from mubeta._model.card import ModelCard
 from mubeta._model.rules import Rules, TriggerRules
 
@@ -37,6 +38,8 @@ class Trigger:
         Whether the last baseline was clean enough to be used.
     n_open : int
         A count of the decisions in which something seemed imagined, for its reader to reset.
+    holder : Holder
+        Gets each score once that has been set against today's rest.
     """
 
     def __init__(self, card: ModelCard, model_rules: Rules) -> None:
@@ -52,16 +55,17 @@ class Trigger:
         self._rest_level = 0  # the mean of those means at rest; at first, as in training
         self._sums, self._n_summed, self._n_needed = [0] * self._n, 0, 0  # over the baseline
         self._evidence, self._leads = 0, [0] * self._n
-        self._held: int | None = None
+        self._fired: int | None = None  # the last command, until its imagery has ended
         self._hops_to_wait = pause_hops  # the same at the start, for adaptation to settle
         self._hops_since_command = 0
         self.baseline_hops_left, self.has_baseline = 0, False
         self.n_open = 0
+        self.holder = Holder(commands, level_for(card.threshold, rules), rules.least_lead)
         self.set_threshold(1)
 
     def set_threshold(self, threshold: float) -> None:
         rules = self._rules
-        self._level = level = level_for(threshold, rules)
+        self._level = self.holder.level = level = level_for(threshold, rules)
         self._floor = -(level * rules.floor_percent // 100)
 
     def take_baseline(self, n_hops: int, n_filling: int = 0) -> None:
@@ -73,6 +77,7 @@ class Trigger:
         self.baseline_hops_left = n_hops
         self._sums, self._n_summed = [0] * self._n, 0
         self._n_needed = min(self._rules.least_baseline_hops, max(n_hops - n_filling, 0) // 2 + 1)
+        self.holder.release()
         self._drop_evidence()
 
     def rest_levels(self) -> RestLevels:
@@ -128,6 +133,8 @@ class Trigger:
         top = max(centred)
         if rise > 0:
             top += rise if rise < rules.most_rise else rules.most_rise
+        if n_means >= self._pause_hops:  # with no baseline, the first means are not yet rest's
+            self.holder.take(centred, top, must_wait)
 
         level = self._level
         top = self._limited(top)
@@ -139,8 +146,8 @@ class Trigger:
             for k in self._indices:
                 leads[k] += (centred[k] * weight // CERTAIN - leads[k]) // rules.lead_hops
 
-        if self._held is not None and self._evidence < level * self._release_percent() // 100:
-            self._held = None
+        if self._fired is not None and self._evidence < level * self._release_percent() // 100:
+            self._fired = None
         if self._hops_to_wait:
             self._hops_to_wait -= 1
             return None
@@ -148,11 +155,11 @@ class Trigger:
             return None
         self.n_open += 1
         leader, margin = self._leader()
-        if leader == self._held or margin < rules.least_lead:
+        if leader == self._fired or margin < rules.least_lead:
             return None
         if not self._may_fire(self._commands[leader], label, adapting):
             return None
-        self._held, self._hops_to_wait = leader, self._pause_hops
+        self._fired, self._hops_to_wait = leader, self._pause_hops
         self._hops_since_command = 0
         return self._commands[leader]
 
@@ -160,22 +167,33 @@ class Trigger:
         """Take a hop whose quality is not ok, or that gave no decision."""
         evidence = self._evidence
         self._drop_evidence()
+        self.holder.release()
         # A blink does not end a period of imagery, or its command would fire again.
-        if self._held is not None and not outage:
+        if self._fired is not None and not outage:
             self._evidence = evidence
         if self.baseline_hops_left:
             self._count_baseline_down()
 
-    def hold_back(self) -> None:
-        """Take a hop that belongs to a question or a cued trial."""
+    def stand_by(self, hop: Hop, cued: str | None) -> None:
+        """Take a hop of a question or a cued trial, in which only the `cued` class can be held.
+
+        The person is not resting then, so the running means learn nothing.
+        """
         self._drop_evidence()
+        if cued is None or not hop.clean:
+            self.holder.release()
+            return
+        n, scores, means = self._n, hop.scores, self._means
+        centred = [scores[k] + scores[n + k] - means[k] for k in self._indices]
+        rise = min(max(sum(means) // n - self._rest_level, 0), self._rules.most_rise)
+        self.holder.take(centred, max(centred) + rise, hop.late or hop.suspect, only=cued)
 
     def progress(self) -> dict[str, float]:
         """Return how far each command has come, from 0 to 1."""
         progress = self._no_progress.copy()
         if self._evidence > 0 and not self._hops_to_wait:
             leader, margin = self._leader()
-            if leader != self._held:
+            if leader != self._fired:
                 needed, share = self._rules.least_lead, self._evidence * CERTAIN // self._level
                 share = share if share < CERTAIN else CERTAIN
                 if margin < needed:
@@ -216,4 +234,4 @@ class Trigger:
             self._means = [total // self._n_summed for total in self._sums]
             self._n_means = min(self._n_summed, self._rules.memory_hops)
             self._rest_level = sum(self._means) // self._n
-            self._held, self._hops_to_wait = None, 0
+            self._fired, self._hops_to_wait = None, 0

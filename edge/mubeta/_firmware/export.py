@@ -11,6 +11,7 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from mubeta._errors import InputError
+from mubeta._firmware.arduino_library import as_arduino_library
 from mubeta._firmware.bounds import Layout
 from mubeta._firmware.c_source import cmsis_header, model_header, model_source
 from mubeta._firmware.footprint import Footprint
@@ -18,27 +19,36 @@ from mubeta._firmware.selftest import selftest_vectors
 from mubeta._model.file import Model
 
 RUNTIME = Path(__file__).with_name("runtime")
+# The first line of each kind of file, around the stamp. JSON has no comments, and gets a field.
+_FIRST_LINES = dict.fromkeys([".c", ".h", ".ino"], "/* %s */") | {
+    ".properties": "# %s",
+    ".json": '{"comment": "%s",',
+}
 
 
-def export_c(model: Model, folder: Path) -> Footprint:
+def export_c(model: Model, folder: Path, *, arduino: bool = False) -> Footprint:
     card, tables = model.card, model.tables()
     layout = Layout.of(model, tables)
     runtime = {
         path.relative_to(RUNTIME).as_posix(): path.read_text(encoding="ascii")
         for path in sorted(RUNTIME.rglob("*.[ch]"))
     }
+    first_trigger = runtime.pop("mubeta_trigger_v1.c")
+    if model.version == 1:
+        runtime["mubeta_trigger.c"] = first_trigger
     generated = {
         "mubeta_model.h": model_header(model, tables, layout),
         "mubeta_model.c": model_source(card, tables),
         "selftest/vectors.h": selftest_vectors(model),
         "cmsis/mubeta_cmsis.h": cmsis_header(tables),
     }
-    write_folder(folder, runtime | generated)
+    files = runtime | generated
+    write_folder(folder, as_arduino_library(files) if arduino else files)
     return Footprint.of(card, tables, layout)
 
 
 def write_folder(folder: Path, files: Mapping[str, str]) -> None:
-    """Write `files`, which maps relative paths to C source. Other files in the folder stay."""
+    """Write `files`, which maps relative paths to text. Other files in the folder stay."""
     existed = os.path.lexists(folder)
     if existed:
         _refuse_to_overwrite(folder, files)
@@ -51,7 +61,8 @@ def write_folder(folder: Path, files: Mapping[str, str]) -> None:
         for name, text in files.items():
             path = work / "new" / name
             path.parent.mkdir(parents=True, exist_ok=True)
-            path.write_bytes(_stamp(name, text.encode()) + b"\n" + text.encode())
+            body = (text.removeprefix("{\n") if name.endswith(".json") else text).encode()
+            path.write_bytes(_stamp(name, body) + b"\n" + body)
         _move_all(_swaps(folder, files, work) if existed else [(work / "new", folder)])
     except OSError as error:
         raise InputError(
@@ -64,12 +75,13 @@ def write_folder(folder: Path, files: Mapping[str, str]) -> None:
 
 def _stamp(name: str, text: bytes) -> bytes:
     checksum = hashlib.sha256(name.encode() + b"\n" + text).hexdigest()[:16]
-    return f"/* From mubeta export-c, which replaces it unless it is edited. {checksum} */".encode()
+    stamp = f"From mubeta export-c, which replaces it unless it is edited. {checksum}"
+    return (_FIRST_LINES[Path(name).suffix] % stamp).encode()
 
 
 def _is_exported(folder: Path, name: str) -> bool:
     path = folder / name
-    if path.is_symlink() or not path.is_file():
+    if path.suffix not in _FIRST_LINES or path.is_symlink() or not path.is_file():
         return False
     first_line, _, text = path.read_bytes().replace(b"\r\n", b"\n").partition(b"\n")
     return first_line == _stamp(name, text)
@@ -77,9 +89,9 @@ def _is_exported(folder: Path, name: str) -> bool:
 
 def _refuse_to_overwrite(folder: Path, files: Mapping[str, str]) -> None:
     for name in files:
-        parent = (folder / name).parent
-        if os.path.lexists(parent) and not parent.is_dir():
-            raise InputError(f"{parent} is not a folder. Move it away, or name another folder.")
+        for parent in (folder / each for each in reversed(Path(name).parents)):
+            if os.path.lexists(parent) and not parent.is_dir():
+                raise InputError(f"{parent} is not a folder. Move it away, or name another folder.")
         if os.path.lexists(folder / name) and not _is_exported(folder, name):
             raise InputError(
                 f"{folder / name} has been edited, or is not from export-c, so nothing was "
@@ -90,11 +102,12 @@ def _refuse_to_overwrite(folder: Path, files: Mapping[str, str]) -> None:
 def _swaps(folder: Path, files: Mapping[str, str], work: Path) -> list[tuple[Path, Path]]:
     """Plan the moves that take an earlier export out, whatever files it had, and the new one in."""
     parents = {Path(name).parent for name in files}
-    present = [(p / path.name).as_posix() for p in parents for path in (folder / p).glob("*.[ch]")]
+    present = [(p / path.name).as_posix() for p in parents for path in (folder / p).glob("*")]
     earlier = [name for name in present if _is_exported(folder, name)]
     # A subfolder that is not there yet moves in whole.
     arriving = {
-        Path(name) if (folder / name).parent.exists() else Path(name).parent for name in files
+        next((p for p in reversed(Path(name).parents) if not (folder / p).exists()), Path(name))
+        for name in files
     }
     return [
         *((folder / name, work / f"old{number}") for number, name in enumerate(earlier)),

@@ -10,10 +10,10 @@ from mubeta._model.card import ModelCard
 from mubeta._model.tables import Curves, Tables
 
 # A little above what gcc -O2 makes for a Cortex-M4; the tests hold them to that.
-_CODE_BYTES = 8300
+_CODE_BYTES = 9100
 _WHITENER_CODE_BYTES = 1500
 _FRAME_BYTES = 300
-_SCALAR_BYTES = 150
+_SCALAR_BYTES = 166
 
 
 @dataclass(frozen=True)
@@ -71,7 +71,7 @@ def _state_bytes(card: ModelCard, layout: Layout) -> int:
     window = layout.n_energies * (8 + layout.window_hops * layout.energy_bytes)
     whitener = layout.n_bands * (8 * _triangle(layout.rank) + 4 * layout.rank**2)
     filters = 4 * layout.n_rows * (2 * (layout.n_sections + 1) + layout.n_taps)
-    rest = 28 * len(card.channels) + 24 * layout.n_commands + 8 * layout.n_levels + _SCALAR_BYTES
+    rest = 28 * len(card.channels) + 36 * layout.n_commands + 8 * layout.n_levels + _SCALAR_BYTES
     return window + whitener + filters + rest
 
 
@@ -82,7 +82,7 @@ def _stack_bytes(card: ModelCard, tables: Tables, layout: Layout) -> int:
     classifying = sum(widths[1:]) + 2 * layout.most_machine_outputs
     learning = layout.rank**2 + _triangle(layout.rank)
     deciding = (
-        layout.n_signals + layout.n_levels + 4 * len(card.classes) + max(classifying, learning)
+        layout.n_signals + layout.n_levels + 5 * len(card.classes) + max(classifying, learning)
     )
     filtering = len(card.channels) + layout.n_rows  # once inlined, its arrays may stay reserved
     return 4 * (filtering + deciding) + _FRAME_BYTES

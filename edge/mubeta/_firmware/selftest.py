@@ -41,6 +41,8 @@ class CDecision:
     scores: list[int]
     evidence: list[int]
     baseline_hops_left: int
+    held: int
+    strength: list[int]
 
 
 class Reference:
@@ -65,6 +67,8 @@ class Reference:
                 engine.scores,
                 [int(decision.evidence.get(name, 0) * CERTAIN) for name in card.classes],
                 card.whole_hops(decision.baseline_left_s),
+                NO_CLASS if decision.held is None else card.classes.index(decision.held),
+                [int(decision.strength.get(name, 0) * CERTAIN) for name in card.classes],
             )
             # A hop at a time, since the engine keeps only the last scores.
             for at in range(0, counts.shape[1], card.hop_samples)
@@ -91,7 +95,8 @@ def selftest_vectors(model: Model) -> str:
     scene_lines = "".join(f"    {c_text.one_line(scene)},\n" for scene in scenes)
     decision_lines = "".join(
         f"    {{{d.label}, {d.command}, MUBETA_QUALITY_{d.quality.upper()}, "
-        f"{c_text.one_line(d.scores)}, {c_text.one_line(d.evidence)}, {d.baseline_hops_left}}},\n"
+        f"{c_text.one_line(d.scores)}, {c_text.one_line(d.evidence)}, {d.baseline_hops_left}, "
+        f"{d.held}, {c_text.one_line(d.strength)}}},\n"
         for d in _decisions(model, scenes)
     )
     return (

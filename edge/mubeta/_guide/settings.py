@@ -9,6 +9,7 @@ from mubeta._boards.opening import DRIVERS
 from mubeta._errors import InputError, did_you_mean
 from mubeta._files import keep_copy, replacing
 from mubeta._headsets import GAINS
+from mubeta._outputs.gpio import LAST_PIN
 from mubeta._outputs.kinds import OUTPUTS
 from mubeta._recordings.cues import tidy_label
 from mubeta._recordings.recording import REST
@@ -84,7 +85,7 @@ _RULES: dict[str, Any] = {
     "outputs": dict.fromkeys(OUTPUTS, _TEXT)
     | {
         "keys": _table_of(_TEXT, '{right = "space"}'),
-        "gpio": _table_of(_one_of(tuple(range(54))), "{right = 17}"),
+        "gpio": _table_of(_one_of(tuple(range(LAST_PIN + 1))), "{right = 17}"),
         "pulse": _number(0.001, 60),
     },
 }

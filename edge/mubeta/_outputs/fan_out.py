@@ -9,8 +9,8 @@ from functools import partial
 from typing import TypeAlias
 
 from mubeta._decoding.decision import Decision
-from mubeta._decoding.lateness import STALE_S, without_command
-from mubeta._outputs.output import Output
+from mubeta._decoding.lateness import STALE_S, disarmed
+from mubeta._outputs.output import Event, Output
 
 _log = logging.getLogger(__name__)
 
@@ -25,15 +25,18 @@ class FanOut(Output):
 
     An output that falls `BACKLOG` behind loses the oldest, and a command that has waited for
     over `STALE_S` is dropped. An error that an output lets escape, such as a closed pipe, is raised
-    by the next call here. While `paused`, no decision goes out.
+    by the next call here. While `paused`, no decision goes out, and no question's answer.
     """
 
     def __init__(self, outputs: Mapping[str, Output]) -> None:
         self._threads = [_OutputThread(name, output) for name, output in outputs.items()]
-        self._connected, self.paused = True, False
+        self._connected, self.paused, self._is_asked_to_pause = True, False, False
+        self._switches = [read for each in outputs.values() if (read := each.read_pause_switch)]
         self.keys = [chord for output in outputs.values() for chord in output.keys]
 
     def send(self, decision: Decision) -> None:
+        if self._switches:
+            self.follow_switches()
         # An outage's gap may complete a hop from before it, whose command is stale by now.
         if self._connected and not self.paused:
             self.send_anyway(decision)
@@ -44,12 +47,31 @@ class FanOut(Output):
             thread.send(decision)
         self._raise_failure()
 
-    def set_paused(self, paused: bool) -> None:
-        """Pausing also drops the decisions that still wait, and lets go of pins and keys."""
-        self.paused = paused
-        if paused:
+    def announce(self, event: Event) -> None:
+        if not self.paused or event.kind == "trial":  # a paused trial is never a hit
             for thread in self._threads:
-                thread.call_off()
+                thread.post(lambda output: output.announce(event))
+
+    def set_paused(self, paused: bool) -> None:
+        """Pausing also drops the decisions that still wait, and lets go of pins and keys.
+
+        Nothing overrides a pause switch: the outputs stay paused for as long as it is closed.
+        """
+        self._is_asked_to_pause = paused
+        self._change_pause(paused or any(read() for read in self._switches))
+
+    def follow_switches(self) -> None:
+        """Pause or resume if a pause switch has changed."""
+        paused = any(read() for read in self._switches) or self._is_asked_to_pause
+        if paused != self.paused:
+            self._change_pause(paused)
+            _log.info("The pause pin has turned the outputs %s.", "off" if paused else "on")
+
+    def _change_pause(self, paused: bool) -> None:
+        if paused or self.paused:
+            for thread in self._threads:
+                thread.change_pause(paused)
+        self.paused = paused
 
     def board_changed(self, *, connected: bool) -> None:
         self._connected = connected
@@ -93,13 +115,13 @@ class _OutputThread(threading.Thread):
     ) -> None:
         if self._n_pauses != n_pauses:
             return
-        if decision.command is not None and time.monotonic() - posted_s > STALE_S:
-            decision = without_command(decision, f"The reader of {self.name} is too slow.")
+        if time.monotonic() - posted_s > STALE_S:
+            decision = disarmed(decision, f"The reader of {self.name} is too slow.")
         output.send(decision)
 
-    def call_off(self) -> None:
+    def change_pause(self, paused: bool) -> None:
         self._n_pauses += 1
-        self.post(lambda output: output.release())
+        self.post(lambda output: output.pause_changed(paused=paused))
 
     def post(self, task: _Task | None) -> None:
         """Add a task, or None to close the output."""
@@ -115,6 +137,7 @@ class _OutputThread(threading.Thread):
                     task(self._output)
                     self._busy = False
             finally:
+                self._output.release()
                 self._output.close()
         except Exception as error:
             self.failure = error

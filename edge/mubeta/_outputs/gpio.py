@@ -1,83 +1,89 @@
-"""A pin for each command, on a Raspberry Pi."""
+"""A Raspberry Pi's pins: one for each command, one that shows the status, and one that pauses."""
 
-import logging
-import warnings
+import contextlib
+import importlib.util
+import threading
 from collections.abc import Sequence
-from typing import Any
 
 from mubeta._decoding.decision import Decision
 from mubeta._errors import InputError
-from mubeta._imports import import_extra
-from mubeta._outputs.output import Output, read_wiring
-
-_log = logging.getLogger(__name__)
+from mubeta._imports import missing_extra
+from mubeta._outputs.guard import Guard, GuardedOutput
+from mubeta._outputs.output import read_wiring
 
 PULSE_S = 0.5
+LAST_PIN = 53  # in BCM numbers
+_EXAMPLE = "left=17,right=27"
 
 
-class GpioOutput(Output):
-    """Raises a command's pin for `pulse_s`. `wiring` is like "left=17,right=27", in BCM numbers.
+class GpioOutput(GuardedOutput):
+    """Raises a command's pin. `wiring` is like "left=17,right=27", in BCM numbers, or None.
 
-    No two pins are ever high together, so they can drive the two sides of a motor bridge. A pulse
-    ends by its own timer, even if nothing else runs.
+    No two commands' pins are ever high together, so they can drive the two sides of a motor bridge.
+    The `status_pin` is for an LED. The `pause_pin` pauses all outputs while it is tied to ground.
     """
 
-    def __init__(self, wiring: str, classes: Sequence[str], pulse_s: float) -> None:
-        numbers = _pin_numbers(wiring, classes)
-        gpiozero = import_extra("gpiozero", extra="gpio", purpose="GPIO")
-        self._pulse_s = pulse_s
-        self._pins: dict[str, Any] = {}
-        # Why gpiozero could not use lgpio, it says only in a warning.
-        with warnings.catch_warnings(record=True, action="always") as caught:
-            try:
-                for label, number in numbers.items():
-                    self._pins[label] = gpiozero.DigitalOutputDevice(number)
-            except Exception as error:  # each of gpiozero's back ends has its own kinds
-                self.close()
-                reasons = "; ".join([str(error), *_about_lgpio(caught)])
-                raise InputError(
-                    f"Cannot drive the pins ({reasons}). --gpio needs a Raspberry Pi, the package "
-                    "lgpio, a user in the group gpio, a working folder that lgpio may write in, "
-                    "and the BCM numbers of pins that are free."
-                ) from error
-        for reason in _about_lgpio(caught):
-            _log.warning("%s. A Pi 5's pins work through lgpio only.", reason.rstrip("."))
+    def __init__(
+        self,
+        wiring: str | None,
+        classes: Sequence[str],
+        pulse_s: float,
+        longest_hold_s: float | None = None,
+        *,
+        status_pin: int | None = None,
+        pause_pin: int | None = None,
+    ) -> None:
+        pins = {} if wiring is None else _command_pins(wiring, classes)
+        others = ["" if pin is None else str(pin) for pin in (status_pin, pause_pin)]
+        self._arguments = [*others, *pins.values()]
+        for pin in filter(None, self._arguments):
+            if self._arguments.count(pin) > 1:
+                raise InputError(f"The wiring repeats the pin {pin}. Give each job its own pin.")
+        if importlib.util.find_spec("gpiozero") is None:
+            raise missing_extra("gpiozero", extra="gpio", purpose="GPIO")
+        super().__init__(self._start_guard(), pins, pulse_s, longest_hold_s)
+        self._shows_status = status_pin is not None
+        self._is_switch_closed = pause_pin is not None and self._guard.next_report() == "closed"
+        self._is_guard_lost = False
+        self.read_pause_switch = self._read_pause_switch
+        threading.Thread(target=self._follow_guard, name="pins", daemon=True).start()
 
     def send(self, decision: Decision) -> None:
-        if decision.command is None:
-            return
-        self._lower(but=decision.command)
-        if decision.command in self._pins:
-            self._pins[decision.command].blink(on_time=self._pulse_s, off_time=0, n=1)
+        super().send(decision)
+        if self._shows_status:
+            usual = "baseline" if decision.baseline_left_s else "ready"
+            self._guard.tell(f"show {usual if decision.quality == 'ok' else 'fault'}")
 
     def send_at_once(self, decision: Decision) -> bool:
-        return decision.command is None
+        return not self._shows_status and super().send_at_once(decision)
 
-    def release(self) -> None:
-        self._lower()
+    def pause_changed(self, *, paused: bool) -> None:
+        self.release()
+        self._guard.tell(f"show {'paused' if paused else 'fault'}")  # until a decision comes
 
     def close(self) -> None:
-        self._lower()
-        while self._pins:
-            self._pins.popitem()[1].close()
+        if not self._guard.is_running:  # it was killed, perhaps with a pin high
+            with contextlib.suppress(InputError):
+                self._start_guard().close()
+        super().close()
 
-    def _lower(self, but: str | None = None) -> None:
-        for label, pin in self._pins.items():
-            if label != but:
-                pin.off()
+    def _start_guard(self) -> Guard:
+        return Guard("pins_child", *self._arguments, failure="Cannot drive the pins.")
+
+    def _follow_guard(self) -> None:
+        while report := self._guard.next_report():
+            self._is_switch_closed = report == "closed"
+        self._is_guard_lost = True
+
+    def _read_pause_switch(self) -> bool:
+        if self._is_guard_lost:
+            raise InputError("The process that drives the pins has ended. Start the run again.")
+        return self._is_switch_closed
 
 
-def _about_lgpio(caught: Sequence[warnings.WarningMessage]) -> list[str]:
-    return [str(each.message) for each in caught if "from lgpio" in str(each.message)]
-
-
-def _pin_numbers(wiring: str, classes: Sequence[str]) -> dict[str, int]:
-    numbers: dict[str, int] = {}
-    example = "left=17,right=27"
-    for label, pin in read_wiring(wiring, classes, option="--gpio", example=example).items():
-        if not pin.isdecimal():
-            raise InputError(f"--gpio cannot read the pin {pin!r}. Write it like {example}.")
-        if int(pin) in numbers.values():
-            raise InputError(f"--gpio repeats the pin {pin}. Give each class its own.")
-        numbers[label] = int(pin)
-    return numbers
+def _command_pins(wiring: str, classes: Sequence[str]) -> dict[str, str]:
+    pins = read_wiring(wiring, classes, option="--gpio", example=_EXAMPLE)
+    for pin in pins.values():
+        if not (pin.isdecimal() and len(pin) < 4):
+            raise InputError(f"--gpio cannot read the pin {pin!r}. Write it like {_EXAMPLE}.")
+    return {label: str(int(pin)) for label, pin in pins.items()}

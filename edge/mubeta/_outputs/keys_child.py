@@ -1,16 +1,9 @@
-"""The process that presses keys, and that lets go of them however its parent ends.
-
-This is a script, and imports nothing of mubeta. Its arguments are the seconds for which to hold a
-key, and the chords that it will be asked for. It answers once, with "ready" or "failed" and a
-remark. Then each line of its input is a chord to press, such as "shift tab", or empty to let go.
-"""
+"""The keyboard of the guard process, guard_child.py. It imports nothing of the package mubeta."""
 
 import os
-import queue
-import signal
 import sys
-import threading
 from collections.abc import Callable, Collection
+from dataclasses import dataclass
 from typing import TypeAlias
 
 Touch: TypeAlias = Callable[[str, bool], None]  # a key's name, and whether it goes down
@@ -26,23 +19,30 @@ _EVDEV_NAMES = {
 }
 
 
-class NoKeyboardError(Exception):
+class NoKeyboardError(RuntimeError):
     """Says why, and what to do."""
 
 
-def main(hold_s: str, *chords: str) -> None:
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, signal.SIG_IGN)  # the end of the input says when to stop
-    answer = os.fdopen(os.dup(1), "w", encoding="utf-8")
-    os.dup2(2, 1)  # Xlib prints its warnings there
-    with answer:
-        try:
-            touch, remark = _keyboard({name for chord in chords for name in chord.split()})
-        except NoKeyboardError as error:
-            print("failed", *str(error).split(), file=answer)
-            return
-        print("ready", remark, file=answer)
-    _serve(touch, float(hold_s))
+@dataclass
+class Keyboard:
+    """The guard's `Device` for keys. A keyboard has no status to show, and nothing to report."""
+
+    switch: Touch
+    warning: str
+
+    def start(self, report: Callable[[str], None]) -> None:
+        pass
+
+    def show(self, status: str) -> None:
+        pass
+
+    def close(self) -> None:
+        pass
+
+
+def open_device(*names: str) -> Keyboard:
+    """Open a keyboard that can press the keys with these names."""
+    return Keyboard(*_keyboard(set(names)))
 
 
 def _keyboard(names: Collection[str]) -> tuple[Touch, str]:
@@ -102,36 +102,3 @@ def _through_kernel(names: Collection[str]) -> Touch:
         device.syn()
 
     return touch
-
-
-def _serve(touch: Touch, hold_s: float) -> None:
-    chords: queue.SimpleQueue[list[str] | None] = queue.SimpleQueue()
-
-    def listen() -> None:
-        try:
-            for line in sys.stdin:
-                chords.put(line.split())
-        finally:
-            chords.put(None)
-
-    threading.Thread(target=listen, daemon=True).start()
-    chord = chords.get()
-    while chord is not None:
-        held = []
-        try:
-            for name in chord:
-                touch(name, True)
-                held.append(name)
-            chord = chords.get(timeout=hold_s if held else None)
-        except queue.Empty:
-            chord = []
-        finally:
-            for name in reversed(held):
-                touch(name, False)
-
-
-if __name__ == "__main__":
-    try:
-        main(*sys.argv[1:])
-    finally:
-        os._exit(0)  # the thread that listens may still hold the lock of standard input

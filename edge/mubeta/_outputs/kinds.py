@@ -15,11 +15,24 @@ from mubeta._outputs.udp import UdpOutput
 
 
 class Context(NamedTuple):
-    """What outputs need to know of a run. With no `pulse_s`, pins and keys each have their own."""
+    """What outputs need to know of a run.
+
+    Attributes
+    ----------
+    pulse_s : float or None
+        How long a command drives a key or a pin. With None, each has its own default.
+    longest_hold_s : float or None
+        If given, keys, pins and serial lines follow `held`, for this long at most.
+    status_pin, pause_pin : int or None
+        BCM numbers.
+    """
 
     classes: Sequence[str]
     pulse_s: float | None = None
     board_port: str | None = None
+    longest_hold_s: float | None = None
+    status_pin: int | None = None
+    pause_pin: int | None = None
 
 
 class Kind(NamedTuple):
@@ -29,24 +42,37 @@ class Kind(NamedTuple):
     open: Callable[[str, Context], Output]
 
 
+def _open_pins(wiring: str | None, run: Context) -> Output:
+    return gpio.GpioOutput(
+        wiring,
+        run.classes,
+        run.pulse_s or gpio.PULSE_S,
+        run.longest_hold_s,
+        status_pin=run.status_pin,
+        pause_pin=run.pause_pin,
+    )
+
+
 OUTPUTS = {
     "keys": Kind(
         "left=a,right=space",
         None,
         "press a key at each command",
-        lambda wiring, run: keys.KeysOutput(wiring, run.classes, run.pulse_s or keys.HOLD_S),
+        lambda wiring, run: keys.KeysOutput(
+            wiring, run.classes, run.pulse_s or keys.PULSE_S, run.longest_hold_s
+        ),
     ),
     "serial": Kind(
         "PORT[@BAUD]",
         None,
         "send each command as a line, as to an Arduino; at 9600 baud by default",
-        lambda port, run: SerialOutput(port, run.board_port),
+        lambda port, run: SerialOutput(port, run.board_port, run.longest_hold_s),
     ),
     "udp": Kind(
         "HOST:PORT",
         "127.0.0.1:12345",
         "send each decision as a JSON datagram",
-        lambda address, run: UdpOutput(address),
+        lambda address, run: UdpOutput(address, tells_release=bool(run.longest_hold_s)),
     ),
     "osc": Kind(
         "HOST:PORT",
@@ -57,32 +83,37 @@ OUTPUTS = {
     "lsl": Kind(
         "NAME",
         "mubeta",
-        "offer the LSL streams NAME and NAME_commands",
+        "offer the LSL streams NAME, NAME_commands, NAME_control and NAME_events",
         lambda name, run: LslOutput(name or "mubeta", run.classes),
     ),
     "mqtt": Kind(
         "USER@HOST:PORT/TOPIC",
         "127.0.0.1:1883/mubeta",
         "publish to an MQTT broker; any part may be left out",
-        lambda target, run: MqttOutput(target),
+        lambda target, run: MqttOutput(target, tells_release=bool(run.longest_hold_s)),
     ),
     "gpio": Kind(
         "left=17,right=27",
         None,
         "raise a Raspberry Pi's pin (BCM number) at each command",
-        lambda wiring, run: gpio.GpioOutput(wiring, run.classes, run.pulse_s or gpio.PULSE_S),
+        _open_pins,
     ),
 }
 
 
 def open_outputs(
-    targets: Mapping[str, str], run: Context, *, printer: Output | None = None
+    targets: Mapping[str, str], run: Context, others: Mapping[str, Output] | None = None
 ) -> FanOut:
-    """Open each kind of output with its option's value, all as one that never blocks."""
-    outputs = {"standard output": printer} if printer else {}
+    """Open each kind of output with its option's value, all as one that never blocks.
+
+    The `others` are open already. Their keys name them in warnings.
+    """
+    outputs = dict(others or {})
     with ExitStack() as on_failure:
         for name, target in targets.items():
             output = outputs[f"--{name}"] = OUTPUTS[name].open(target, run)
             on_failure.callback(output.close)
+        if "gpio" not in targets and (run.status_pin, run.pause_pin) != (None, None):
+            outputs["the pins"] = _open_pins(None, run)
         on_failure.pop_all()
     return FanOut(outputs)

@@ -1,5 +1,6 @@
 """Publishing to an MQTT broker."""
 
+import json
 import logging
 import os
 import socket
@@ -9,7 +10,7 @@ from typing import Any
 from mubeta._decoding.decision import Decision, decision_json
 from mubeta._errors import InputError
 from mubeta._imports import import_extra
-from mubeta._outputs.output import Output, host_and_port
+from mubeta._outputs.output import Event, Output, host_and_port
 
 _log = logging.getLogger(__name__)
 
@@ -27,14 +28,17 @@ class MqttOutput(Output):
     Nothing is queued meanwhile, and only the status is retained: a command that arrives late
     would move something that the person no longer means to move. A stalled broker still counts as
     connected, and would deliver what it was sent when it wakes. So it has to answer a question
-    just before each command.
+    just before each command, each decision that holds a class, and each event.
+
+    With `tells_release`, a message tells the subscribers to let go when decisions stop.
     """
 
-    def __init__(self, target: str) -> None:
+    def __init__(self, target: str, *, tells_release: bool = False) -> None:
         paho = import_extra("paho.mqtt.client", extra="mqtt", purpose="MQTT")
         user, host, port, self._topic = _parse(target)
         self._broker = f"The MQTT broker at {host}:{port}"
         self._status = "online"
+        self._tells_release, self._owes_release = tells_release, False
         self._trouble: str | None = None
         self._answered = threading.Event()
         self._replies = threading.Condition()
@@ -61,14 +65,27 @@ class MqttOutput(Output):
                 _log.warning("%s does not answer, so a command was dropped.", self._broker)
                 return
             self._client.publish(f"{self._topic}/command", decision.command)
+        elif decision.held is not None and not self._answers_promptly():
+            return
         self._client.publish(f"{self._topic}/decision", decision_json(decision))
+        self._owes_release = self._tells_release
+
+    def announce(self, event: Event) -> None:
+        if self._client.is_connected() and self._answers_promptly():
+            self._client.publish(f"{self._topic}/{event.kind}", json.dumps(event.data))
+
+    def release(self) -> None:
+        if self._owes_release:
+            self._owes_release = False
+            self._client.publish(f"{self._topic}/release", "null")
 
     def board_changed(self, *, connected: bool) -> None:
-        self._announce("online" if connected else "board lost")
+        self.release()
+        self._set_status("online" if connected else "board lost")
 
     def close(self) -> None:
         self._client.on_disconnect = None
-        self._announce("offline")
+        self._set_status("offline")
         connected = self._client.is_connected()
         self._client.disconnect()  # takes its turn after what was published
         if connected:
@@ -85,7 +102,7 @@ class MqttOutput(Output):
             self._last_reply = question
             self._replies.notify()
 
-    def _announce(self, status: str) -> None:
+    def _set_status(self, status: str) -> None:
         self._status = status
         self._client.publish(f"{self._topic}/status", status, retain=True)
 
@@ -96,7 +113,7 @@ class MqttOutput(Output):
         if self._trouble:
             _log.info("%s is back.", self._broker)
         self._trouble = None
-        self._announce(self._status)
+        self._set_status(self._status)
         self._answered.set()
 
     def _report(self, trouble: str) -> None:

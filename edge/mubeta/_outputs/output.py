@@ -1,7 +1,8 @@
 """What every consumer of live decisions looks like, and parsing where it sends them."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import Any, Literal, NamedTuple
 from urllib.parse import urlsplit
 
 from mubeta._decoding.decision import Decision
@@ -9,12 +10,29 @@ from mubeta._errors import InputError, did_you_mean
 from mubeta._recordings.recording import REST
 
 LOOPBACK = "127.0.0.1"
+LONGEST_HOLD_S = 10.0  # by default: as long as the longest trial that a model learns from
+
+
+class Event(NamedTuple):
+    """News of a cued trial or a question. docs/control.md lists the fields of each kind's data."""
+
+    kind: Literal["cue", "trial", "round", "answer"]
+    data: dict[str, Any]
 
 
 class Output(ABC):
-    """Somewhere that decisions go."""
+    """Somewhere that decisions go.
 
-    keys: Sequence[tuple[str, ...]] = ()  # those that it presses, each with its modifiers
+    Attributes
+    ----------
+    keys : sequence of tuple of str
+        The keys that the output presses, each with its modifiers.
+    read_pause_switch : callable or None
+        For an output whose device has a switch, tells whether that switch pauses all outputs now.
+    """
+
+    keys: Sequence[tuple[str, ...]] = ()
+    read_pause_switch: Callable[[], bool] | None = None
 
     @abstractmethod
     def send(self, decision: Decision) -> None: ...
@@ -23,15 +41,36 @@ class Output(ABC):
         """Send if that is sure not to wait, and say so. It saves waking the output's thread."""
         return False
 
+    def announce(self, event: Event) -> None:  # noqa: B027
+        """Pass on news of a cued trial or a question, if this kind of output can."""
+
+    def pause_changed(self, *, paused: bool) -> None:
+        """Learn that decisions stop coming, or come again."""
+        self.release()
+
     def board_changed(self, *, connected: bool) -> None:
         """Learn that the board was lost, or is back."""
         self.release()
 
     def release(self) -> None:  # noqa: B027
-        """Let go of any pin or key that a command still holds."""
+        """Let go of whatever the last decision still drives, such as a pin or a key."""
 
     def close(self) -> None:  # noqa: B027
         """Leave whatever is driven in a safe state, and release it."""
+
+
+class HoldLimit:
+    """Lets a class be held for `longest_s` at most. It can be held again after its imagery ends."""
+
+    def __init__(self, longest_s: float) -> None:
+        self._longest_s, self._until_s = longest_s, 0.0
+        self._held: str | None = None
+
+    def held(self, decision: Decision) -> str | None:
+        """Return the class that a key, a pin or a serial line should hold for this decision."""
+        if decision.held != self._held:
+            self._held, self._until_s = decision.held, decision.time + self._longest_s
+        return decision.held if decision.time < self._until_s else None
 
 
 def read_wiring(text: str, classes: Sequence[str], *, option: str, example: str) -> dict[str, str]:

@@ -1,4 +1,4 @@
-"""A line for each command on a serial port, as for an Arduino."""
+"""Lines for commands and holds on a serial port, as for an Arduino."""
 
 import contextlib
 import logging
@@ -13,7 +13,7 @@ from mubeta._boards.ports import open_locked, port_path, usb_ports
 from mubeta._console import printable
 from mubeta._decoding.decision import Decision
 from mubeta._errors import InputError
-from mubeta._outputs.output import Output
+from mubeta._outputs.output import HoldLimit, Output
 
 _log = logging.getLogger(__name__)
 
@@ -27,9 +27,14 @@ class SerialOutput(Output):
 
     Nothing is kept for a device that is away, starting or not reading: a late command would move
     something that the person no longer means to move.
+
+    With a `longest_hold_s`, each decision that holds a class adds the line "hold:CLASS", and the
+    end of the hold adds "hold:".
     """
 
-    def __init__(self, target: str, board_port: str | None) -> None:
+    def __init__(
+        self, target: str, board_port: str | None, longest_hold_s: float | None = None
+    ) -> None:
         name, at, baud = target.partition("@")
         if not name or (at and not (baud.isdecimal() and 50 <= int(baud) <= 4_000_000)):
             raise InputError(
@@ -37,6 +42,8 @@ class SerialOutput(Output):
             )
         self._name, self._baud = port_path(name), int(baud or USUAL_BAUD)
         self._board_port = board_port
+        self._limit = HoldLimit(longest_hold_s) if longest_hold_s else None
+        self._is_holding = False
         self._identity = usb_ports().get(_real(self._name))
         self._awake_at_s = math.inf
         self._closed = threading.Event()
@@ -45,21 +52,39 @@ class SerialOutput(Output):
         self._keeper.start()
 
     def send(self, decision: Decision) -> None:
-        if decision.command is None:
-            return
-        port = self._port
-        with contextlib.suppress(OSError, TypeError):  # the latter if it is closed meanwhile
-            if time.monotonic() >= self._awake_at_s and not port.out_waiting:
-                port.write(f"{printable(decision.command)}\n".encode())
-                return
-        _log.warning("%s is away, starting or not reading, so a command was dropped.", self._name)
+        lines = [] if decision.command is None else [decision.command]
+        held = self._held(decision)
+        if held is not None or self._is_holding:
+            lines.append(f"hold:{held or ''}")
+            self._is_holding = held is not None
+        if lines and not self._write(lines) and decision.command is not None:
+            _log.warning(
+                "%s is away, starting or not reading, so a command was dropped.", self._name
+            )
 
     def send_at_once(self, decision: Decision) -> bool:
-        return decision.command is None
+        return decision.command is None and self._held(decision) is None and not self._is_holding
+
+    def release(self) -> None:
+        if self._is_holding:
+            self._is_holding = False
+            self._write(["hold:"])
 
     def close(self) -> None:
         self._closed.set()
         self._keeper.join()
+
+    def _held(self, decision: Decision) -> str | None:
+        return self._limit.held(decision) if self._limit else None
+
+    def _write(self, lines: list[str]) -> bool:
+        """Write the lines if the device is ready for them, and return whether it was."""
+        port = self._port
+        with contextlib.suppress(OSError, TypeError):  # the latter if it is closed meanwhile
+            if time.monotonic() >= self._awake_at_s and not port.out_waiting:
+                port.write("".join(f"{printable(line)}\n" for line in lines).encode())
+                return True
+        return False
 
     def _open(self, path: str) -> serial.Serial:
         if self._board_port and _real(path) == _real(self._board_port):

@@ -12,7 +12,7 @@ from io import RawIOBase
 
 from mubeta._console import printable, understands_escape_codes
 from mubeta._decoding.decision import Decision, decision_json
-from mubeta._outputs.output import Output
+from mubeta._outputs.output import Event, Output
 
 _ATOMIC_BYTES = 512  # a pipe that has any room has this much
 
@@ -102,6 +102,19 @@ class TerminalBars(Output):
 
     def send_at_once(self, decision: Decision) -> bool:
         return not self._live and decision.quality == self._quality and decision.command is None
+
+    def announce(self, event: Event) -> None:
+        kind, data = event
+        if kind == "cue":
+            text = data["label"]
+        elif kind == "trial":
+            text = f"{data['cued']}: {data['reason'] or ('hit' if data['hit'] else 'miss')}"
+        elif kind == "round":
+            pairs = ", ".join(f"{option}: {name}" for option, name in data["classes"].items())
+            text = f"{data['number']}  {pairs}"
+        else:
+            text = data["answer"] or f"none ({data['reason']})"
+        self._print(f"{'':9}  {kind} {printable(text)}")
 
     def board_changed(self, *, connected: bool) -> None:
         if self._live and not connected:

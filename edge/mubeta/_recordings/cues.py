@@ -5,7 +5,7 @@ import math
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 
 from mubeta._console import printable
 from mubeta._recordings.contents import Hints, Marker
@@ -28,16 +28,21 @@ def tidy_label(text: str) -> str:
     return f"{float(text.replace(',', '.')):.15g}" if _NUMBER.fullmatch(text) else text
 
 
+def class_names(events: Mapping[str, str]) -> dict[str, str]:
+    """Map each tidy spelling of a marker in `--events`, and of a class itself, to the class."""
+    events = {tidy_label(code): tidy_label(name) for code, name in events.items()}
+    names = {name.casefold(): name for name in events.values()}
+    return names | {code.casefold(): name for code, name in events.items()} | events
+
+
 def to_cues(markers: Collection[Marker], hints: Hints) -> tuple[tuple[Cue, ...], int]:
     """Choose, rename and order the markers. Also count those that had to be given a duration."""
-    events = {tidy_label(code): tidy_label(name) for code, name in (hints.events or {}).items()}
-    names = {name.casefold(): name for name in events.values()}
-    names |= {code.casefold(): name for code, name in events.items()} | events
+    names = class_names(hints.events or {})
     spellings = _usual_spellings(markers)
     chosen = set()
     for onset_s, duration_s, text, is_idle, alias in markers:
         label = tidy_label(text)
-        if events:
+        if names:
             label = names.get(alias) or names.get(label) or names.get(label.casefold(), "")
         else:
             label = "" if is_idle else spellings[label.casefold()]

@@ -12,8 +12,8 @@ from mubeta._scoring.outcomes import NO_COMMAND, DecodedRun, trial_outcomes
 
 _log = logging.getLogger(__name__)
 
-_COLUMNS = ("recording", "onset_s", "duration_s", "class", "label", "command", "command_delay_s")
-_ENCODING = "utf-8-sig"  # without the byte order mark, Excel misreads names with accents
+COLUMNS = ("recording", "onset_s", "duration_s", "class", "label", "command", "command_delay_s")
+ENCODING = "utf-8-sig"  # without the byte order mark, Excel misreads names with accents
 _FORMULA_STARTS = ("=", "+", "-", "@")
 
 
@@ -25,9 +25,9 @@ def check_trials_csv(path: Path | None, inputs: Iterable[Path] = ()) -> None:
         raise InputError(f"The table of trials is CSV, not {path.name}. End its name with .csv.")
     check_writable(path, inputs=inputs)
     if path.exists():
-        with path.open(encoding=_ENCODING, errors="replace") as file:
+        with path.open(encoding=ENCODING, errors="replace") as file:
             start = file.readline(200)
-        if start and not start.startswith(",".join(_COLUMNS)):
+        if start and not start.startswith(",".join(COLUMNS)):
             raise InputError(f"{path} exists, and is no table of trials. Choose another name.")
 
 
@@ -37,9 +37,9 @@ def write_trials_csv(path: Path, runs: Iterable[tuple[str, DecodedRun]], card: M
     for name, run in runs:
         by_name.setdefault(name, []).extend(_rows(name, run, card))
     with replacing(path) as draft:
-        with draft.open("w", encoding=_ENCODING, errors="replace", newline="") as file:
+        with draft.open("w", encoding=ENCODING, errors="replace", newline="") as file:
             writer = csv.writer(file)
-            writer.writerow([*_COLUMNS, *(f"p_{name}" for name in card.classes)])
+            writer.writerow([*COLUMNS, *(f"p_{name}" for name in card.classes)])
             for rows in by_name.values():
                 writer.writerows(sorted(rows, key=lambda row: float(row[1])))
         if path.exists() and path.read_bytes() not in (b"", draft.read_bytes()):
@@ -48,11 +48,11 @@ def write_trials_csv(path: Path, runs: Iterable[tuple[str, DecodedRun]], card: M
 
 
 def _rows(name: str, run: DecodedRun, card: ModelCard) -> Iterator[list[str]]:
-    classes = [_as_text(name) for name in card.classes]
+    classes = [as_text(name) for name in card.classes]
     for cue, trial in zip(run.cues, trial_outcomes(run, card.classes, card.window_s), strict=True):
-        row = [_as_text(name), f"{cue.onset_s:.3f}", f"{cue.duration_s:.3f}", _as_text(cue.label)]
+        row = [as_text(name), f"{cue.onset_s:.3f}", f"{cue.duration_s:.3f}", as_text(cue.label)]
         if trial is None:  # its signal was lost
-            yield row + [""] * (len(_COLUMNS) - len(row) + len(classes))
+            yield row + [""] * (len(COLUMNS) - len(row) + len(classes))
             continue
         command = ["", ""]
         if trial.command != NO_COMMAND:
@@ -60,6 +60,6 @@ def _rows(name: str, run: DecodedRun, card: ModelCard) -> Iterator[list[str]]:
         yield [*row, classes[trial.answer], *command, *(f"{p:.4f}" for p in trial.probabilities)]
 
 
-def _as_text(cell: str) -> str:
+def as_text(cell: str) -> str:
     """Keep a spreadsheet from taking a user's text for a formula."""
     return f"'{cell}" if cell.lstrip().startswith(_FORMULA_STARTS) else cell

@@ -13,10 +13,11 @@ static void print_decision(long n_samples, const mubeta_decision *decision)
                           : decision->quality == MUBETA_QUALITY_FLAT     ? "flat"
                           : decision->quality == MUBETA_QUALITY_GAP      ? "gap"
                                                                          : "unknown";
-    printf("%s %ld %d %d %ld", quality, n_samples, decision->label, decision->command,
-           (long)decision->baseline_hops_left);
+    printf("%s %ld %d %d %ld %d", quality, n_samples, decision->label, decision->command,
+           (long)decision->baseline_hops_left, decision->held);
     for (int k = 0; k < MUBETA_N_CLASSES; k++) {
-        printf(" %ld %ld", (long)decision->scores[k], (long)decision->evidence[k]);
+        printf(" %ld %ld %ld", (long)decision->scores[k], (long)decision->evidence[k],
+               (long)decision->strength[k]);
     }
     putchar('\n');
 }

@@ -5,7 +5,7 @@ void mubeta_init(mubeta_decoder *decoder)
 {
     mbi_clear(decoder, sizeof *decoder);
     mbi_start_trigger(&decoder->trigger);
-    mubeta_set_threshold(decoder, MUBETA_TRAINED_THRESHOLD);
+    mbi_release(&decoder->trigger.holder);
 #if MBI_N_LEVELS
     decoder->levels.listening = true;
 #endif
@@ -196,6 +196,10 @@ static bool finish_hop(mubeta_decoder *decoder, mubeta_decision *decision)
         mbi_progress(&decoder->trigger, decision->evidence);
         if (decision->command != MUBETA_NONE) {
             decision->evidence[decision->command] = MUBETA_CERTAIN;
+        }
+        decision->held = decoder->trigger.holder.held;
+        for (int k = 0; k < MUBETA_N_CLASSES; k++) {
+            decision->strength[k] = decoder->trigger.holder.strengths[k];
         }
     }
     mbi_slide(&decoder->window);

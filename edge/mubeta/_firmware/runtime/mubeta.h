@@ -38,6 +38,8 @@ typedef struct {
     int32_t scores[MUBETA_N_CLASSES];   /* log probabilities plus a constant; 65536 is one nat */
     int32_t evidence[MUBETA_N_CLASSES]; /* the way come towards a command, 0 to MUBETA_CERTAIN */
     int32_t baseline_hops_left; /* while above 0, the person should sit still, and nothing fires */
+    int held; /* a class, for as long as it is being imagined; or MUBETA_NONE */
+    int32_t strength[MUBETA_N_CLASSES]; /* from 0 at rest to MUBETA_CERTAIN in clear imagery */
 } mubeta_decision;
 
 /* Plain data, whose members are internal. It is large: make it static, not local. */

@@ -143,7 +143,21 @@ bool mbi_is_disturbed(mbi_level_watch *watch, const int32_t *levels);
 bool mbi_attenuate(mbi_level_watch *watch, const int32_t *levels, mubeta_quality outage);
 #endif
 
-/* mubeta_trigger.c or mubeta_trigger_v1.c. Each hop ends in mbi_update or in mbi_skip. */
+/* mubeta_holding.c */
+
+#if MBI_FORMAT_VERSION == 1
+#define MBI_LEAST_LEAD 1 /* a drive already weighs the movements against each other */
+#endif
+
+void mbi_release(mbi_holder *holder);
+/* Take a clean decision's score for each command, and the best one's height above rest. */
+void mbi_hold(mbi_holder *holder, const int64_t *scores, int64_t top, int64_t level, bool must_wait);
+/* Of one value for each command, return the index of the largest. */
+int mbi_leader(const int64_t *values);
+/* Return by how much the leader is ahead of every other command, up to MBI_LEAST_LEAD. */
+int64_t mbi_margin(const int64_t *values, int leader);
+
+/* mubeta_trigger.c. Each hop ends in mbi_update or in mbi_skip. */
 
 #define MBI_PAUSE_HOPS (MBI_WINDOW_HOPS + MBI_SETTLING_HOPS)
 

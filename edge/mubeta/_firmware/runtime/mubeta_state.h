@@ -60,6 +60,14 @@ typedef struct {
 #endif
 
 typedef struct {
+    int64_t trained_level;               /* sets the scale of the strengths */
+    int64_t means[MBI_N_COMMANDS];       /* of the scores, over about MBI_HOLD_MEAN_HOPS */
+    int32_t strengths[MUBETA_N_CLASSES]; /* from 0 to MUBETA_CERTAIN */
+    int held;                            /* a class, or MUBETA_NONE */
+} mbi_holder;
+
+typedef struct {
+    mbi_holder holder;
 #if MBI_FORMAT_VERSION == 1
     int32_t threshold;
     int32_t evidence[MUBETA_N_CLASSES];
@@ -77,7 +85,7 @@ typedef struct {
 #endif
     int32_t baseline_hops_left;
     bool has_baseline;
-    int held; /* the command that last fired, until its thought is let go */
+    int fired; /* the last command, until its imagery has ended */
     int hops_to_wait;
 } mbi_trigger;
 

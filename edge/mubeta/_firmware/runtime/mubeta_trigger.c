@@ -5,8 +5,6 @@
  */
 #include "mubeta_internal.h"
 
-#if MBI_FORMAT_VERSION > 1
-
 static int64_t mean_of(const int64_t *values)
 {
     int64_t sum = 0;
@@ -14,26 +12,6 @@ static int64_t mean_of(const int64_t *values)
         sum += values[k];
     }
     return mbi_divide_down(sum, MBI_N_COMMANDS);
-}
-
-static int leader_of(const mbi_trigger *trigger)
-{
-    int leader = 0;
-    for (int k = 1; k < MBI_N_COMMANDS; k++) {
-        leader = trigger->leads[k] > trigger->leads[leader] ? k : leader;
-    }
-    return leader;
-}
-
-/* Return by how much the leader is ahead of every other command, up to what is needed. */
-static int64_t margin_of(const mbi_trigger *trigger, int leader)
-{
-    int64_t margin = MBI_LEAST_LEAD;
-    for (int k = 0; k < MBI_N_COMMANDS; k++) {
-        const int64_t ahead = trigger->leads[leader] - trigger->leads[k];
-        margin = k != leader && ahead < margin ? ahead : margin;
-    }
-    return margin;
 }
 
 static void drop_evidence(mbi_trigger *trigger)
@@ -54,7 +32,7 @@ static void count_baseline_down(mbi_trigger *trigger)
         }
         trigger->n_means = mbi_clamp(trigger->n_summed, 0, MBI_MEMORY_HOPS);
         trigger->rest_level = mean_of(trigger->means);
-        trigger->held = MUBETA_NONE;
+        trigger->fired = MUBETA_NONE;
         trigger->hops_to_wait = 0;
     }
 }
@@ -105,14 +83,16 @@ static void gather(mbi_trigger *trigger, const int64_t *centred, int64_t top)
         trigger->leads[k] += mbi_divide_down(weighted - trigger->leads[k], MBI_LEAD_HOPS);
     }
     if (trigger->evidence < level * percent / 100) {
-        trigger->held = MUBETA_NONE;
+        trigger->fired = MUBETA_NONE;
     }
 }
 
 void mbi_start_trigger(mbi_trigger *trigger)
 {
-    trigger->held = MUBETA_NONE;
+    trigger->fired = MUBETA_NONE;
     trigger->hops_to_wait = MBI_PAUSE_HOPS;
+    mbi_set_threshold(trigger, MUBETA_TRAINED_THRESHOLD);
+    trigger->holder.trained_level = trigger->level;
 }
 
 void mbi_set_threshold(mbi_trigger *trigger, int32_t threshold)
@@ -132,6 +112,7 @@ void mbi_take_baseline(mbi_trigger *trigger, int32_t n_hops, int32_t n_filling)
     trigger->n_summed = 0;
     trigger->n_needed = mbi_clamp((n_hops - n_filling) / 2 + 1, 1, MBI_LEAST_BASELINE_HOPS);
     mbi_clear(trigger->sums, sizeof trigger->sums);
+    mbi_release(&trigger->holder);
     drop_evidence(trigger);
 }
 
@@ -154,15 +135,18 @@ int mbi_update(mbi_trigger *trigger, const mubeta_decision *decision, const int3
         return MUBETA_NONE;
     }
     const int64_t top = recentre(trigger, unadapted, scores);
+    if (trigger->n_means >= MBI_PAUSE_HOPS) { /* with no baseline, the first are not yet rest's */
+        mbi_hold(&trigger->holder, scores, top, trigger->level, late);
+    }
     gather(trigger, scores, top);
     if (trigger->hops_to_wait > 0) {
         trigger->hops_to_wait--;
         return MUBETA_NONE;
     }
-    const int leader = leader_of(trigger);
+    const int leader = mbi_leader(trigger->leads);
     const int command = (int)mbi_command_classes[leader];
-    if (trigger->evidence < trigger->level || late || leader == trigger->held ||
-        margin_of(trigger, leader) < MBI_LEAST_LEAD) {
+    if (trigger->evidence < trigger->level || late || leader == trigger->fired ||
+        mbi_margin(trigger->leads, leader) < MBI_LEAST_LEAD) {
         return MUBETA_NONE;
     }
 #if MBI_FORMAT_VERSION == 2
@@ -172,7 +156,7 @@ int mbi_update(mbi_trigger *trigger, const mubeta_decision *decision, const int3
 #else
     (void)decision;
 #endif
-    trigger->held = leader;
+    trigger->fired = leader;
     trigger->hops_to_wait = MBI_PAUSE_HOPS;
     trigger->hops_since_command = 0;
     return command;
@@ -182,8 +166,9 @@ void mbi_skip(mbi_trigger *trigger, bool outage)
 {
     const int64_t evidence = trigger->evidence;
     drop_evidence(trigger);
+    mbi_release(&trigger->holder);
     /* A blink does not end a period of imagery, or its command would fire again. */
-    if (trigger->held != MUBETA_NONE && !outage) {
+    if (trigger->fired != MUBETA_NONE && !outage) {
         trigger->evidence = evidence;
     }
     if (trigger->baseline_hops_left > 0) {
@@ -202,15 +187,13 @@ void mbi_forget_rest(mbi_trigger *trigger)
 
 void mbi_progress(const mbi_trigger *trigger, int32_t progress[MUBETA_N_CLASSES])
 {
-    const int leader = leader_of(trigger);
+    const int leader = mbi_leader(trigger->leads);
 
     mbi_clear(progress, MUBETA_N_CLASSES * sizeof *progress);
-    if (trigger->evidence > 0 && trigger->hops_to_wait == 0 && leader != trigger->held) {
+    if (trigger->evidence > 0 && trigger->hops_to_wait == 0 && leader != trigger->fired) {
         const int64_t any =
             mbi_clamp(trigger->evidence * MUBETA_CERTAIN / trigger->level, 0, MUBETA_CERTAIN);
-        const int64_t which = MBI_LEAST_LEAD + margin_of(trigger, leader);
+        const int64_t which = MBI_LEAST_LEAD + mbi_margin(trigger->leads, leader);
         progress[mbi_command_classes[leader]] = (int32_t)(any * which / (2 * MBI_LEAST_LEAD));
     }
 }
-
-#endif

@@ -1,8 +1,6 @@
 /* The trigger of format version 1. Drives and evidence run from 0 to MUBETA_CERTAIN. */
 #include "mubeta_internal.h"
 
-#if MBI_FORMAT_VERSION == 1
-
 /* Give probabilities in proportion, in Q24, and return their sum. */
 static int64_t weigh(const int32_t *scores, int n, int32_t *weights)
 {
@@ -37,8 +35,10 @@ static void find_drives(const int32_t *scores, const int32_t *gate_scores, int32
 
 void mbi_start_trigger(mbi_trigger *trigger)
 {
-    trigger->held = MUBETA_NONE;
+    trigger->fired = MUBETA_NONE;
     trigger->hops_to_wait = MBI_PAUSE_HOPS;
+    trigger->threshold = MUBETA_TRAINED_THRESHOLD;
+    trigger->holder.trained_level = MUBETA_TRAINED_THRESHOLD;
 }
 
 void mbi_set_threshold(mbi_trigger *trigger, int32_t threshold)
@@ -57,6 +57,17 @@ void mbi_skip(mbi_trigger *trigger, bool outage)
 {
     (void)outage;
     mbi_clear(trigger->evidence, sizeof trigger->evidence);
+    mbi_release(&trigger->holder);
+}
+
+static void hold(mbi_trigger *trigger, const int32_t *drives, bool late)
+{
+    int64_t scores[MBI_N_COMMANDS];
+
+    for (int k = 0; k < MBI_N_COMMANDS; k++) {
+        scores[k] = drives[mbi_command_classes[k]];
+    }
+    mbi_hold(&trigger->holder, scores, scores[mbi_leader(scores)], trigger->threshold, late);
 }
 
 /* After a command, nothing builds up until the window has been renewed, and the same command not
@@ -70,11 +81,12 @@ int mbi_update(mbi_trigger *trigger, const mubeta_decision *decision, const int3
 
     (void)adapting;
     find_drives(decision->scores, gate_scores, drives);
-    if (trigger->held != MUBETA_NONE) {
-        if (4 * drives[trigger->held] < 3 * trigger->threshold) {
-            trigger->held = MUBETA_NONE;
+    hold(trigger, drives, late);
+    if (trigger->fired != MUBETA_NONE) {
+        if (4 * drives[trigger->fired] < 3 * trigger->threshold) {
+            trigger->fired = MUBETA_NONE;
         } else {
-            drives[trigger->held] = 0;
+            drives[trigger->fired] = 0;
         }
     }
     if (trigger->hops_to_wait > 0) {
@@ -88,8 +100,8 @@ int mbi_update(mbi_trigger *trigger, const mubeta_decision *decision, const int3
     if (late || trigger->evidence[leader] < trigger->threshold) {
         return MUBETA_NONE;
     }
-    mbi_skip(trigger, false);
-    trigger->held = leader;
+    mbi_clear(trigger->evidence, sizeof trigger->evidence);
+    trigger->fired = leader;
     trigger->hops_to_wait = MBI_PAUSE_HOPS;
     return leader;
 }
@@ -101,5 +113,3 @@ void mbi_progress(const mbi_trigger *trigger, int32_t progress[MUBETA_N_CLASSES]
         progress[k] = mbi_clamp(share, 0, MUBETA_CERTAIN);
     }
 }
-
-#endif

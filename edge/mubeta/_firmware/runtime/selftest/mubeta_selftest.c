@@ -29,11 +29,13 @@ static bool push_next(mubeta_decoder *decoder, const scene *now, uint32_t *seed,
 static bool same(const mubeta_decision *got, const mubeta_decision *wanted)
 {
     for (int k = 0; k < MUBETA_N_CLASSES; k++) {
-        if (got->scores[k] != wanted->scores[k] || got->evidence[k] != wanted->evidence[k]) {
+        if (got->scores[k] != wanted->scores[k] || got->evidence[k] != wanted->evidence[k] ||
+            got->strength[k] != wanted->strength[k]) {
             return false;
         }
     }
     return got->label == wanted->label && got->command == wanted->command &&
+           got->held == wanted->held &&
            got->quality == wanted->quality && got->baseline_hops_left == wanted->baseline_hops_left;
 }
 

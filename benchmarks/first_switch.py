@@ -39,14 +39,23 @@ def first_day(page: Page) -> Iterator[str]:
     yield from ("Next: use it", "Switch outputs on")
 
 
-def next_day(page: Page, choice: str) -> Iterator[str]:
+def next_day(page: Page, *choices: str) -> Iterator[str]:
     page.get_by_role("heading", name="8 of 8 are good").wait_for()
-    yield from ("Next: the baseline", "Start", choice)
+    yield from ("Next: the baseline", "Start", *choices)
+
+
+def save_a_round(page: Page, path: Path) -> None:
+    page.get_by_role("button", name="Ask", exact=True).click()
+    page.get_by_label("The question, if you want it shown").fill("What do you need?")
+    page.get_by_role("radio", name=re.compile("^Needs")).check()
+    page.get_by_role("button", name="Ask now").click()
+    page.get_by_text("Round 4: now").wait_for()
+    page.screenshot(path=path, clip={"x": 0, "y": 0, "width": 1060, "height": 640})
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--picture", type=Path, help="save the page at the first key press")
+    parser.add_argument("--picture", type=Path, help="then ask a question, and save a round")
     args = parser.parse_args()
     with (
         tempfile.TemporaryDirectory() as folder,
@@ -60,7 +69,7 @@ def main() -> None:
         days = {
             "First day": first_day(page),
             "Next day": next_day(page, "Go live now"),
-            "Next day, tuned": next_day(page, "Tune"),
+            "Next day, tuned": next_day(page, "Tune", "Go live now"),
         }
         for day, clicks in days.items():
             start_s, n_clicks, n_presses = time.monotonic(), 0, len(keys.presses)
@@ -75,8 +84,7 @@ def main() -> None:
                 minutes = (time.monotonic() - start_s) / 60
                 print(f"{day}: {n_clicks} clicks, {minutes:.1f} minutes", flush=True)
                 if args.picture and day == "First day":
-                    page.locator(".latest.fresh").wait_for()
-                    page.screenshot(path=args.picture, full_page=True)
+                    save_a_round(page, args.picture)
 
 
 if __name__ == "__main__":

@@ -6,6 +6,7 @@ trainer does not use. Before adding one, see whether the work belongs on this si
 
 # ruff: noqa: F401
 
+from mubeta._advice import advice
 from mubeta._arrays import Floats, Ints
 from mubeta._cli import options
 from mubeta._cli.recording_options import add_recording_arguments, hints_from
@@ -54,7 +55,13 @@ from mubeta._recordings.bridges import bridged_groups, describe_bridge
 from mubeta._recordings.contents import Hints
 from mubeta._recordings.cut_trials import comes_in_blocks
 from mubeta._recordings.formats.mne_files import eeg_kind_among
-from mubeta._recordings.recording import BASELINE_S, LONGEST_TRIAL_S, REST, sounds_like_rest
+from mubeta._recordings.recording import (
+    BASELINE_S,
+    DECODED_PREFIX,
+    LONGEST_TRIAL_S,
+    REST,
+    sounds_like_rest,
+)
 from mubeta._recordings.runs import (
     MneSignal,
     Source,

@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Sequence
 
+from mubeta._advice import advice
 from mubeta._errors import InputError, did_you_mean
 
 # Rows of the 10-10 system from front to back, each with the name that it takes at the temples.
@@ -70,7 +71,7 @@ def apply_montage(channels: Sequence[str], montage: Sequence[str] | None) -> tup
         )
     keys = [name_key(name) for name in montage]
     if twice := [name for name in montage if keys.count(name_key(name)) > 1]:
-        raise InputError(f"--montage names {twice[0]} twice. Give each input its own name.")
+        raise InputError(advice("name_twice", name=twice[0]))
     return tuple(tidy_name(name) for name in montage)
 
 

@@ -1,7 +1,6 @@
 """How far long work has come. It is logged, so that whoever called decides how to show it."""
 
 import logging
-import re
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple, TypeVar
 
@@ -17,12 +16,6 @@ class ProgressReport(NamedTuple):
 
     def __str__(self) -> str:
         return f"{self.task}: {self.n_done} of {self.n_steps} steps done."
-
-    @classmethod
-    def from_line(cls, line: str) -> "ProgressReport | None":
-        """Recognise it in the log of another process."""
-        found = re.fullmatch(r"(.+): (\d+) of (\d+) steps done\.", line)
-        return cls(found[1], int(found[2]), int(found[3])) if found else None
 
 
 class Progress:

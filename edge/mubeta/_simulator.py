@@ -31,6 +31,7 @@ RHYTHMS = tuple((area, band_hz) for area in AREAS for band_hz in (MU_HZ, BETA_HZ
 _ERD = {
     "left": {"left hand": 1.0, "right hand": 0.4},
     "right": {"right hand": 1.0, "left hand": 0.4},
+    "hands": {"left hand": 1.0, "right hand": 1.0},
     "feet": {"feet": 1.0, "left hand": -0.1, "right hand": -0.1},
     "tongue": {"left face": 1.0, "right face": 1.0, "left hand": -0.3, "right hand": -0.3},
 }

@@ -10,6 +10,7 @@ from mubeta._recordings.bdf_writer import write_bdf
 from mubeta._simulator import simulate_run
 from mubeta_trainer._comparison import jobs
 from tests.support.cli import MUBETA, refusal, succeed
+from tests.support.needs import real_data
 
 BOTH = ("--methods", "csp,fbcsp", "--json")
 
@@ -121,3 +122,12 @@ def test_an_unreachable_scheduler_is_refused(study, monkeypatch):
         address = f"127.0.0.1:{closed.getsockname()[1]}"
         message = refusal("compare", study[0], "--scheduler", address)
     assert f"Cannot reach a Dask scheduler at {address}" in message
+
+
+def test_it_says_that_the_files_were_pooled_and_favours_no_method_for_real_movement():
+    runs = [real_data(f"ganglion/moved-run{number}.bdf") for number in (1, 2)]
+
+    out = " ".join(succeed("compare", *runs, "--methods", "csp,fbcsp", "--jobs", 1).out.split())
+
+    assert "All 2 recordings were taken as one person's" in out
+    assert "may come from eyes, muscle or movement, so they favour no method" in out

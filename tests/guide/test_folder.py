@@ -4,7 +4,9 @@ import shutil
 import pytest
 
 from mubeta import InputError
-from mubeta._guide.folder import Attempt, Folder
+from mubeta._guide.answer_boards import AnswerBoards
+from mubeta._guide.folder import Folder
+from mubeta._guide.journal import Attempt
 from mubeta._guide.settings import Settings, output_options
 from tests.support.cli import refusal, succeed
 from tests.support.hurried import hurry
@@ -47,12 +49,36 @@ def test_a_folder_of_version_1_opens_whole(frozen):
         "gpio": "left=17,right=27",
         "keys": "left=shift+tab,right=space",
     }
-    assert frozen.chosen(frozen.models(simulated=False)).when == "2026-01-01 10:00:00"
-    assert [(a.outcome, a.n_false) for a in frozen.history(simulated=False)] == [
+    assert frozen.chosen(frozen.models()).when == "2026-01-01 10:00:00"
+    assert [(a.outcome, a.n_false) for a in frozen.history()] == [
         ("hit", 0),
         ("rest", 1),
     ]
-    assert [attempt.outcome for attempt in frozen.history(simulated=True)] == ["wrong"]
+    assert [attempt.outcome for attempt in Folder(frozen.path, simulated=True).history()] == [
+        "wrong"
+    ]
+
+
+def test_the_optional_files_of_version_1_open_whole(frozen):
+    shutil.copytree(FROZEN / "folder-v1-optional", frozen.path, dirs_exist_ok=True)
+    simulated = Folder(frozen.path, simulated=True)
+
+    assert simulated.settings.outputs == {"hold": True, "longest_hold": 5}
+    assert [(run.trials.total(), run.rounds) for run in simulated.runs()] == [
+        (0, {"hands": 1, "rest": 1})
+    ]
+    assert [(each.event, each.n_trials, each.accuracy) for each in frozen.model_events.lines()] == [
+        ("found", 0, 0),
+        ("compared", 20, 0.75),
+        ("worse", 20, 0.75),
+    ]
+    assert [tuple(each.values()) for each in AnswerBoards(frozen.path).read()[1]["options"]] == [
+        ("Nothing", "", ""),
+        ("Again", "opens", "Room"),
+        ("Music", "key", "media_play_pause"),
+        ("Bell", "pin", "17"),
+        ("Lamp", "send", "lamp"),
+    ]
 
 
 def test_a_change_keeps_the_earlier_file_and_what_was_edited_meanwhile(frozen):
@@ -109,18 +135,19 @@ def test_a_torn_line_or_a_damaged_file_costs_nothing_else(frozen, caplog):
     (frozen.path / "models" / "cut.onnx").write_bytes(b"\x08")
     (frozen.path / "recordings" / "empty.bdf").touch()
 
-    frozen.add_to_history(last := Attempt("now", "a.bdf", "a.onnx", "left", "miss", 0, 1.0))
+    last = Attempt(recording="a", model="a", cue="left", outcome="miss", n_false=0, rest_s=1.0)
+    frozen.practice.add(last)
 
-    assert frozen.history(simulated=False)[2:] == [last]
+    assert frozen.history()[2:] == [last]
     assert "practice.jsonl that cannot be read: 2" in caplog.text
-    assert (len(frozen.models(simulated=False)), frozen.runs(simulated=False)) == (2, [])
+    assert (len(frozen.models()), frozen.runs()) == (2, [])
 
 
 def test_the_simulated_persons_files_never_serve_a_real_head(yesterdays_folder):
     folder = Folder(yesterdays_folder)
 
-    assert folder.runs(simulated=True)
-    assert folder.runs(simulated=False) == folder.models(simulated=False) == []
+    assert Folder(yesterdays_folder, simulated=True).runs()
+    assert folder.runs() == folder.models() == []
     assert "has no model" in refusal("run", yesterdays_folder, "--board", "cyton")
 
 

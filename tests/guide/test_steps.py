@@ -1,9 +1,6 @@
 """The steps with no browser, on a simulated board whose clock never waits."""
 
-import json
 import os
-import random
-import re
 import select
 import shlex
 import shutil
@@ -15,103 +12,32 @@ import numpy as np
 import pytest
 
 from mubeta import Cue, read_recording
-from mubeta._boards import simulated
 from mubeta._guide import calibration, use
 from mubeta._guide.folder import Folder
-from mubeta._guide.guide import Guide, _GuidePage, for_the_page
 from mubeta._guide.practice import TrialScorer
 from mubeta._guide.session import Session
 from mubeta._guide.setting_up import connect, whereabouts
-from mubeta._live import cued_run
 from mubeta._scoring.outcomes import decode_run
 from mubeta._scoring.score import score_runs
-from mubeta._web.server import Hub
 from tests.support.boards import PATIENCE_S, list_usb_ports
 from tests.support.cli import succeed
 from tests.support.decisions import core_of
+from tests.support.fake_arduino import FakeArduino
 from tests.support.fake_cyton import FakeCyton
+from tests.support.guided import commands_at
 from tests.support.loopback import UdpReceiver
-from tests.support.needs import ROOT
-
-
-class Person:
-    """Does what the page does: sends requests, and reports each cue as shown."""
-
-    def __init__(self, path):
-        self.board = simulated.SimulatedBoard(seed=3)
-        self.session = Session(Folder.made_if_missing(path), self.board, {})
-        self.guide = Guide(self.session, "")
-        self._page = _GuidePage(SimpleNamespace(hub=Hub()), self.board, self.guide)
-
-    def __getitem__(self, panel):
-        return json.loads(json.dumps(self._page.states()[panel]))
-
-    def ask(self, action, value=None):
-        """Return the problem that the page then shows."""
-        self._page.obey(action, value)
-        return self["guide"]["problem"]
-
-    def until(self, condition):
-        deadline_s = time.monotonic() + PATIENCE_S
-        while not condition():
-            assert time.monotonic() < deadline_s, self["guide"]
-            if getattr(self.guide.step, "_job", None):
-                time.sleep(0.05)
-            self.guide.take(self.board.read(25))
-            if (run := getattr(self.guide.step, "run", None)) and run.phase == "cue":
-                self._page.obey("shown", run.n_cues)
-
-    def waits(self, seconds):
-        end = self.board._count + seconds * self.board.sampling_rate
-        self.until(lambda: self.board._count >= end)
-
-    def does_a_run(self, n_trials=None):
-        self.ask("resume")
-        run = self.guide.step.run
-        self.until(lambda: run.phase == "ended" or run.completed.total() == n_trials)
-        if n_trials:
-            self.waits(2)
-            self.ask("stop")
-
-
-@pytest.fixture
-def person_in(monkeypatch):
-    now_s, people = [0.0], []
-
-    def sleep(seconds):
-        now_s[0] += seconds + 1e-9
-
-    monkeypatch.setattr(simulated, "time", SimpleNamespace(monotonic=lambda: now_s[0], sleep=sleep))
-    monkeypatch.setattr(cued_run, "Random", lambda: random.Random(7))
-    monkeypatch.setattr(use, "can_press_keys", lambda: False)
-    yield lambda path: people.append(Person(path)) or people[-1]
-    for each in people:
-        each.guide.close()
-
-
-@pytest.fixture
-def person(person_in, yesterdays_folder):
-    return person_in(yesterdays_folder)
-
-
-def commands_at(receiver):
-    """Return the commands that have come, or None if no decision has."""
-    receiver.setblocking(False)
-    decisions = []
-    while True:
-        try:
-            decisions.append(json.loads(receiver.recv(4096))["data"])
-        except BlockingIOError:
-            return [each["command"] for each in decisions if each["command"]] if decisions else None
 
 
 def test_a_stopped_run_is_taken_up_and_a_base_install_gets_its_model_from_a_laptop(
-    person_in, tmp_path, monkeypatch
+    person_in, tmp_path, monkeypatch, no_training
 ):
     monkeypatch.setattr(calibration, "can_train", lambda: False)
     person = person_in(tmp_path / "me")
     person.ask("go", "use")
-    assert person["guide"]["step"] == "wiring"
+    assert (person["guide"]["step"], "needs a board and a model" in person.problem) == (
+        "wiring",
+        True,
+    )
     person.ask("go", "training")
     person.does_a_run(n_trials=8)
 
@@ -125,41 +51,9 @@ def test_a_stopped_run_is_taken_up_and_a_base_install_gets_its_model_from_a_lapt
     monkeypatch.chdir(shutil.copytree(tmp_path / "me", tmp_path / "laptop"))
     succeed(*shlex.split(elsewhere["command"])[1:])
     shutil.copy(elsewhere["model"], tmp_path / "me" / "models")
-    person.until(lambda: person["training"]["verdict"])
+    person.until(lambda: person["training"]["model"])
     assert person["training"]["elsewhere"] is None
     assert person.session.settings.model in elsewhere["model"]
-
-
-def test_a_later_run_gives_feedback_and_an_earlier_model_can_be_chosen_again(person):
-    person.ask("go", "training")
-    [old] = person["training"]["models"]
-    person.ask("resume")
-    seen = []
-    person.until(lambda: seen.append(person.guide.step.remark) or not person.guide.step.is_cueing)
-    assert seen.count("Recognised") > 3 * seen.count("Not recognised")
-    person.until(lambda: (person["training"]["job"] or {}).get("left_s"))
-    person.until(lambda: not person["training"]["job"])
-
-    assert "From 40 trials to 60" in person["training"]["outlook"]
-    assert [model["chosen"] for model in person["training"]["models"]] == [True, False]
-    person.ask("choose_model", old["name"])
-    assert Folder(person.session.folder.path).settings.model == old["name"]
-    assert not person["training"]["may_train"]
-    person.ask("toggle_run", person["training"]["runs"][1]["name"])
-    assert person["training"]["may_train"]
-
-
-def test_a_second_command_that_fails_does_not_cost_the_switch(person, monkeypatch):
-    person.ask("go", "learn")
-    assert person["learn"]["several"]
-    person.ask("set_commands", ["right", "left"])
-    monkeypatch.setattr(person.board, "follow_cue", lambda label: None)
-    person.board.follow_baseline(1e6)  # the person imagines nothing
-    person.does_a_run()
-    person.until(lambda: person["training"]["verdict"])
-
-    assert person["training"]["verdict"]["grade"] == "unusable"
-    assert person.session.model.card.commands == ("right",)
 
 
 @pytest.mark.parametrize(
@@ -176,13 +70,17 @@ def test_a_second_command_that_fails_does_not_cost_the_switch(person, monkeypatc
 def test_the_outlook_follows_the_scores(scores, words):
     def model(*score):
         names = ("trials", "hit_rate", "balanced_accuracy")
-        card = SimpleNamespace(validation=dict(zip(names, score, strict=True)), classes="ab")
-        return SimpleNamespace(card=card, verdict=SimpleNamespace(grade="good"))
+        figures = SimpleNamespace(**dict(zip(names, score, strict=True)))
+        card = SimpleNamespace(classes="ab")
+        return SimpleNamespace(card=card, score=figures, switch_grade="good")
 
-    assert words in calibration.outlook([model(*score) for score in scores])
+    text, has_stopped = calibration.outlook([model(*score) for score in scores])
+
+    assert words in text
+    assert has_stopped == ("stopped" in words)
 
 
-def test_outputs_flow_only_in_use_and_only_while_they_are_on(person, monkeypatch):
+def test_outputs_flow_only_in_use_and_only_while_they_are_on(person, monkeypatch, no_training):
     monkeypatch.setattr(use, "TEST_DELAY_S", 0)
     with UdpReceiver() as receiver:
         person.ask("go", "use")
@@ -190,9 +88,9 @@ def test_outputs_flow_only_in_use_and_only_while_they_are_on(person, monkeypatch
         assert "sit still" in person["outputs"]["why"]
         person.waits(31)
         assert "go nowhere" in person["outputs"]["why"]
-        assert "Pause them" in person.ask("set_outputs", {"udp": receiver.address})
+        assert "Pause them" in person.sets_output("udp", receiver.address)
         person.ask("set_paused", True)
-        assert not person.ask("set_outputs", {"udp": receiver.address})
+        assert not person.sets_output("udp", receiver.address)
         person.waits(15)
         assert commands_at(receiver) is None
 
@@ -215,7 +113,7 @@ def test_outputs_flow_only_in_use_and_only_while_they_are_on(person, monkeypatch
             assert commands_at(receiver) is None
 
 
-def test_practice_scores_as_evaluate_does_and_keeps_a_history(person, person_in):
+def test_practice_scores_as_evaluate_does_and_keeps_a_history(person, person_in, no_training):
     person.ask("go", "history")
     person.ask("resume")
     person.session.decoding.decoder.threshold = 0.05  # for some false commands
@@ -233,7 +131,8 @@ def test_practice_scores_as_evaluate_does_and_keeps_a_history(person, person_in)
 
     tomorrow = person_in(person.session.folder.path)
     tomorrow.ask("go", "history")
-    assert tomorrow["history"]["days"] == [{"day": time.strftime("%Y-%m-%d")} | totals]
+    today = tomorrow["progress"]["days"][-1]
+    assert today.items() >= (totals | {"day": time.strftime("%Y-%m-%d")}).items()
 
 
 @pytest.mark.parametrize(
@@ -246,12 +145,12 @@ def test_practice_scores_as_evaluate_does_and_keeps_a_history(person, person_in)
         ("rest", {2: "left", 8: "right"}, "rest", 2),
     ],
 )
-def test_the_umpire_counts_the_first_command_after_a_cue(label, commands, outcome, n_false):
-    umpire = TrialScorer(Cue(0, 6, label), window_s=2)
+def test_practice_counts_the_first_command_after_a_cue(label, commands, outcome, n_false):
+    scorer = TrialScorer(Cue(0, 6, label), window_s=2)
     for time_s in np.arange(0.5, 11, 0.5):
-        umpire.see(time_s, commands.get(time_s), hop_s=0.5)
+        scorer.see(time_s, commands.get(time_s), hop_s=0.5)
 
-    assert (umpire.outcome, umpire.n_false) == (outcome, n_false)
+    assert (scorer.outcome, scorer.n_false) == (outcome, n_false)
 
 
 def test_on_a_later_day_the_baseline_alone_leads_to_live_outputs(person):
@@ -273,7 +172,7 @@ def test_a_baseline_that_is_spoiled_is_not_gone_live_on(person, monkeypatch):
     person.ask("resume")
     person.waits(32)
 
-    assert "too poor for a baseline" in person["guide"]["problem"]
+    assert "too poor for a baseline" in person.problem
     assert person["calibration"]["bad_electrodes"]
     assert person["calibration"]["phase"] == "ready"
 
@@ -284,25 +183,36 @@ def test_no_request_reaches_beyond_the_folder(person, tmp_path, model_path):
     victim.write_text("mine")
     person.ask("go", "use")
     before = settings.read_bytes()
+    elsewhere = [str(model_path), os.path.relpath(model_path, settings.parent / "models")]
     requests = {
         "connect": [
-            {"name": "file", "port": str(model_path)},
-            {"name": "cyton", "port": str(victim)},
+            {"name": "file", "port": str(model_path), "gain": 24},
+            {"name": "cyton", "port": str(victim), "gain": 24},
+            {"name": "cyton", "port": "", "gain": 7},
         ],
-        "choose_model": [str(model_path), os.path.relpath(model_path, settings.parent / "models")],
+        "choose_model": [{"name": name, "step": None} for name in elsewhere],
         "toggle_run": ["../../notes.txt"],
-        "set_commands": [["--help"], ["../x"]],
-        "set_montage": [["C3\nmodel = 1"] * 8, list("abcdefg\0")],
-        "set_outputs": [{"serial": str(victim)}, {"exec": "ls"}, {"keys": {"right": ["ls"]}}],
+        "set_commands": [["--help"], ["../x"], []],
+        "set_montage": [["C3\nmodel = 1"] * 8, list("abcdefg\0"), []],
+        "set_output": [
+            {"name": "serial", "command": None, "value": str(victim)},
+            {"name": "keys", "command": "other", "value": "a"},
+            {"name": "gpio", "command": "right", "value": "ls"},
+            {"name": "hold", "command": None, "value": 3},
+        ],
+        "delete_board": ["../notes.txt"],
+        "go": ["", ".."],
+        "test": [""],
+        "shown": [-1, 10**30],
+        "set_threshold": [-1, 2, 1e999],
     }
-    odd = [None, 1e999, True, "", [], {}, [[]], [{}], {"name": []}, {"name": "cyton", "gain": {}}]
+    board = person.board
     for step in person["guide"]["steps"]:
-        for action in [*requests, "go", "test", "shown", "set_threshold", "set_paused", [], {}]:
-            for value in [*(requests.get(action, []) if isinstance(action, str) else []), *odd]:
-                if (action, value) not in (("set_outputs", {}), ("set_threshold", True)):
-                    person.ask("go", step["name"])
-                    person.ask(action, value)
-                    assert person.session.next_board is None, (action, value)
+        for action, values in requests.items():
+            for value in values:
+                person.ask("go", step["name"])
+                person.ask(action, value)
+                assert person.board is board, (action, value)
 
     assert settings.read_bytes() == before
     assert victim.read_text() == "mine"
@@ -312,13 +222,12 @@ def test_a_dongle_is_suggested_and_a_daisy_found_on_it(person, tmp_path, monkeyp
     list_usb_ports(monkeypatch, {tmp_path / "port": (0x0403, 0x6015, "DM00")})
     person.ask("go", "connect")
     assert person["connect"]["suggested"] == "cyton"
-    person.ask("connect", {"name": "cyton", "port": "", "gain": 24})
 
     with FakeCyton(tmp_path / "port", daisy=True):
-        board, settings = connect(person.session.next_board | {"driver": "serial"})
+        board, settings = connect({"name": "cyton", "driver": "serial"})
         with closing(board):
             assert (settings["name"], settings["montage"][-1]) == ("daisy", "P4")
-            assert not Session(person.session.folder, board, settings).models
+            assert not Session(person.session.folder, board, settings).model
 
 
 def test_places_are_given_as_a_tape_measure_finds_them():
@@ -328,15 +237,181 @@ def test_places_are_given_as_a_tape_measure_finds_them():
     assert places == ["7 cm left", "the top", "7 cm back", ""]
 
 
-def test_no_advice_sends_the_person_to_the_terminal():
-    for name in (
-        "_scoring/verdict.py",
-        "_decoding/silence.py",
-        "_decoding/electrode_advice.py",
-        "_live/electrodes.py",
-    ):
-        source = (ROOT / "edge" / "mubeta" / name).read_text("utf-8")
-        joined = re.sub(r'"\n\s*f?"', "", source).replace("{lower}", "8")
-        advice = for_the_page({"advice": joined.replace("{classes}", "left,rest")})["advice"]
+def test_a_baseline_that_is_stopped_is_called_off(person):
+    person.ask("go", "today")
+    person.ask("resume")
+    person.waits(3)
+    person.ask("stop")
+    person.waits(40)
+    person.ask("go", "use")
 
-        assert set(re.findall(r"`mubeta.*?`|--\w+", advice)) <= {"--baseline"}, name
+    assert (person["live"]["has_baseline"], person["live"]["baseline_left_s"]) == (False, 0)
+    assert "sit still for half a minute" in person["outputs"]["why"]
+
+
+def test_a_baseline_that_failed_is_still_said_to_have_once_the_signal_is_back(person):
+    person.ask("go", "use")
+    person.ask("set_paused", False)
+    person.board._generate = lambda first, end: np.full((8, end - first), np.nan)
+    person.waits(28)
+    person.mends()
+    person.waits(15)
+
+    assert person["live"]["decision"]["quality"] == "ok"
+    assert "baseline" in person["live"]["baseline_failure"]
+    person.ask("take_baseline")
+    person.waits(31)
+    assert not person["live"]["baseline_failure"]
+
+
+@pytest.mark.parametrize("step", ["training", "history"])
+def test_cues_pause_for_a_railed_electrode_and_its_trial_is_not_counted(person, step, no_training):
+    person.ask("go", step)
+    person.ask("resume")
+    run = person.guide.step.run
+    person.until(lambda: run.phase == "trial")
+    person.loses("C3")
+    person.waits(20)
+
+    stage = person["calibration"]
+    assert (stage["phase"], stage["failed_electrodes"], stage["n_cues"]) == ("paused", ["C3"], 1)
+    person.mends()
+    person.waits(3)
+    person.ask("resume")
+    person.until(lambda: run.completed.total() == 1)
+    person.ask("stop")
+    assert len(read_recording(run.recorder.path).cues) == 1
+    assert len(person.session.folder.history()) <= 1
+
+
+def test_a_hit_counts_even_if_practice_is_stopped_as_it_shows(person, no_training):
+    person.ask("go", "history")
+    person.ask("resume")
+    person.until(lambda: person["calibration"]["remark"] == "Hit")
+    assert person["calibration"]["phase"] == "trial"
+    person.ask("stop")
+
+    assert person["history"]["round"]["n_hits"] == 1
+    assert person.session.folder.history()[-1].outcome == "hit"
+
+
+def test_after_tuning_the_figures_are_shown_and_the_outputs_wait(person, no_training):
+    with UdpReceiver() as receiver:
+        person.session.settings.change(outputs={"udp": receiver.address})
+        tuning = tunes(person)
+        person.waits(30)
+
+        assert tuning["outcome"] in ("tuned", "unchanged")
+        assert min(tuning["before"]["hit_rate"], tuning["after"]["hit_rate"]) > 0.5
+        assert person["model"]["model"]["tuned"]
+        assert (person["guide"]["step"], commands_at(receiver)) == ("today", None)
+        person.ask("go_live")
+        assert (person["live"]["has_baseline"], person["live"]["baseline_left_s"]) == (True, 0)
+        person.until(lambda: commands_at(receiver))
+
+
+def test_tuning_on_a_day_without_imagery_says_so_and_keeps_the_model(person):
+    person.imagines_nothing()
+
+    tuning = tunes(person)
+
+    assert (tuning["outcome"], tuning["after"]["hit_rate"]) == ("not_recognised", 0)
+    assert len(person.session.folder.models()) == 1
+
+
+def tunes(person):
+    person.ask("go", "today")
+    person.ask("resume")
+    person.until(lambda: person["calibration"]["phase"] == "paused")
+    person.does_a_run()
+    person.until(lambda: person["today"]["tuning"])
+    return person["today"]["tuning"]
+
+
+def test_an_impedance_is_not_trusted_once_its_electrode_has_changed(person):
+    person.waits(4)
+    person.ask("measure_impedance")
+    person.waits(4)
+    person.loses("C3")
+    person.waits(4)
+
+    [fault] = person["wiring"]["faults"]
+    assert fault.startswith("C3: Railed: no contact")
+
+
+def test_a_mended_electrode_turns_good_by_itself(person, monkeypatch):
+    measure = person.board.measure_impedance
+
+    def loose():
+        (found := measure()).inputs_kohm[0] = 5000
+        return found
+
+    person.board.measure_impedance = loose
+    person.loses("C3")
+    person.waits(4)
+    person.ask("measure_impedance")
+    person.waits(4)
+    assert person["wiring"]["faults"]
+    person.board.measure_impedance = measure
+    person.mends()
+    person.waits(10)
+
+    assert not person["wiring"]["faults"]
+
+
+def test_testing_a_command_that_goes_nowhere_says_so(person):
+    person.ask("go", "use")
+
+    assert "goes nowhere" in person.ask("test", "right")
+    assert not person["outputs"]["testing"]
+
+
+@pytest.fixture
+def arduino(tmp_path, monkeypatch):
+    list_usb_ports(monkeypatch, {tmp_path / "uno": (0x2341, 0x0043, "1")})
+    with FakeArduino(tmp_path / "uno", boot_s=0) as fake:
+        yield fake
+
+
+def test_holding_can_be_chosen_in_place_of_a_pulse(person, arduino):
+    person.ask("go", "use")
+    assert not person.sets_output("serial", str(arduino.link)) + person.sets_output("hold", True)
+    person.ask("set_paused", False)
+    person.until(lambda: "hold:right" in arduino.commands)
+
+    assert Folder(person.session.folder.path).settings.outputs["hold"] is True
+
+
+def test_a_serial_device_that_is_unplugged_is_shown(person, arduino):
+    person.ask("go", "use")
+    person.sets_output("serial", str(arduino.link))
+    person.ask("set_paused", False)
+    assert not person["outputs"]["trouble"]
+
+    arduino.unplug()
+
+    person.until(lambda: str(arduino.link) in person["outputs"]["trouble"])
+
+
+def test_lines_added_to_the_settings_by_hand_outlast_a_change_on_the_page(person):
+    person.ask("go", "use")
+    with person.session.settings.path.open("a") as file:
+        file.write(lines := '\n[outputs]\n# for the lamp\nserial = "COM9"\npulse = 0.5\n')
+
+    with UdpReceiver() as receiver:
+        assert not person.sets_output("udp", receiver.address)
+
+        assert f'{lines}udp = "{receiver.address}"' in person.session.settings.path.read_text()
+
+
+def test_a_pin_that_cannot_be_driven_leaves_the_other_outputs_and_can_be_cleared(person):
+    with UdpReceiver() as receiver:
+        person.session.settings.change(outputs={"gpio": {"right": 17}, "udp": receiver.address})
+        person.ask("go", "use")
+        person.ask("set_paused", False)
+        person.until(lambda: commands_at(receiver))
+        assert "The gpio output does not work" in person["outputs"]["trouble"]
+
+        person.ask("set_paused", True)
+        assert not person.sets_output("gpio", None, "right")
+        assert (person["outputs"]["trouble"], [*person["use"]["outputs"]]) == ("", ["udp"])

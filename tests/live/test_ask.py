@@ -76,9 +76,7 @@ def test_a_board_that_stays_lost_for_a_minute_ends_the_question(model_path, monk
     monkeypatch.setattr(asking, "time", clock)
     decoder = core_of(model_path)
     decoding = Decoding(decoder, ScriptedBoard(channels=decoder.card.channels))
-    listener = asking.Asking(
-        decoding, ["yes", "no"], error_rate=0.02, most_rounds=9, announce=print, begin=print
-    )
+    listener = asking.Asking(decoding, ["yes", "no"])
 
     for now_s, is_over in ((59, False), (60, True)):
         clock.monotonic = lambda now_s=now_s: now_s

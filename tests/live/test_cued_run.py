@@ -125,9 +125,19 @@ def test_a_trial_that_an_outage_spoils_is_asked_for_again(sitting, noticed):
     sitting.run.take(np.full((2, 2000), np.nan))
     back_s = sitting.run.time_s
 
-    spoiled, *whole = sitting.finish().cues
-    assert Counter(cue.label for cue in whole) == {"left": 3, "right": 3}
-    assert spoiled.onset_s < back_s <= whole[0].onset_s - 2.5
+    cues = sitting.finish().cues
+    assert Counter(cue.label for cue in cues) == {"left": 3, "right": 3}
+    assert back_s <= cues[0].onset_s - 2.5
+
+
+def test_a_trial_that_is_stopped_is_no_cue_and_other_software_passes_over_it(sitting):
+    sitting.go_until("trial")
+    sitting.read(20)
+    sitting.run.end()
+
+    assert not sitting.finish().cues
+    note, _padding = mne.io.read_raw_bdf(sitting.path).annotations
+    assert (note["description"], note["duration"]) == ("BAD_cut trial", 2)
 
 
 def test_the_board_coming_back_does_not_end_a_pause(sitting):

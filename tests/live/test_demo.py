@@ -29,14 +29,13 @@ def test_the_demo_decodes_a_fresh_stream_and_says_that_it_is_simulated(tmp_path,
 def test_the_demo_serves_live_decisions_until_it_is_stopped(model_path, monkeypatch):
     monkeypatch.setattr(demo, "_train", lambda train, path: shutil.copy(model_path, path))
     hurry(20, monkeypatch.setattr)
-    decisions = []
+    states = []
 
     def watch(link):
         try:
             with build_opener(ProxyHandler({})).open(f"{link}updates", timeout=PATIENCE_S) as reply:
                 updates = (json.loads(line[5:]) for line in reply if line.startswith(b"data:"))
-                live = (update["live"]["decision"] for update in updates if update)
-                decisions.append(next(filter(None, live)))
+                states.append(next(each for each in updates if each and each["live"]["decision"]))
         finally:
             signal.raise_signal(signal.SIGINT)
 
@@ -46,7 +45,8 @@ def test_the_demo_serves_live_decisions_until_it_is_stopped(model_path, monkeypa
 
     monkeypatch.setattr(demo, "_serve", serve_and_watch)
     assert "until Ctrl-C" in succeed("demo", "--web", "--web-port", 0).out
-    assert sum(decisions[0]["probabilities"]) == pytest.approx(1, abs=1e-4)
+    assert sum(states[0]["live"]["decision"]["probabilities"]) == pytest.approx(1, abs=1e-4)
+    assert states[0]["practice"]["file"] is None  # so the page promises no saved round
 
 
 def test_the_command_list_loads_without_the_trainers_libraries():

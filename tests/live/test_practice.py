@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from mubeta import Decision
+from mubeta._boards.simulated import SimulatedBoard
 from mubeta._live import cued_run
 from mubeta._live.cursor_game import TRIALS, Practice
 from mubeta._live.decoding import Decoding
@@ -22,6 +23,7 @@ DECODER = SimpleNamespace(
     card=SimpleNamespace(classes=CLASSES),
     model=read_model(FROZEN / "v3/auto.onnx"),
 )
+SOUND = SimpleNamespace(dead=set())  # a watch that finds no electrode railed or flat
 
 
 @pytest.fixture(autouse=True)
@@ -31,7 +33,8 @@ def patient(monkeypatch):
 
 def test_a_round_gives_no_cue_while_the_baseline_is_being_taken(tmp_path):
     decoder = SimpleNamespace(baseline_left_s=12, card=SimpleNamespace(classes=CLASSES))
-    practice = Practice(ScriptedBoard(), SimpleNamespace(decoder=decoder, fresh=[]), tmp_path)
+    decoding = SimpleNamespace(decoder=decoder, fresh=[])
+    practice = Practice(ScriptedBoard(), decoding, SOUND, tmp_path)
 
     practice.resume()
 
@@ -39,21 +42,50 @@ def test_a_round_gives_no_cue_while_the_baseline_is_being_taken(tmp_path):
     practice.close()
 
 
-def play(folder, answer, quality="ok"):
+@pytest.mark.parametrize(
+    ("baseline_left_s", "dead", "phase"), [(30, set(), "baseline"), (0, {"C3"}, "paused")]
+)
+def test_a_new_baseline_or_a_dead_electrode_calls_the_trial_off(
+    tmp_path, baseline_left_s, dead, phase
+):
+    decoder, watch = SimpleNamespace(**vars(DECODER)), SimpleNamespace(dead=set())
+    practice = Practice(
+        ScriptedBoard(), SimpleNamespace(decoder=decoder, fresh=[]), watch, tmp_path
+    )
+    practice.resume()
+    while practice.round.phase != "trial":
+        practice.round.shown(practice.round.n_cues)
+        practice.take(np.zeros((2, 25)))
+
+    decoder.baseline_left_s, watch.dead = baseline_left_s, dead
+    for _ in range(200):
+        practice.take(np.zeros((2, 25)))
+    practice.close()
+
+    assert (practice.round.phase, practice.round.n_cues, practice.hits) == (phase, 1, [])
+
+
+def test_after_a_round_the_simulated_person_imagines_by_turns_again(tmp_path):
+    play(tmp_path, lambda cue: cue, board=(board := SimulatedBoard(seed=0)))
+
+    assert {board.imagining_at(time_s) for time_s in range(60)} == {None, "left", "right"}
+
+
+def play(folder, answer, quality="ok", board=None):
     """Play a round with a decoder that gives 60% to `answer(cue)`; return the hits by class."""
-    board = ScriptedBoard()
+    board = board or ScriptedBoard()
     decoding = SimpleNamespace(decoder=DECODER, fresh=[])
-    practice = Practice(board, decoding, folder)
+    practice = Practice(board, decoding, SOUND, folder)
     practice.resume()
     cues, time_s = [], 0
     while practice.round.phase != "ended":
         if practice.round.phase == "cue":
             cues.append(practice.round.label)
             practice.round.shown(practice.round.n_cues)
-        label, time_s = answer(board.cue or "rest"), time_s + 0.1
+        label, time_s = answer(practice.round.label or "rest"), time_s + 0.1
         probabilities = dict.fromkeys(CLASSES, 0.2) | {label: 0.6}
         decoding.fresh = [Decision(time_s, label, probabilities, None, quality, {})]
-        practice.take(np.zeros((2, 25)))
+        practice.take(np.zeros((len(board.channels), 25)))
     practice.close()
     return Counter(cue for cue, hit in zip(cues, practice.hits, strict=True) if hit)
 
@@ -82,7 +114,7 @@ def test_a_round_is_saved_whole_under_a_free_name(tmp_path):
 
 def test_a_folder_that_cannot_be_written_ends_the_round_and_nothing_else(tmp_path):
     decoding = SimpleNamespace(decoder=DECODER, fresh=[])
-    practice = Practice(ScriptedBoard(), decoding, tmp_path / "gone")
+    practice = Practice(ScriptedBoard(), decoding, SOUND, tmp_path / "gone")
     practice.resume()
     wait_until(lambda: practice.take(np.zeros((2, 1))) or practice.round.phase == "ended")
     practice.close()
@@ -94,7 +126,7 @@ def test_after_a_poor_round_it_says_that_the_leads_may_be_swapped(model_path, tm
     decoder, person = core_of(model_path, baseline_s=10), SimulatedPerson(seed=4, skill=1)
     board = ScriptedBoard(channels=("C4", "Cz", "C3", "FC4", "FC3", "CP4", "CP3", "Pz"))
     decoding = Decoding(decoder, board)
-    practice = Practice(board, decoding, tmp_path)
+    practice = Practice(board, decoding, SOUND, tmp_path)
     practice.resume()
 
     while practice.round.phase != "ended":

@@ -76,11 +76,11 @@ def test_a_killed_run_loses_no_more_than_its_last_second(tmp_path):
     path = tmp_path / "run.bdf"
     with Hurried(*RECORD, path, "--baseline", 0, speed=3, cwd=tmp_path) as command:
         first = command.says(r"Trial 1 of \d+: (\w+)")[1]
-        command.says(r"Trial 1 (.|\n)*Relax")  # the trial has just ended
+        command.says("Trial 2 ")  # at least 2.5 s after the first has ended
         command.kill()
     assert cues_in_mubeta_and_mne(path)[0] == first
     recording = read_recording(path)
-    assert recording.duration_s >= recording.cues[0].end_s - 1.2
+    assert recording.duration_s >= recording.cues[0].end_s + 2.5 - 1.2
 
 
 def test_a_full_disk_ends_the_run_with_a_readable_file(tmp_path):

@@ -14,9 +14,9 @@ from tests.support.needs import ROOT
 
 # A module or folder may import only from those before it.
 LAYERS = {
-    "edge/mubeta": "_arrays _errors _imports _console _files _progress _headsets _montage "
-    "_recordings _simulator _boards _model _decoding _scoring _tuning _firmware _outputs _inputs "
-    "_live _web _guide _cli _for_trainer",
+    "edge/mubeta": "_arrays _errors _advice _imports _console _files _progress _headsets "
+    "_montage _recordings _simulator _boards _model _decoding _scoring _tuning _firmware "
+    "_outputs _inputs _live _web _guide _cli _for_trainer",
     "trainer/mubeta_trainer": "_chain _learning _methods _export _training _comparison _report "
     "_library _cli",
 }

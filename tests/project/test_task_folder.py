@@ -58,7 +58,7 @@ def test_both_scripts_score_the_folder_as_described_though_samples_were_lost(
     monkeypatch.setattr(commands, "read_recording", read_lossy)
 
     assert run(accuracy, study, "--only=MNE")[-1] >= 70
-    quiet_hits, _, _, busy_hits, _, _, delay_s = run(commands, study)
+    quiet_hits, _, _, busy_hits, _, _, delay_s, *_ = run(commands, study)
     assert min(quiet_hits, busy_hits) >= 30
     assert 2 < delay_s < 5
 
@@ -68,7 +68,7 @@ def test_a_busy_stream_with_no_rest_has_no_rate_of_false_commands(study, run, tm
     task = TASK | {"train": [str(study / "run1.bdf")], "warm_up": "no-rest.bdf"}
     (tmp_path / "command-tasks.json").write_text(json.dumps([task | {"test": ["no-rest.bdf"]}]))
 
-    assert len(run(commands, tmp_path, "--method=csp")) == 6
+    assert len(run(commands, tmp_path, "--method=csp")) == 9
 
 
 def test_lost_samples_lie_on_a_line_and_the_others_stay():

@@ -19,6 +19,7 @@ from mubeta_trainer._training.folds import NOTHING, search
 from tests.support.artifacts import clenching
 from tests.support.browser import chromium
 from tests.support.cli import refusal, succeed
+from tests.support.needs import real_data
 from tests.support.quick import two_folds
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
@@ -212,3 +213,22 @@ assert main(["train", sys.argv[1], "--method", "csp", "-o", sys.argv[2]]) == 0
 assert not {"matplotlib", "distributed"} & set(sys.modules)
 """
     subprocess.run([sys.executable, "-c", script, run, tmp_path / "m.onnx"], check=True)
+
+
+def test_an_evaluations_report_gives_the_threshold_that_it_was_scored_with(
+    model_path, simulated_run, tmp_path
+):
+    report = tmp_path / "report.html"
+
+    succeed("evaluate", model_path, simulated_run, "--threshold", 0.97, "--report", report)
+
+    assert "--threshold 0.97" in report.read_text("utf-8")
+
+
+def test_slow_waves_at_the_top_of_the_head_are_not_called_eyes(tmp_path):
+    runs = [real_data(f"ganglion/moved-run{number}.bdf") for number in (1, 2)]
+
+    succeed("train", *runs, "-o", tmp_path / "m.onnx", "--report", report := tmp_path / "r.html")
+
+    assert "like movement" in report.read_text("utf-8")
+    assert "like eyes" not in report.read_text("utf-8")

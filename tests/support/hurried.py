@@ -86,6 +86,9 @@ class Hurried:
     def plug(self):
         self._orders.write(b"plug\n")
 
+    def rail_first_input(self):
+        self._orders.write(b"rail\n")
+
     def kill(self):
         self.process.kill()
         self.end()
@@ -107,6 +110,18 @@ class Hurried:
                 setattr(self, name, getattr(self, name) + line)
 
 
+def rail(board, row):
+    """Hold an input of a simulated board at its limit, until `board._generate` is deleted."""
+    generate = board._generate
+
+    def railed(first, end):
+        samples_uv = generate(first, end)
+        samples_uv[row] = board.rail_uv
+        return samples_uv
+
+    board._generate = railed
+
+
 def _obey(orders_path):
     boards, start = [], simulated.SimulatedBoard.__init__
 
@@ -119,6 +134,8 @@ def _obey(orders_path):
             while True:
                 if (order := orders.readline().strip()).isdecimal():
                     signal.raise_signal(int(order))
+                elif order == "rail":
+                    rail(boards[-1], row=0)
                 elif order:
                     getattr(boards[-1], order)()
                 time.sleep(0.02)

@@ -35,6 +35,7 @@ def splits(labels, runs=None, blocks=None, least_groups=3):
     known = {cue: int(b) for cue, b in zip(cues, blocks or "", strict=False) if b != "."}
     dataset = SimpleNamespace(labels=labels, runs=runs, cues=cues, classes=range(labels.max() + 1))
     dataset.recordings = [SimpleNamespace(blocks=known)] * 10
+    dataset.decoded = np.zeros(len(labels), bool)
     held_out = split(dataset, runs, least_groups)
     assert sorted(np.concatenate(held_out)) == [*range(len(labels))]
     return "".join(

@@ -21,7 +21,7 @@ def page(browser):
     def note_console(message):
         # The page keeps calling after a command has ended, which Chromium reports.
         hung_up = (
-            message.location["url"].endswith(("/updates", "/request"))
+            message.location["url"].endswith(("/updates", "/update", "/request"))
             and "net::ERR" in message.text
         )
         if message.type == "error" and not hung_up:

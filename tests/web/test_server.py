@@ -95,13 +95,43 @@ def test_any_address_but_the_usual_one_needs_a_token(tmp_path):
     [
         (PAUSE, {"Content-Type": "text/plain"}),
         *((body, JSON) for body in ("{", "[1]", "[" * 4000)),
-        (PAUSE, JSON | {"Content-Length": "5000"}),
+        (PAUSE, JSON | {"Content-Length": "50000"}),
     ],
     ids=["not marked as JSON", "cut short", "not an object", "too deep", "too large"],
 )
 def test_a_malformed_request_is_refused(server, body, headers):
     assert ask(server.server_address, "/request", body, **headers).status == 400
     assert server.hub.requests() == []
+
+
+@pytest.mark.parametrize(
+    ("action", "value"),
+    [
+        ("explode", None),
+        ([], None),
+        ("pause", 1),
+        ("set_paused", 0),
+        ("shown", True),
+        ("set_commands", ["left", 1]),
+        ("connect", {"name": "cyton"}),
+        ("set_output", {"name": "exec", "command": None, "value": "ls"}),
+        ("save_board", {"name": "a", "options": [{"text": "a"}]}),
+    ],
+)
+def test_a_request_of_the_wrong_type_is_refused(server, action, value):
+    body = json.dumps({"action": action, "value": value})
+
+    assert ask(server.server_address, "/request", body, **JSON).status == 400
+    assert server.hub.requests() == []
+
+
+def test_with_the_queue_full_a_request_is_refused_but_a_pause_is_taken(server):
+    statuses = [ask(server.server_address, "/request", PAUSE, **JSON).status for _ in range(101)]
+    pause = json.dumps({"action": "set_paused", "value": True})
+
+    assert statuses[-2:] == [202, 503]
+    assert ask(server.server_address, "/request", pause, **JSON).status == 202
+    assert server.hub.requests()[-1] == ("set_paused", True)
 
 
 def test_a_port_in_use_is_refused_with_the_remedy(server):

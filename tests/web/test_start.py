@@ -8,7 +8,6 @@ import urllib.request
 from contextlib import suppress
 
 import pytest
-from axe_playwright_python.sync_playwright import Axe
 from playwright.sync_api import expect
 
 from mubeta import read_recording
@@ -16,51 +15,18 @@ from mubeta._guide.folder import Folder
 from mubeta._guide.settings import Settings
 from mubeta._simulator import SimulatedPerson
 from tests.support.boards import wait_until
-from tests.support.browser import PHONE, fits_its_width
+from tests.support.browser import PHONE
 from tests.support.desktop import KeyReceiver, x_server
 from tests.support.fake_cyton import RATE, FakeCyton
 from tests.support.hurried import Hurried
 from tests.support.needs import posix
-
-MARKUP = "<img src=x onerror=alert(1)>"
+from tests.web.steps import MARKUP, button, by_keyboard, is_accessible, shows, start
 
 
 @pytest.fixture
 def keys(monkeypatch):
     with x_server(monkeypatch), KeyReceiver() as receiver:
         yield receiver
-
-
-def start(folder, *options, speed=30):
-    words = ("start", folder, "--no-browser", "--web-port", 0, *options)
-    return Hurried(*words, speed=speed, cwd=folder.parent)
-
-
-def button(page, name):
-    return page.get_by_role("button", name=name, exact=True)
-
-
-def shows(page, text):
-    expect(page.get_by_text(text).locator("visible=true").first).to_be_visible()
-
-
-def is_accessible(page, text):
-    shows(page, text)
-    found = Axe().run(page).response["violations"]
-    assert not [(each["id"], each["nodes"][0]["html"]) for each in found]
-    assert fits_its_width(page)
-
-
-def by_keyboard(page, name):
-    """Go forward with Tab until a button has the focus, and press Enter."""
-    target = button(page, name)
-    expect(target).to_be_visible()
-    for _ in range(12):
-        if target.evaluate("button => button === document.activeElement"):
-            break
-        page.keyboard.press("Tab")
-    expect(target).to_be_focused(timeout=1)
-    page.keyboard.press("Enter")
 
 
 def test_from_an_empty_folder_to_a_key_press_by_keyboard_at_phone_width(
@@ -103,6 +69,9 @@ def test_the_next_day_it_tunes_and_goes_live_with_one_baseline(page, keys, yeste
         is_accessible(page, "The baseline is taken")
         assert not keys.presses
         button(page, "Tune").click()
+        is_accessible(page, "Trials recognised")
+        assert not keys.presses
+        button(page, "Go live now").click()
         is_accessible(page, "The outputs are on")
         shows(page, re.compile("_tuned_simulated.onnx"))
         wait_until(lambda: keys.presses)
@@ -135,7 +104,7 @@ def test_killed_at_each_step_it_loses_nothing(page, tmp_path):
                 grew or now[path] == content or (path.suffix == ".toml" and content in now.values())
             )
         kept.update(now)
-        return Folder(folder)
+        return Folder(folder, simulated=True)
 
     def choose_feet(page):
         page.get_by_label("Feet").check()
@@ -152,10 +121,10 @@ def test_killed_at_each_step_it_loses_nothing(page, tmp_path):
 
     after = killed_after("Learn", "How to", choose_feet, "Ready when", "Start", six_or_more)
     assert after.settings.commands == ["feet"]
-    assert after.runs(simulated=True)[0].trials.total() >= 5
+    assert after.runs()[0].trials.total() >= 5
 
     after = killed_after("Calibrate", "You have", "Record more", "Training on your trials")
-    assert sum(run.trials["feet"] for run in after.runs(simulated=True)) >= 10
+    assert sum(run.trials["feet"] for run in after.runs()) >= 10
 
     moves = (
         "Calibrate",
@@ -163,20 +132,20 @@ def test_killed_at_each_step_it_loses_nothing(page, tmp_path):
         lambda page: button(page, "Practise").first.click(),
     )
     after = killed_after(*moves, "Practise your", "Start", six_or_more)
-    assert len(after.history(simulated=True)) >= 5
+    assert len(after.history()) >= 5
 
     after = killed_after("Next: the baseline", "Fit the", "Start", "is taken", "Tune", "Tuning the")
-    assert after.runs(simulated=True)[-1].trials.total() == 10
+    assert after.runs()[-1].trials.total() == 10
 
     after = killed_after("Use", "are paused", address, "are paused", "Switch outputs on", "are on")
-    assert after.chosen(after.models(simulated=True)).card.commands == ("feet",)
+    assert after.chosen(after.models()).card.commands == ("feet",)
 
 
 def follow_cues(link, fake):
     """Let the fake's wearer imagine what the page asks for, and by turns once outputs are on."""
     rest_uv, imagery_uv = (
         SimulatedPerson("cyton", skill=0.9, seed=1).generate(100 * RATE, imagining)
-        for imagining in (None, "right")
+        for imagining in (None, "hands")
     )
     opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
     fake.samples = rest_uv
@@ -187,7 +156,7 @@ def follow_cues(link, fake):
             by_turns = (
                 decision and not state["live"]["baseline_left_s"] and decision["time"] % 12 > 6
             )
-            cued = state.get("calibration", {}).get("label") == "right"
+            cued = state.get("calibration", {}).get("label") == "hands"
             fake.samples = imagery_uv if cued or by_turns else rest_uv
 
 
@@ -214,7 +183,7 @@ def test_the_same_way_on_a_fake_cyton_that_is_unplugged_in_a_run(page, keys, tmp
     assert Settings(folder).threshold == 0.01
     [path] = (folder / "recordings").iterdir()
     assert read_recording(path).channels[:3] == ("C3", "Cz", "C4")
-    assert Folder(folder).runs(simulated=False)[0].trials.total() >= 20
+    assert Folder(folder).runs()[0].trials.total() >= 20
 
 
 def test_it_opens_the_browser_on_a_link_that_nobody_else_can_guess(tmp_path, monkeypatch):

@@ -14,6 +14,7 @@ from typing import IO, Any, cast
 
 import numpy as np
 
+from mubeta._advice import advice
 from mubeta._boards.cyton import CytonSetup
 from mubeta._boards.link import WAIT_S, Burst, Link
 from mubeta._boards.ports import PortClaim
@@ -170,8 +171,9 @@ class BrainFlowLink(Link):
         if kind == "failed":
             raise InputError(
                 f"BrainFlow cannot start {self.name} ({value}). Check that the board is on, "
-                "charged and near, that no other program is connected to it, and that --port is "
-                "right."
+                "charged and near, that no other program is connected to it, and that "
+                + advice("the_port")
+                + " is right."
             )
         return value
 

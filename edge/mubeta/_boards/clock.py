@@ -4,6 +4,8 @@ import math
 from collections import deque
 from dataclasses import dataclass
 
+from mubeta._advice import advice
+
 RATE_TOLERANCE = 0.04  # a Ganglion is 0.5% slow; 4% moves the mu rhythm by under half a hertz
 WORRYING_LOSS = 0.02
 _SPAN_S = 1.0
@@ -114,8 +116,8 @@ class StreamClock:
     def _rate_warning(self, rate_hz: float) -> str:
         facts = f"{self._name} states {self._stated_hz:g} Hz, but delivers {rate_hz:.0f} Hz"
         if rate_hz > self._stated_hz:
-            return f"{facts}. Unless it is played back fast, give its rate with --true-rate."
+            return f"{facts}. Unless it is played back fast, " + advice("state_rate")
         return (
             f"{facts}, so no command can be trusted. If it loses samples, mend its connection; "
-            "if that is its rate, give it with --true-rate."
+            "if it does not, " + advice("state_rate")
         )

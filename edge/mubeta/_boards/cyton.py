@@ -17,6 +17,7 @@ import numpy as np
 import serial
 from numpy.typing import NDArray
 
+from mubeta._advice import advice
 from mubeta._arrays import Floats
 from mubeta._boards.link import WAIT_S, Burst, Link
 from mubeta._errors import InputError
@@ -66,8 +67,9 @@ class CytonSetup:
         # The banner can miss a Daisy, and this makes the board look for it again.
         if self.daisy and "16" not in ask("C"):
             raise InputError(
-                f"{name} has no Daisy. Use --board cyton, or switch it off and press the Daisy "
-                "into place."
+                f"{name} has no Daisy. "
+                + advice("use_board", board="cyton")
+                + ", or switch it off and press the Daisy into place."
             )
         rows = range(self.n_channels if self.gain != USUAL_GAIN else 0)
         for first in rows[::_SETTINGS_A_PACKET]:
@@ -76,7 +78,7 @@ class CytonSetup:
             if not any(reply.count("Success") >= len(settings) for reply in replies):
                 raise InputError(
                     f"{name} does not confirm its gain. Bring it nearer to the dongle; if its "
-                    "firmware is older than version 2, update that or leave --gain out."
+                    "firmware is older than version 2, update that or " + advice("usual_gain")
                 )
 
 

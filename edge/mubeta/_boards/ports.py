@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import serial
 
+from mubeta._advice import advice
 from mubeta._boards.link import WAIT_S
 from mubeta._errors import InputError
 
@@ -115,11 +116,13 @@ class PortClaim:
 def _find(dongle: Dongle) -> str:
     found = [path for path, device in usb_ports().items() if device.usb_id == dongle.usb_id]
     if len(found) > 1:
-        raise InputError(f"{' and '.join(found)} could each be the dongle. Choose one with --port.")
+        raise InputError(
+            f"{' and '.join(found)} could each be the dongle. " + advice("choose_port")
+        )
     if not found:
         raise InputError(
-            f"No {dongle.name} was found. Plug it in, or name its port with --port."
-            + dongle.alternative
+            f"No {dongle.name} was found. "
+            + advice("plug_dongle_in", alternative=dongle.alternative)
         )
     return found[0]
 
@@ -140,7 +143,9 @@ def _explain(error: Exception, path: str, device: str, option: str) -> str:
             f"You have no permission to open {path}. Run `sudo usermod -aG dialout $USER`, then "
             "log in again."
         )
-    return f"{path} does not work as a serial port ({error}). Name the {device}'s with {option}."
+    return f"{path} does not work as a serial port ({error}). " + advice(
+        "name_port", device=device, option=option
+    )
 
 
 @functools.cache  # once, not at each reconnection

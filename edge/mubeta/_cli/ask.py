@@ -4,11 +4,18 @@ import argparse
 import json
 import logging
 import sys
-from functools import partial
+from contextlib import ExitStack, closing
 from typing import Any
 
+from mubeta._arrays import Floats
 from mubeta._cli import options
-from mubeta._cli.live_options import add_board_arguments, board_from, take_model_from_folder
+from mubeta._cli.live_options import (
+    add_board_arguments,
+    add_web_arguments,
+    board_from,
+    server_from,
+    take_model_from_folder,
+)
 from mubeta._console import printable
 from mubeta._decoding.prompts import Round
 from mubeta._decoding.question_rule import (
@@ -20,7 +27,7 @@ from mubeta._decoding.question_rule import (
 )
 from mubeta._live.asking import Asking
 from mubeta._live.decoding import Decoding
-from mubeta._live.loop import HealthLog, stop_signals, stream
+from mubeta._live.loop import HealthLog, Listener, stop_signals, stream
 from mubeta._model.card import ModelCard
 from mubeta._recordings.recording import REST
 from mubeta._scoring.score import stored_score
@@ -56,6 +63,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--json", action="store_true", help="print each round, and then the result, as JSON lines"
     )
     add_board_arguments(parser, required=False)
+    add_web_arguments(parser)
 
 
 def run(args: argparse.Namespace) -> int:
@@ -64,22 +72,27 @@ def run(args: argparse.Namespace) -> int:
     saved_board = take_model_from_folder(args)[0].board if args.model.is_dir() else {}
     decoder = options.open_decoder(args)
     decoder.model.calibration()  # a damaged one is refused before the person has sat still
-    with stop_signals() as stop, board_from(args, saved_board) as board:
+    with (
+        stop_signals() as stop,
+        server_from(args) as server,
+        board_from(args, saved_board) as board,
+        ExitStack() as views,
+    ):
         _warn_of_a_poor_model(decoder.card)
         _log.info(
             "Choose your answer. In each round, find it in the list, and from 'Now' on imagine "
             "what stands beside it."
         )
         decoding = Decoding(decoder, board, gives_commands=False)
-        asking = Asking(
-            decoding,
-            choices,
-            error_rate=args.error_rate,
-            most_rounds=args.rounds,
-            announce=partial(_announce, as_json=args.json),
-            begin=lambda now: _show(f"  Now, for {now.end_s - now.start_s:.1f} s."),
-        )
-        stream(board, [decoding, asking, HealthLog(board)], stop)
+        asking = Asking(decoding, choices, error_rate=args.error_rate, most_rounds=args.rounds)
+        listeners = [decoding, asking, _RoundLines(asking, as_json=args.json), HealthLog(board)]
+        if server:
+            from mubeta._web.page import Page
+            from mubeta._web.question_panel import QuestionPanel
+
+            page = Page(server, board, [QuestionPanel(asking)])
+            listeners.append(views.enter_context(closing(page)))
+        stream(board, listeners, stop)
         question = asking.give_up(poor_signal=board.ended)
         # Before the board is closed, which can take seconds.
         if args.json:
@@ -89,6 +102,23 @@ def run(args: argparse.Namespace) -> int:
     if question.answer is None:
         _show(f"\nNo answer. {question.explanation}")
     return NO_ANSWER_STATUS if question.answer is None else 0
+
+
+class _RoundLines(Listener):
+    """Tells the terminal of each round, and of the moment to begin."""
+
+    def __init__(self, asking: Asking, *, as_json: bool) -> None:
+        self._asking, self._as_json = asking, as_json
+        self._n_announced = self._n_begun = 0
+
+    def take(self, samples_uv: Floats) -> None:
+        rounds = self._asking.rounds
+        if len(rounds) > self._n_announced:
+            self._n_announced = len(rounds)
+            _announce(rounds[-1], as_json=self._as_json)
+        if len(rounds) > self._n_begun and self._asking.phase == "imagine":
+            self._n_begun = len(rounds)
+            _show(f"  Now, for {rounds[-1].end_s - rounds[-1].start_s:.1f} s.")
 
 
 def _warn_of_a_poor_model(card: ModelCard) -> None:

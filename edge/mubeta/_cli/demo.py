@@ -137,6 +137,11 @@ def _serve(model_path: Path, server: PageServer) -> None:
         print("3. Decoding a fresh stream from the same person, live, until Ctrl-C.", flush=True)
         _log.info("Watch it at %s", server.link)
         with decoding_page(
-            server, board, decoding, model_path, practice_folder=model_path.parent
+            server,
+            board,
+            decoding,
+            model_path,
+            practice_folder=model_path.parent,
+            keeps_practice=False,
         ) as page:
             stream(board, [decoding, *page], stop)

@@ -46,5 +46,15 @@ def run(args: Namespace) -> None:
         write_trials_csv(args.trials_csv, zip(names, decoded, strict=True), model.card)
     if args.report:
         write_report = from_trainer("write_report")
-        write_report(args.report, model=model, recordings=dict(runs), score=score)
+        write_report(
+            args.report, model=model, recordings=dict(runs), score=score, options=_given(args)
+        )
         _log.info("Wrote %s", args.report)
+
+
+def _given(args: Namespace) -> list[str]:
+    """Spell out the options that the score depends on."""
+    values = {"threshold": args.threshold, "baseline": args.baseline, "engine": args.engine}
+    values["without"] = ",".join(args.without) or None
+    flags = ["--freeze"] * args.freeze + ["--no-repair"] * (not args.repair)
+    return [f"--{name} {value}" for name, value in values.items() if value is not None] + flags

@@ -1,4 +1,4 @@
-"""Describe a recording or a model."""
+"""Describe a recording, a model, or a person's folder."""
 
 import json
 from argparse import ArgumentParser, Namespace
@@ -24,12 +24,17 @@ _FLAT_SHARE = 0.9
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument("file", type=Path, metavar="FILE", help="a recording or a model")
+    parser.add_argument(
+        "file", type=Path, metavar="FILE", help="a recording, a model or a folder of `start`"
+    )
     parser.add_argument("--json", action="store_true", help="print one JSON object")
     add_recording_arguments(parser, resampling=False)
 
 
 def run(args: Namespace) -> None:
+    if (args.file / "mubeta.toml").is_file():
+        _describe_folder(args.file, as_json=args.json)
+        return
     if is_model(args.file):
         model = read_model(args.file)
         card, verdict = model.card, stored_verdict(model.card)
@@ -47,6 +52,26 @@ def run(args: Namespace) -> None:
         return
     summary = summarise(read_as_one(args.file, hints_from(args)))
     print(json.dumps(summary) if args.json else describe(summary))
+
+
+def _describe_folder(path: Path, *, as_json: bool) -> None:
+    """Give the real person's progress, or the simulated one's if the folder has no other."""
+    from mubeta._guide.folder import Folder
+    from mubeta._guide.progress import describe_progress, progress_of
+
+    folder, simulated = Folder(path), Folder(path, simulated=True)
+    if not (folder.models() or folder.runs()) and (simulated.models() or simulated.runs()):
+        folder = simulated
+    progress, model = progress_of(folder), folder.chosen(folder.models())
+    name, uses = (model.path.name, model.score and model.score.uses) if model else (None, None)
+    if as_json:
+        print(json.dumps({"simulated": folder.simulated, "model": name, "uses": uses, **progress}))
+        return
+    print("These figures are of the simulated person.\n\n" * folder.simulated, end="")
+    if model:
+        print(printable(f"The model in use is {name}, for {', '.join(model.card.commands)}."))
+        print(f"{describe_uses(model.score)}\n" if model.score else "")
+    print(describe_progress(progress))
 
 
 def summarise(file: Reading) -> dict[str, Any]:

@@ -5,6 +5,7 @@ import secrets
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from mubeta._boards.board import Board
@@ -213,14 +214,19 @@ def serving(args: Namespace, *, needs_token: bool = False) -> Iterator["PageServ
 
 def take_model_from_folder(args: Namespace) -> tuple["Settings", ModelCard]:
     """Replace a person's folder in `args.model` by its chosen model; return settings and card."""
-    from mubeta._guide.folder import Folder
+    from mubeta._guide.folder import SIMULATED_BOARD, Folder
 
-    folder = Folder(args.model)
-    settings = folder.settings
-    simulated = (args.board or settings.board.get("name")) == "simulated"
-    model = folder.chosen(folder.models(simulated=simulated))
-    if model is None or settings.model not in (None, model.path.name):
-        lack = f"cannot use {settings.model} with this board" if settings.model else "has no model"
+    folder = real = Folder(args.model)
+    if (args.board or real.settings.board.get("name")) == SIMULATED_BOARD:
+        folder = Folder(args.model, simulated=True)
+    models, named = folder.models(), folder.settings.model
+    if folder.simulated and (not models or named in [each.path.name for each in real.models()]):
+        folder, models = real, real.models()  # a real person's model may be tried with no headset
+    settings, model = folder.settings, folder.chosen(models)
+    # An earlier release could leave a simulated model's name in a real person's settings.
+    is_other = settings.model and not folder.simulated and not folder.owns(Path(settings.model))
+    if model is None or not (is_other or settings.model in (None, model.path.name)):
+        lack = f"cannot use {settings.model} with this board" if model else "has no model"
         raise InputError(f"{folder.path} {lack}. Make or choose one with `mubeta start`.")
     args.model = model.path
     return settings, model.card

@@ -120,8 +120,16 @@ def _refuse(message: str) -> int:
 def logging_to_console() -> Iterator[None]:
     """Show both packages' log while a command runs, and leave the loggers as they were."""
     handler = _ConsoleHandler()
+    try:
+        with logging_to(handler):
+            yield
+    finally:
+        handler.end_bar()
+
+
+@contextmanager
+def logging_to(handler: logging.Handler) -> Iterator[None]:
     with ExitStack() as restore:
-        restore.callback(handler.end_bar)
         for logger in map(logging.getLogger, ("mubeta", "mubeta_trainer")):
             restore.callback(logger.setLevel, logger.level)
             restore.callback(logger.removeHandler, handler)

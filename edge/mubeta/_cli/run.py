@@ -140,6 +140,8 @@ def _take_from_folder(args: argparse.Namespace) -> dict[str, Any]:
 
     settings, card = take_model_from_folder(args)
     saved = {"threshold": settings.threshold, "pulse": settings.outputs.get("pulse")}
+    if settings.outputs.get("hold") or args.hold:
+        args.hold, saved["longest_hold"] = True, settings.outputs.get("longest_hold")
     for name, value in (saved | output_options(settings.outputs, card.classes)).items():
         if getattr(args, name) is None:
             setattr(args, name, value)

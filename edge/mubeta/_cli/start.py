@@ -1,4 +1,4 @@
-"""Go from the headset to a working switch, step by step in a browser."""
+"""Go from the headset to a switch or to answered questions, step by step in a browser."""
 
 import argparse
 import logging

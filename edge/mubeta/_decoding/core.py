@@ -175,13 +175,12 @@ class DecoderCore:
         tally.n_open, self._trigger.n_open = self._trigger.n_open, 0
         return tally
 
-    def why_silent(self, tally: Tally) -> str:
-        """Explain why the stretch that `tally` covers gave no command."""
-        left_s = self.baseline_left_s
-        return why_silent(tally, self.card, threshold=self._threshold, baseline_left_s=left_s)
-
     def report_silence(self, tally: Tally, known_cause: str = "") -> None:
-        _log.warning("No command came. %s", known_cause or self.why_silent(tally))
+        """Explain why the stretch that `tally` covers gave no command."""
+        cause = known_cause or why_silent(
+            tally, self.card, threshold=self._threshold, baseline_left_s=self.baseline_left_s
+        )
+        _log.warning("No command came. %s", cause)
 
     def _begin_baseline(self, n_hops: int) -> None:
         n_filling = self.front_end.n_hops_to_fill()

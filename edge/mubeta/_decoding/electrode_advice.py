@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 
+from mubeta._advice import advice, sentences
 from mubeta._console import printable
 from mubeta._decoding.channel_monitor import ElectrodeFault
 from mubeta._decoding.repair import Repair
@@ -14,7 +15,7 @@ REMEDIES: dict[ElectrodeFault, str] = {
     "left out by hand": "",
 }
 MEND_MAINS = "Move away from chargers and cables, and check the ear clips."
-MEND_MANY = "Check the ear clips first, and then each electrode with `mubeta check`."
+MEND_MANY = "Check the ear clips first, and then each electrode " + advice("with_check") + "."
 
 
 def subject(names: Iterable[str], singular: str, plural: str) -> str:
@@ -27,21 +28,24 @@ def names_by_fault(faults: Mapping[str, ElectrodeFault]) -> dict[ElectrodeFault,
     return {fault: [n for n in faults if faults[n] == fault] for fault in faults.values()}
 
 
-def present_faults(repair: Repair) -> str:
-    """Say what is wrong now, what the decoder does about it, and what the person should do."""
-    sentences = []
+def present_faults(repair: Repair, input_names: Mapping[str, str]) -> str:
+    """Say what is wrong now, what the decoder does about it, and what the person should do.
+
+    `input_names` gives the board's name for each of the model's channels.
+    """
+    parts, faults = [], {input_names[name]: fault for name, fault in repair.faults.items()}
     if repair.has_too_few:
-        failed = subject(repair.faults, "has", "have")
-        sentences += [f"{failed} failed, which leaves too few electrodes for commands.", MEND_MANY]
+        failed = subject(faults, "has", "have")
+        parts += [f"{failed} failed, which leaves too few electrodes for commands.", MEND_MANY]
     else:
         outcome = (
             "and rebuilt from the others. Commands go on, but are less sure."
             if repair.is_allowed
             else "which spoils the commands."
         )
-        for fault, names in names_by_fault(repair.faults).items():
-            sentences += [f"{subject(names, 'is', 'are')} {fault}, {outcome}", REMEDIES[fault]]
+        for fault, names in names_by_fault(faults).items():
+            parts += [f"{subject(names, 'is', 'are')} {fault}, {outcome}", REMEDIES[fault]]
     if repair.mains_hz:
         outcome = "which is filtered out" if repair.is_allowed else "which spoils the commands"
-        sentences += [f"There is strong mains at {repair.mains_hz:g} Hz, {outcome}.", MEND_MAINS]
-    return " ".join(filter(None, sentences))
+        parts += [f"There is strong mains at {repair.mains_hz:g} Hz, {outcome}.", MEND_MAINS]
+    return sentences(*parts)

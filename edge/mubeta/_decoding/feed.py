@@ -9,6 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from mubeta._advice import sentences
 from mubeta._arrays import Floats
 from mubeta._boards.board import Board, HealthWarnings
 from mubeta._decoding.channel_monitor import ElectrodeFault
@@ -18,9 +19,10 @@ from mubeta._decoding.electrode_advice import present_faults, subject
 from mubeta._decoding.inputs import rows_for
 from mubeta._decoding.lateness import ArrivalBound, disarmed
 from mubeta._decoding.prompts import CuedTrial, Question
-from mubeta._decoding.silence import Tally, signal_trouble
+from mubeta._decoding.silence import Tally, signal_trouble, why_silent
 from mubeta._errors import InputError
 from mubeta._headsets import FULL_SCALE
+from mubeta._montage import is_unnamed
 from mubeta._recordings.units import exact_rail_uv
 
 _log = logging.getLogger(__name__)
@@ -40,6 +42,12 @@ class Feed:
         Why no command is coming, if the signal is poor or none has come for long; or else empty.
     electrode_faults : str
         Which electrodes have failed and what to do about it, or else empty.
+    baseline_failure : str
+        Why the last baseline could not be used, or else empty.
+    input_names : dict
+        The board's name for each of the model's channels. Messages use these.
+    meant_option : int or None
+        The index of the option that a simulated person means in a question. With None, they rest.
     tally : Tally
         Of the whole run, up to the last review.
     """
@@ -54,13 +62,20 @@ class Feed:
         self.decoder, self._gives_commands = decoder, gives_commands
         rows = rows_for(decoder.card, board.channels, board.sampling_rate, source=board.name)
         self._rows = None if rows == list(range(len(board.channels))) else rows
+        names = decoder.card.channels
+        if is_unnamed(names):
+            names = tuple(board.channels[row] for row in rows)
+        self.input_names = dict(zip(decoder.card.channels, names, strict=True))
+        self._card = replace(decoder.card, channels=names)
+        self.meant_option: int | None = 0
+        self._finished_prompt: Question | CuedTrial | None = None
         decoder.front_end.follow_gain(board.gain)
         self._uv_per_count = exact_rail_uv(board.rail_uv) / FULL_SCALE
-        self._board, self._in_baseline = board, False
+        self._board, self._in_baseline, self._has_trouble = board, False, False
         self._arrival = ArrivalBound(board.sampling_rate)
         self.silence, self.tally, self._since_command = "", Tally(), Tally()
         self._review_at_s, self._said = decoder.front_end.time_s + _REVIEW_S, set[str]()
-        self.electrode_faults = ""
+        self.electrode_faults = self.baseline_failure = ""
         self._repair = decoder.front_end.repair
         self._told: tuple[dict[str, ElectrodeFault], float | None] = {}, None
         self._follow_baseline()
@@ -70,10 +85,19 @@ class Feed:
         self._in_baseline = False
         self._follow_baseline()
 
+    def set_threshold(self, threshold: float) -> None:
+        """Change the threshold. What was said of the silence under the old one no longer holds."""
+        self.decoder.threshold = threshold
+        self._since_command = Tally()
+        if not self._has_trouble:
+            self.silence = self._why_silent(Tally()) if threshold == 1 else ""
+
     def follow_prompt(self) -> None:
         """Tell a simulated person what the latest question or trial asks of them now."""
-        if prompt := self.decoder.prompter.latest:
-            self._board.follow_cue(_asked_of_the_person(prompt, self.decoder.front_end.time_s))
+        if (prompt := self.decoder.prompter.latest) and prompt is not self._finished_prompt:
+            self._finished_prompt = prompt if prompt.done else None  # others may give cues again
+            time_s = self.decoder.front_end.time_s
+            self._board.follow_cue(_asked_of_the_person(prompt, time_s, self.meant_option))
 
     def n_wanted(self) -> int:
         return self.decoder.front_end.n_to_hop()  # nothing can be decided sooner
@@ -142,29 +166,36 @@ class Feed:
         if left_s and not self._in_baseline:
             _log.info("Sit still for %.0f s, with your eyes open, and imagine nothing.", left_s)
             self._board.follow_baseline(left_s)
+            self.baseline_failure = ""
         elif self._in_baseline and not left_s and self.decoder.has_baseline:
             _log.info("The baseline is taken.%s", " Commands can come now." * self._gives_commands)
         elif self._in_baseline and not left_s:
-            _log.warning("%s", self.decoder.why_no_baseline())
+            self.baseline_failure = self.decoder.why_no_baseline()
+            _log.warning("%s", self.baseline_failure)
         self._in_baseline = left_s > 0
 
     def _tell_of_electrodes(self) -> None:
         (before, old_hz), repair = self._told, self._repair
         self._told = repair.faults, repair.mains_hz
-        self.electrode_faults = present_faults(repair)
-        if mended := [name for name in before if name not in repair.faults]:
+        self.electrode_faults = present_faults(repair, self.input_names)
+        if mended := [self.input_names[name] for name in before if name not in repair.faults]:
             _log.info("%s sound again.", subject(mended, "is", "are"))
         if repair.faults.keys() - before.keys() or repair.mains_hz != old_hz:
             _log.warning("%s", self.electrode_faults)
 
+    def _why_silent(self, tally: Tally) -> str:
+        return why_silent(tally, self._card, threshold=self.decoder.threshold, baseline_left_s=0)
+
     def _review(self) -> None:
-        recent, card = self.decoder.take_tally(), self.decoder.card
+        recent, card = self.decoder.take_tally(), self._card
         self.tally += recent
+        recent = recent.renamed(self.input_names)
         self._since_command = Tally() if recent.n_commands else self._since_command + recent
         if self._board.health.too_slow:
             self.silence = self._board.health.rate_warning  # the log has had it
             return
-        self.silence = " ".join(signal_trouble(recent, card, _POOR_SHARE))
+        self.silence = sentences(*signal_trouble(recent, card, _POOR_SHARE))
+        self._has_trouble = bool(self.silence)
         cause = (
             max(recent.spoiled, key=recent.spoiled.__getitem__, default="electrodes")
             if self.silence
@@ -172,7 +203,7 @@ class Feed:
         )
         if not self.silence and self._since_command.n_listening >= card.whole_hops(_LONG_SILENCE_S):
             clean = replace(self._since_command, spoiled=Counter())
-            self.silence = self.decoder.why_silent(clean)
+            self.silence = self._why_silent(clean)
         # A log hears of each cause once until commands come again, and of mere rest only at first.
         if recent.n_commands:
             self._said = {"silence"}
@@ -181,13 +212,17 @@ class Feed:
             _log.warning("%s%s", "No command is coming. " * self._gives_commands, self.silence)
 
 
-def _asked_of_the_person(prompt: Question | CuedTrial, time_s: float) -> str | None:
-    """Return the class that a simulated person imagines now, who always means the first option."""
+def _asked_of_the_person(
+    prompt: Question | CuedTrial, time_s: float, meant_option: int | None
+) -> str | None:
+    """Return the class that a simulated person imagines now."""
     if prompt.done:
         return None
     if isinstance(prompt, CuedTrial):
         return prompt.cued
-    return next(iter(prompt.round.classes.values())) if time_s >= prompt.round.start_s else None
+    if meant_option is None or time_s < prompt.round.start_s:
+        return None
+    return [*prompt.round.classes.values()][meant_option]
 
 
 def stream(decoder: DecoderCore, board: Board, seconds: float | None) -> Iterator[Decision]:

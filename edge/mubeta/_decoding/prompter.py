@@ -8,7 +8,7 @@ import numpy as np
 
 from mubeta._decoding.front_end import FrontEnd, Hop
 from mubeta._decoding.prompts import CuedTrial, Question
-from mubeta._decoding.question_rule import QuestionRule
+from mubeta._decoding.question_rule import READING_S, QuestionRule
 from mubeta._decoding.responses import Responses
 from mubeta._decoding.trial_rule import TrialRule
 from mubeta._model.class_responses import Calibration
@@ -35,6 +35,7 @@ class Prompter:
         self._rule: QuestionRule | TrialRule | None = None
         self.latest: Question | CuedTrial | None = None
         self.n_busy_hops = 0
+        self._reading_s = READING_S
         self._n_waiting_hops = 0  # of rest that the open question needs before its first round
 
     @cached_property
@@ -62,6 +63,7 @@ class Prompter:
             earliest_start_s=time_s + waiting_s,
             error_rate=error_rate,
             most_rounds=most_rounds,
+            reading_s=self._reading_s,
         )
         self._open(rule)
         self._n_waiting_hops = n_waiting
@@ -77,6 +79,12 @@ class Prompter:
         if baseline_left_s:
             rule.prompt.reason, rule.prompt.done = "baseline", True
         return rule.prompt
+
+    def set_reading_s(self, seconds: float) -> None:
+        """Set the time from announcing a round to its start, from the next round on."""
+        self._reading_s = seconds
+        if isinstance(self._rule, QuestionRule):
+            self._rule.reading_s = seconds
 
     def cued_class(self) -> str | None:
         """Return the class of the open trial, or None if no trial is open."""

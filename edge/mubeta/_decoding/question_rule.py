@@ -36,6 +36,8 @@ class QuestionRule:
     Attributes
     ----------
     prompt : Question
+    reading_s : float
+        The time from a round's announcement to its start. It may be changed between rounds.
     """
 
     def __init__(
@@ -49,7 +51,9 @@ class QuestionRule:
         earliest_start_s: float = 0.0,
         error_rate: float = USUAL_ERROR_RATE,
         most_rounds: int = USUAL_MOST_ROUNDS,
+        reading_s: float = READING_S,
     ) -> None:
+        self.reading_s = reading_s
         self._options = checked_options(options)
         check_limits(error_rate, most_rounds)
         self._responses, self._response, self._rng = responses, response, rng
@@ -62,7 +66,7 @@ class QuestionRule:
         self._frame = responses.frame(response)
         self._spoiled_s = 0.0
         self._probabilities = np.full(len(self._options), 1 / len(self._options))
-        first = self._new_round(1, max(time_s + READING_S, earliest_start_s))
+        first = self._new_round(1, max(time_s + reading_s, earliest_start_s))
         self.prompt = Question(first, self._by_option())
 
     def take(self, hop: Hop, stale: bool = False) -> None:
@@ -78,13 +82,13 @@ class QuestionRule:
             return
         too_few = 2 * len(self._readings) < response.last_hop - response.first_hop + 1
         if self._is_spoiled or too_few or hop.late:
-            self._spoiled_s += READING_S + now.end_s - now.start_s
+            self._spoiled_s += self.reading_s + now.end_s - now.start_s
             if self._spoiled_s >= MOST_SPOILED_S:
                 self._end(reason="poor_signal")
         else:
             self._judge(self._count(hop.time_s))
         if not self.prompt.done:
-            self.prompt.round = self._new_round(now.number + 1, hop.time_s + READING_S)
+            self.prompt.round = self._new_round(now.number + 1, hop.time_s + self.reading_s)
 
     def _new_round(self, number: int, earliest_s: float) -> Round:
         self._readings: list[Reading] = []

@@ -1,13 +1,14 @@
 """Why no command comes, in plain words."""
 
 from collections import Counter
-from collections.abc import Collection
-from dataclasses import dataclass, field
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from mubeta._advice import advice, sentences
 from mubeta._console import printable
 from mubeta._decoding.channel_monitor import ElectrodeFault
 from mubeta._decoding.electrode_advice import MEND_MAINS, MEND_MANY, REMEDIES, subject
@@ -63,6 +64,14 @@ class Tally:
     def __add__(self, other: "Tally") -> "Tally":
         return Tally(**{name: count + vars(other)[name] for name, count in vars(self).items()})
 
+    def renamed(self, names: Mapping[str, str]) -> "Tally":
+        """Return a copy that calls each channel by another name."""
+        return replace(
+            self,
+            culprits=Counter({(why, names[old]): n for (why, old), n in self.culprits.items()}),
+            failures=Counter({(why, names[old]): n for (why, old), n in self.failures.items()}),
+        )
+
     def note_block(self, repair: Repair) -> None:
         """Count the failed electrodes and the mains of a block that has just been judged."""
         for name, fault in repair.faults.items():
@@ -90,7 +99,7 @@ def signal_trouble(tally: Tally, card: ModelCard, least_share: float = 0.2) -> l
         share = min(tally.n_too_few / tally.n_hops, 1)
         return [
             f"{failed} failed, which left too few electrodes for commands for {share:.0%} of the "
-            f"time. {MEND_MANY}"
+            "time. " + MEND_MANY
         ]
     # Noise and mains that are not repaired spoil the commands even while the quality is ok.
     causes = []
@@ -144,11 +153,11 @@ def _share(n_hops: int, tally: Tally) -> str:
 def why_silent(tally: Tally, card: ModelCard, *, threshold: float, baseline_left_s: float) -> str:
     """Explain a stretch with no command, and say what to do."""
     if trouble := signal_trouble(tally, card):
-        return " ".join(trouble)
+        return sentences(*trouble)
     if baseline_left_s and not tally.n_listening:
         return (
             f"The stream is shorter than the baseline, which had {baseline_left_s:.0f} s to go. "
-            "Give it longer, or use --baseline 0."
+            + advice("shorten_baseline")
         )
     if threshold == 1:
         return "A threshold of 1 lets no command fire. Lower it."
@@ -158,17 +167,9 @@ def why_silent(tally: Tally, card: ModelCard, *, threshold: float, baseline_left
     if card.validation.get("above_chance") is False:
         return (
             "This model's labels were at chance in training, so it is seldom sure of anything. "
-            "`mubeta info MODEL` says what to do."
+            + advice("see_model_advice")
         )
-    if tally.n_open:
-        return (
-            "The gate opened, but it was never clear which movement was imagined. Hold each "
-            "thought for longer, fit the model with `mubeta tune`, or train a single switch."
-        )
-    return (
-        "The gate never opened: the signal looked like rest. If a movement was imagined, hold it "
-        "for five seconds, fit the model to today with `mubeta tune`, or lower the threshold."
-    )
+    return advice("movement_unclear" if tally.n_open else "looked_like_rest")
 
 
 def _trouble(quality: str, share: float, tally: Tally, card: ModelCard) -> str:
@@ -181,8 +182,9 @@ def _trouble(quality: str, share: float, tally: Tally, card: ModelCard) -> str:
     if quality == "artifact":
         return (
             f"The signal had artifacts, as from muscle or closed eyes, {held_back}. Relax the jaw, "
-            "keep the eyes open and the wires still, and see `mubeta check`. If the signal has "
-            "changed for good, take a new baseline."
+            "keep the eyes open and the wires still, and "
+            + advice("see_check")
+            + ". If the signal has changed for good, take a new baseline."
         )
     counts = {name: count for (kind, name), count in tally.culprits.items() if kind == quality}
     names = [name for name in card.channels if 3 * counts.get(name, 0) > max([0, *counts.values()])]
@@ -194,4 +196,5 @@ def _trouble(quality: str, share: float, tally: Tally, card: ModelCard) -> str:
             + _MEND_RADIO
         )
     failed = subject(names or ["A channel"], "was", "were")
-    return f"{failed} {quality}, {held_back}. Mend the contact and the wire, with `mubeta check`."
+    remedy = "Mend the contact and the wire, " + advice("with_check") + "."
+    return sentences(f"{failed} {quality}, {held_back}.", remedy)

@@ -1,12 +1,11 @@
-"""A person's folder: settings, recordings, models and the history of practice. It only grows."""
+"""A person's folder: settings, recordings, models and journals. It only grows."""
 
-import json
 import logging
 import re
 import time
 from collections import Counter
 from collections.abc import Callable
-from dataclasses import asdict, dataclass, fields
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self, TypeVar, get_args
 
@@ -14,81 +13,95 @@ import numpy as np
 
 from mubeta._errors import InputError
 from mubeta._files import dated_name
-from mubeta._guide.settings import Settings
+from mubeta._guide.journal import Attempt, Journal, ModelEvent
+from mubeta._guide.settings import SIMULATED_FILE_NAME, Settings
 from mubeta._model.card import ModelCard
 from mubeta._model.file import read_model
 from mubeta._recordings.contents import Hints
+from mubeta._recordings.recording import DECODED_PREFIX, UNKNOWN_ROUND
 from mubeta._recordings.recording_file import RecordingFile
 from mubeta._recordings.runs import fingerprint
-from mubeta._scoring.score import stored_verdict
-from mubeta._scoring.verdict import Grade, Verdict
+from mubeta._scoring.score import Score, stored_score, stored_verdict
+from mubeta._scoring.verdict import Grade
 
 _log = logging.getLogger(__name__)
 
+SIMULATED_BOARD = "simulated"
 _SIMULATED = "_simulated"  # ends the name of what must never serve a real head
-_MOST_RUNS = 60  # the newest; reading more would only slow the page down
 _WHOLE_SHARE = 0.9
+_USABLE = ("good", "fair")
 
 _Item = TypeVar("_Item")
 
 
 @dataclass(frozen=True)
 class SavedRun:
-    """A recording, and how many whole trials it has of each class."""
+    """A recording.
+
+    Attributes
+    ----------
+    trials, rounds : Counter
+        For each class, the whole cued trials, and the rounds of answered questions.
+    """
 
     path: Path
     when: str
     channels: tuple[str, ...]
     sampling_rate: float
+    duration_s: float
     trials: Counter[str]
+    rounds: Counter[str]
     fingerprint: str
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class SavedModel:
+    """A model, with its score in training and the grades that follow from that."""
+
     path: Path
     when: str
     card: ModelCard
-    verdict: Verdict
+    score: Score | None
+    switch_grade: Grade
+    question_grade: Grade | None  # None if the model is from before questions were graded
 
     @property
     def is_tuned(self) -> bool:
         return "_tuned" in self.path.stem
 
     @property
-    def works(self) -> bool:
-        return self.verdict.grade in ("good", "fair")
+    def can_switch(self) -> bool:
+        return self.switch_grade in _USABLE
 
     @property
-    def merit(self) -> int:
-        """Higher for a better grade."""
-        return -get_args(Grade).index(self.verdict.grade)
+    def can_answer(self) -> bool:
+        if self.question_grade is None:
+            return bool(self.score and self.score.above_chance and not self.score.doubts)
+        return self.question_grade in _USABLE
 
+    @property
+    def works(self) -> bool:
+        return self.can_switch or self.can_answer
 
-@dataclass(frozen=True)
-class Attempt:
-    """One trial of practice, with the pause after it: a line of the history.
-
-    Attributes
-    ----------
-    outcome : {"hit", "wrong", "miss", "rest"}
-    n_false : int
-        The commands that came within `rest_s` seconds in which nothing was to be imagined.
-    """
-
-    time: str
-    recording: str
-    model: str
-    cue: str
-    outcome: str
-    n_false: int
-    rest_s: float
+    @property
+    def rank(self) -> tuple[int, bool]:
+        """Higher for a better switch, and among equal ones, for a model that can answer."""
+        return -get_args(Grade).index(self.switch_grade), self.can_answer
 
 
 class Folder:
-    def __init__(self, path: Path) -> None:
-        self.path, self.settings = path, Settings(path)
-        self._history = path / "practice.jsonl"
+    """The files of a folder that belong to its real person, or else to the simulated one.
+
+    The simulated person's recordings and models have their own names. Their settings are in
+    mubeta.toml for as long as the folder has no real person, and then in a file of their own.
+    """
+
+    def __init__(self, path: Path, *, simulated: bool = False) -> None:
+        self.path, self.simulated, self.settings = path, simulated, Settings(path)
+        if simulated and (path / SIMULATED_FILE_NAME).exists():
+            self.settings = Settings(path, SIMULATED_FILE_NAME)
+        self.model_events = Journal(path / "models.jsonl", ModelEvent)
+        self.practice = Journal(path / "practice.jsonl", Attempt)
         self._read: dict[tuple[Path, int, float], Any] = {}
 
     @classmethod
@@ -98,45 +111,59 @@ class Folder:
         Settings.made_if_missing(path)
         return cls(path.resolve())
 
-    def new_recording(self, kind: str, *, simulated: bool) -> Path:
-        return dated_name(self.path / "recordings", f"*_{kind}{_SIMULATED * simulated}.bdf")
+    def of_person(self, *, simulated: bool) -> "Folder":
+        """Return this folder for a person whose board has just been connected.
 
-    def new_model(self, kind: str, *, simulated: bool) -> Path:
-        return dated_name(self.path / "models", f"*_{kind}{_SIMULATED * simulated}.onnx")
+        If that leaves the folder with two people, their settings are parted first.
+        """
+        main = Settings(self.path)
+        is_simulated_main = main.board.get("name") == SIMULATED_BOARD
+        if self._has_real_person() if simulated else is_simulated_main:
+            text = main.text() if is_simulated_main else ""
+            own = Settings.made_if_missing(self.path, SIMULATED_FILE_NAME, text)
+            if own.model and not _is_simulated(Path(own.model)):
+                own.change(model=None, threshold=None)
+            if is_simulated_main:
+                main.change(board=None)
+        if not simulated and main.model and _is_simulated(Path(main.model)):
+            main.change(model=None, threshold=None)
+        folder = Folder(self.path, simulated=simulated)
+        folder._read = self._read
+        return folder
 
-    def runs(self, *, simulated: bool) -> list[SavedRun]:
-        """List the recordings of either the real or the simulated person, oldest first."""
-        paths = [p for p in self._files("recordings", ".bdf") if _is_simulated(p) == simulated]
-        return [run for path in paths[-_MOST_RUNS:] if (run := self._once(path, _saved_run))]
+    def new_recording(self, kind: str) -> Path:
+        return dated_name(self.path / "recordings", f"*_{kind}{_SIMULATED * self.simulated}.bdf")
 
-    def models(self, *, simulated: bool) -> list[SavedModel]:
-        """List the models, oldest first. A real person's may be tried on the simulated one."""
-        paths = [p for p in self._files("models", ".onnx") if simulated or not _is_simulated(p)]
+    def new_model(self, kind: str) -> Path:
+        return dated_name(self.path / "models", f"*_{kind}{_SIMULATED * self.simulated}.onnx")
+
+    def runs(self) -> list[SavedRun]:
+        """List the recordings, oldest first. Each file is read only once."""
+        paths = filter(self.owns, self._files("recordings", ".bdf"))
+        return [run for path in paths if (run := self._once(path, _saved_run))]
+
+    def models(self) -> list[SavedModel]:
+        """List the models, oldest first."""
+        paths = filter(self.owns, self._files("models", ".onnx"))
         return [model for path in paths if (model := self._once(path, _saved_model))]
 
     def chosen(self, models: list[SavedModel]) -> SavedModel | None:
         """Return the one that the settings name, or else the newest of the best."""
         named = [model for model in models if model.path.name == self.settings.model]
-        return max(reversed(named or models), key=lambda model: model.merit, default=None)
+        return max(reversed(named or models), key=lambda model: model.rank, default=None)
 
-    def choose(self, model: SavedModel) -> None:
-        if model.path.name != self.settings.model:
-            self.settings.change(model=model.path.name, threshold=None)  # each has its own
+    def history(self) -> list[Attempt]:
+        return [each for each in self.practice.lines() if self.owns(Path(each.recording))]
 
-    def add_to_history(self, attempt: Attempt) -> None:
-        with self._history.open("ab+") as file:
-            file.seek(max(file.tell() - 1, 0))
-            is_torn = file.read(1) not in (b"", b"\n")  # by a power cut
-            file.write(b"\n" * is_torn + json.dumps(asdict(attempt)).encode() + b"\n")
+    def owns(self, path: Path) -> bool:
+        """Return whether a file is this person's."""
+        return _is_simulated(path) == self.simulated
 
-    def history(self, *, simulated: bool) -> list[Attempt]:
-        lines = self._history.read_bytes().splitlines() if self._history.exists() else []
-        attempts = [attempt for line in lines if (attempt := _attempt(line))]
-        if n_unread := sum(bool(line.strip()) for line in lines) - len(attempts):
-            _log.warning(
-                "Lines of %s that cannot be read: %d. They stay there.", self._history, n_unread
-            )
-        return [each for each in attempts if _is_simulated(Path(each.recording)) == simulated]
+    def _has_real_person(self) -> bool:
+        paths = [*self._files("recordings", ".bdf"), *self._files("models", ".onnx")]
+        board = Settings(self.path).board.get("name", SIMULATED_BOARD)
+        has_parted = (self.path / SIMULATED_FILE_NAME).exists()
+        return has_parted or board != SIMULATED_BOARD or not all(map(_is_simulated, paths))
 
     def _files(self, subfolder: str, suffix: str) -> list[Path]:
         paths = (self.path / subfolder).glob("[!.]*")  # a draft's name begins with a dot
@@ -154,15 +181,6 @@ class Folder:
         return self._read[key]
 
 
-def _attempt(line: bytes) -> Attempt | None:
-    try:
-        values = json.loads(line)
-        attempt = Attempt(*(field.type(values[field.name]) for field in fields(Attempt)))  # type: ignore[operator]
-    except (ArithmeticError, LookupError, RecursionError, TypeError, ValueError):
-        return None
-    return attempt if 0 <= attempt.rest_s < np.inf else None
-
-
 def _made_at(path: Path) -> str:
     """Return a file's date and time: by its name if that has them, since copying loses its own."""
     if found := re.match(r"(\d{4}-\d\d-\d\d)_(\d\d)-(\d\d)-(\d\d)", path.name):
@@ -176,16 +194,29 @@ def _is_simulated(path: Path) -> bool:
 
 def _saved_model(path: Path) -> SavedModel:
     card = read_model(path).card
-    return SavedModel(path, _made_at(path), card, stored_verdict(card))
+    score = stored_score(card)
+    questions = score and score.uses["questions"]
+    question_grade = questions["grade"] if questions else None
+    return SavedModel(path, _made_at(path), card, score, stored_verdict(card).grade, question_grade)
 
 
 def _saved_run(path: Path) -> SavedRun:
     recording = RecordingFile(path, Hints()).load().recording
     rate, known = recording.sampling_rate, np.isfinite(recording.samples_uv[0])
-    trials = Counter(
+    labels = [
         cue.label
         for cue in recording.cues
         if known[round(cue.onset_s * rate) : round(cue.end_s * rate)].sum()
         >= _WHOLE_SHARE * cue.duration_s * rate
+    ]
+    rounds = [label for label in labels if label.startswith(DECODED_PREFIX)]
+    return SavedRun(
+        path,
+        _made_at(path),
+        recording.channels,
+        rate,
+        recording.duration_s,
+        Counter(labels) - Counter(rounds),
+        Counter(label.removeprefix(DECODED_PREFIX) for label in rounds if label != UNKNOWN_ROUND),
+        fingerprint(recording),
     )
-    return SavedRun(path, _made_at(path), recording.channels, rate, trials, fingerprint(recording))

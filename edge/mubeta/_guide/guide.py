@@ -1,58 +1,39 @@
 """Leading a person from step to step, with one board after another."""
 
 import logging
-import re
 import threading
 import time
-from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing
 from typing import Any
 
 import numpy as np
 
+from mubeta._advice import for_page
 from mubeta._arrays import Floats
 from mubeta._boards.board import SHORT_READ_S, Board
 from mubeta._errors import InputError
 from mubeta._guide.calibration import CalibrationStep
-from mubeta._guide.folder import Folder
+from mubeta._guide.folder import SIMULATED_BOARD, Folder
 from mubeta._guide.practice import PracticeStep
+from mubeta._guide.progress import ProgressStep
+from mubeta._guide.questions import QuestionsStep
 from mubeta._guide.session import Session, Step
 from mubeta._guide.setting_up import BoardStep, ElectrodesStep, LearnStep, connect
+from mubeta._guide.settings import Settings
 from mubeta._guide.today import TodayStep
 from mubeta._guide.use import UseStep
 from mubeta._live.loop import Listener, stream
-from mubeta._web.page import Page
-from mubeta._web.panels import Panel, State
+from mubeta._web.page import Page, Problem
+from mubeta._web.panels import Panel
 from mubeta._web.server import PageServer
+from mubeta._web.views import GuideView
 
 _log = logging.getLogger(__name__)
 
-STEPS = (BoardStep, ElectrodesStep, LearnStep, CalibrationStep, PracticeStep, TodayStep, UseStep)
-
-
-_ADVICE_KEYS = {"advice", "electrode_faults", "problem", "silence", "warnings", "why"}
-_REWORDINGS = {
-    r"Try it live with `mubeta run`\.": "",
-    r"Check the electrodes with `mubeta check`": "Check the electrodes",
-    r"(see|with) `mubeta check`": r"\1 the step Electrodes",
-    r"fit the model (to today )?with `mubeta tune`|use `mubeta tune`": "tune in the step Today",
-    r"Record five of each with `mubeta record`": "Try again",
-    r"a run of `mubeta record`": "a new run",
-    r"`mubeta info MODEL`": "The step Calibrate",
-    r", and train on all the runs together": "",
-    r"train a single switch, with --classes (\S+),rest": r"choose \1 alone in the step Learn",
-    r", or leave a class out with --classes": "",
-    r"A lower --threshold": "A lower threshold",
-    r"--threshold": "the threshold",
-    r"try --gain (\d+)": r"set the gain to \1 in the step Board",
-    r"Plug it in, or name its port with --port": "Plug it in, and try again",
-    r"Choose one with --port": "Choose its port",
-    r"[Uu]se --board (\w+)": r"Choose \1",
-    r"Name them in order with --montage": "Name them under Wiring",
-    r"or else use --montage (\S+)": r"or else name them under Wiring in this order: \1",
-    r"--montage names": "The wiring names",
-    r"--(keys|serial|gpio|mqtt)\b": r"the \1 output",
-}
+STEPS = (
+    *(BoardStep, ElectrodesStep, LearnStep, CalibrationStep, PracticeStep),
+    *(TodayStep, UseStep, QuestionsStep, ProgressStep),
+)
 
 
 def guide(
@@ -60,10 +41,9 @@ def guide(
 ) -> None:
     """Serve the steps until `stop` is set, beginning with the board `wanted`, if any."""
     while True:
-        board, problem = _connected(folder, wanted)
-        session = Session(folder, board, wanted if problem else folder.settings.board)
-        with board, closing(Guide(session, problem)) as steps:
-            page = _GuidePage(server, board, steps)
+        session, problem = open_session(folder, wanted)
+        with session.board as board, closing(Guide(session, problem)) as steps:
+            page = GuidePage(server, steps)
             stream(board, [steps, page], stop)
             if stop.is_set():
                 page.close()
@@ -71,19 +51,21 @@ def guide(
         wanted = session.next_board or {}  # none once a file has been played to its end
 
 
-def _connected(folder: Folder, wanted: dict[str, Any]) -> tuple[Board, str]:
-    """Return the board; or else a stand-in, and why."""
-    if not wanted:
-        return _NoBoard(), ""
+def open_session(folder: Folder, wanted: dict[str, Any]) -> tuple[Session, str]:
+    """Return a session on the board; or else one on a stand-in, and why."""
     board: Board = _NoBoard()
     try:
-        board, settings = connect(wanted)
-        folder.settings.change(board=settings)
+        if wanted:
+            board, settings = connect(wanted)
+            folder = folder.of_person(simulated=settings["name"] == SIMULATED_BOARD)
+            folder.settings.change(board=settings)
+        return Session(folder, board, Settings(folder.path).board), ""
     except (InputError, OSError) as error:
         board.close()
+        if not wanted:
+            raise
         _log.warning("%s", error)
-        return _NoBoard(), str(error)
-    return board, ""
+        return Session(folder, _NoBoard(), wanted), for_page(error)
 
 
 class Guide(Listener, Panel):
@@ -92,53 +74,56 @@ class Guide(Listener, Panel):
     name = "guide"
 
     def __init__(self, session: Session, problem: str) -> None:
-        self.session = session
+        self.session, self.problem = session, Problem(problem)
         self._steps: dict[str, Step] = {kind.name: kind(session) for kind in STEPS}
         self.step = self._steps[ElectrodesStep.name if session.board.channels else BoardStep.name]
         self.step.enter(at_once=False)
-        self._problem = problem
-        self._failed_action: object = None
+        with self.problem.showing():
+            session.learning.train_if_due()
 
     def close(self) -> None:
-        with self.showing_problems(None):
+        with self.problem.showing():
             self.step.leave()
-        for step in self._steps.values():
-            step.close()
+        self.session.learning.close()
 
     def n_wanted(self) -> int | None:
         decoding = self.session.decoding
         return self.step.n_wanted() or (decoding.n_wanted() if decoding else None)
 
     def board_changed(self, *, connected: bool) -> None:
-        with self.showing_problems(None):
+        with self.problem.showing():
             for listener in self._listeners():
                 listener.board_changed(connected=connected)
 
     def take(self, samples_uv: Floats) -> None:
         for listener in self._listeners():
-            with self.showing_problems(None):
+            with self.problem.showing():
                 listener.take(samples_uv)
+        if not self.step.is_cueing:
+            with self.problem.showing():
+                if self.session.follow_models() and not self.session.decoding:
+                    self.session.learning.train_if_due()  # on a run that came meanwhile
         self.move_on()
 
-    def obey(self, action: object, value: object) -> None:
-        if action == "go" and isinstance(value, str) and value in self._steps:
-            self.session.look_for_models()
-            if self._is_open(self._steps[value]):
-                self.session.next_step, self.session.notice = (value, False), ""
+    def obey(self, action: str, value: Any) -> None:
+        if action == "go" and value in self._steps:
+            self.session.follow_models(at_once=True)
+            if not self._steps[value].is_open:
+                raise InputError("That step needs a board and a model that suit it.")
+            self.session.next_step, self.session.notice = (value, False), ""
 
-    def state(self) -> State:
+    def state(self) -> GuideView:
         return {
             "step": self.step.name,
             "steps": [
-                {"name": step.name, "title": step.title, "open": self._is_open(step)}
+                {"name": step.name, "title": step.title, "open": step.is_open}
                 for step in self._steps.values()
             ],
             "cueing": self.step.is_cueing,
             "connecting": self.session.next_board is not None,
-            "problem": self._problem,
             "notice": self.session.notice,
             "folder": str(self.session.folder.path),
-            "simulated": self.session.simulated,
+            "simulated": self.session.folder.simulated,
         }
 
     def move_on(self) -> None:
@@ -146,60 +131,42 @@ class Guide(Listener, Panel):
         self.finished = session.next_board is not None
         if session.next_step is None:
             return
-        (name, at_once), self._problem = session.next_step, ""
-        with self.showing_problems(None):
+        (name, at_once), self.problem.text = session.next_step, ""
+        with self.problem.showing():
             self.step.leave()
         self.step, session.next_step = self._steps[name], None
-        decoding = session.decoding
-        if decoding and not (
-            self.step.keeps_baseline and (at_once or not decoding.decoder.baseline_left_s)
-        ):
+        decoder = session.decoding.decoder if session.decoding else None
+        has_baseline = decoder and decoder.has_baseline and not decoder.baseline_left_s
+        if not (self.step.needs_model and (at_once or has_baseline)):
             session.decoding = None  # the headset may be moved, or another model chosen
+        with self.problem.showing():
+            session.follow_models(at_once=True)
+            session.learning.train_if_due()
         try:
             self.step.prepare()
         except (InputError, OSError) as error:
-            self.step, self._problem = self._steps[ElectrodesStep.name], str(error)
-        with self.showing_problems(None):
+            self.step, self.problem.text = self._steps[ElectrodesStep.name], for_page(error)
+        with self.problem.showing():
             self.step.enter(at_once=at_once)
-
-    @contextmanager
-    def showing_problems(self, action: object) -> Iterator[None]:
-        """Show an error on the page, until the same action succeeds or the step is left."""
-        if action is not None and self._failed_action in (action, None):
-            self._problem = ""
-        try:
-            yield
-        except (InputError, OSError) as error:
-            if str(error) != self._problem:
-                _log.warning("%s", error)
-            self._problem, self._failed_action = str(error), action
-
-    def _is_open(self, step: Step) -> bool:
-        has = {"": True, "board": self.session.board.channels, "model": self.session.models}
-        return bool(has[step.needs])
 
     def _listeners(self) -> list[Listener]:
         session = self.session
         return [session.watch, *([session.decoding] if session.decoding else []), self.step]
 
 
-class _GuidePage(Page):
+class GuidePage(Page):
     """The page, whose panels are those of the current step."""
 
-    def __init__(self, server: PageServer, board: Board, steps: Guide) -> None:
-        super().__init__(server, board, [steps])
+    def __init__(self, server: PageServer, steps: Guide) -> None:
+        super().__init__(server, steps.session.board, [steps], steps.problem)
         self._guide = steps
 
     def panels(self) -> list[Panel]:
-        return [self._guide, *self._guide.step.panels()]
+        return [self._guide, self._guide.session, *self._guide.step.panels()]
 
-    def obey(self, action: object, value: object) -> None:
-        with self._guide.showing_problems(action):
-            super().obey(action, value)
+    def obey(self, action: str, value: Any) -> None:
+        super().obey(action, value)
         self._guide.move_on()
-
-    def states(self) -> State:
-        return for_the_page(super().states())
 
 
 class _NoBoard(Board):
@@ -211,16 +178,3 @@ class _NoBoard(Board):
 
     def close(self) -> None:
         pass
-
-
-def for_the_page(state: Any, *, is_advice: bool = False) -> Any:
-    """Reword the advice within a panel's state. Names are left as they are."""
-    if isinstance(state, dict):
-        return {key: for_the_page(v, is_advice=key in _ADVICE_KEYS) for key, v in state.items()}
-    if isinstance(state, list):
-        return [for_the_page(each, is_advice=is_advice) for each in state]
-    if is_advice and isinstance(state, str) and state:
-        for pattern, words in _REWORDINGS.items():
-            state = re.sub(pattern, words, state)
-        return state[:1].upper() + state[1:] if state.startswith("the ") else state
-    return state

@@ -1,18 +1,21 @@
-"""Training or tuning, as the command itself in a process of its own.
+"""Training or tuning in a process of its own, which reports JSON events.
 
-The loop then never waits, and the trainer's libraries stay out of the live process.
+The loop then never waits, and the trainer's libraries stay out of the live process. The process is
+`_cli/guide_job.py`, which describes the events, and the work itself is in `tasks.py`.
 """
 
 import importlib.util
-import os
+import json
 import subprocess
 import sys
 import threading
 import time
+from contextlib import suppress
 from pathlib import Path
+from typing import IO, Any, cast
 
 from mubeta._errors import InputError
-from mubeta._progress import ProgressReport
+from mubeta._web.views import JobView
 
 
 def can_train() -> bool:
@@ -20,60 +23,66 @@ def can_train() -> bool:
 
 
 class Job:
-    """Runs `mubeta WORDS -o OUTPUT`.
+    """Calls the function `task` of tasks.py, which makes the model `output`.
 
     Attributes
     ----------
     warnings : list of str
+        In the page's wording.
     """
 
-    def __init__(self, words: list[str | Path], output: Path) -> None:
+    def __init__(self, task: str, output: Path, **arguments: object) -> None:
         self.output = output
         self.warnings: list[str] = []
-        self._lines: list[str] = []
-        self._marks: list[tuple[float, ProgressReport]] = []
+        self._last_event: dict[str, Any] = {"event": "error", "text": "The process was stopped."}
+        self._shares: list[tuple[float, float]] = []  # each with its time
         self._process = subprocess.Popen(
-            [sys.executable, "-P", "-m", "mubeta", *words, "-o", output],
-            stdin=subprocess.DEVNULL,
+            [sys.executable, "-P", "-m", "mubeta._cli.guide_job"],
+            stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
-            stderr=subprocess.STDOUT,
-            env=os.environ | {"PYTHONIOENCODING": "utf-8"},
-            encoding="utf-8",
-            errors="replace",
+            start_new_session=True,  # Ctrl-C is for the parent, whose end closes the input
+            creationflags=getattr(subprocess, "BELOW_NORMAL_PRIORITY_CLASS", 0),
         )
-        self._reader = threading.Thread(target=self._read, name="job", daemon=True)
+        order = json.dumps({"task": task, "output": output, **arguments}, default=str)
+        self._reader = threading.Thread(target=self._talk, args=[order], name="job", daemon=True)
         self._reader.start()
 
     @property
     def is_over(self) -> bool:
         return not self._reader.is_alive()
 
-    def progress(self) -> dict[str, float | None]:
+    def progress(self) -> JobView:
         """Return the share that is done, and the seconds left once they can be told."""
-        if len(marks := self._marks[:]) < 2:
+        if len(shares := self._shares[:]) < 2 or not shares[-1][1]:
             return {"share": None, "left_s": None}
-        (start_s, _), (latest_s, latest) = marks[0], marks[-1]
-        share = latest.n_done / latest.n_steps
+        (start_s, _), (latest_s, share) = shares[0], shares[-1]
         end_s = start_s + (latest_s - start_s) / share
         return {"share": share, "left_s": max(end_s - time.monotonic(), 0)}
 
-    def result(self) -> str:
-        """Return what it printed, or raise why it failed."""
-        if self._process.returncode:
-            reason = (self._lines or ["It was stopped."])[-1].removeprefix("error: ")
+    def result(self) -> Any:
+        """Return what the task returned, or raise why it failed."""
+        if self._last_event["event"] == "error":
+            reason = self._last_event["text"]
             raise InputError(f"No model was made. {reason} Your recordings are safe.")
-        return "\n".join(self._lines)
+        return self._last_event["result"]
 
     def close(self) -> None:
         self._process.terminate()
         self._reader.join()
 
-    def _read(self) -> None:
-        with self._process as process:
-            for line in map(str.rstrip, process.stdout or ()):
-                if report := ProgressReport.from_line(line):
-                    self._marks.append((time.monotonic(), report))
-                elif line.startswith("warning: "):
-                    self.warnings.append(line.removeprefix("warning: "))
-                else:
-                    self._lines.append(line)
+    def _talk(self, order: str) -> None:
+        with suppress(OSError), self._process as process:
+            orders = cast(IO[bytes], process.stdin)
+            orders.write(order.encode() + b"\n")
+            orders.flush()
+            for line in cast(IO[bytes], process.stdout):
+                with suppress(ValueError):  # the last line of a process that was stopped
+                    self._take(json.loads(line))
+
+    def _take(self, event: dict[str, Any]) -> None:
+        if event["event"] == "progress":
+            self._shares.append((time.monotonic(), event["share"]))
+        elif event["event"] == "warning":
+            self.warnings.append(event["text"])
+        else:
+            self._last_event = event

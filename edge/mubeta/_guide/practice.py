@@ -1,26 +1,25 @@
 """Practising commands: hits, wrong ones and false ones, with a history over the days."""
 
-import itertools
-import time
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from mubeta._advice import for_page
 from mubeta._arrays import Floats
-from mubeta._guide.folder import Attempt
-from mubeta._guide.session import CuedStep
+from mubeta._guide.journal import Attempt
+from mubeta._guide.progress import ProgressStep, practice_totals
+from mubeta._guide.session import CuedStep, Session
 from mubeta._live.cued_run import CuedRun
 from mubeta._live.protocol import Protocol
 from mubeta._live.wiring_check import WiringCheck
 from mubeta._recordings.recording import BASELINE_S, REST, Cue
 from mubeta._scoring.outcomes import EARLIEST_COMMAND_S, LATEST_COMMAND_S, idle_mask
-from mubeta._web.panels import State
+from mubeta._web.panels import Panel
+from mubeta._web.views import HistoryView, StageWords
 
 TRIALS_A_ROUND = 12
 TIMING = Protocol(trial_s=6.0, pause_s=(4.0, 6.0))  # time for a command, and for a false one
-_MOST_DAYS = 30
 _REMARKS = {"hit": "Hit", "wrong": "Wrong command", "miss": "Missed", "false": "False command"}
 
 
@@ -49,14 +48,21 @@ class TrialScorer:
 
 
 class PracticeStep(CuedStep):
-    name, title, kind, needs, keeps_baseline = "history", "Practise", "practice", "model", True
+    name, title, kind, needs_model = "history", "Practise", "practice", True
 
     _scorer: TrialScorer | None = None
     _round: Sequence[Attempt] = ()
 
+    def __init__(self, session: Session) -> None:
+        super().__init__(session)
+        self._progress = ProgressStep(session)
+
+    def panels(self) -> list[Panel]:
+        return super().panels() + [self._progress] * (not self.is_cueing)
+
     def prepare(self) -> None:
-        self._history = self.session.folder.history(simulated=self.session.simulated)
-        self._days, self._wiring = _by_day(self._history), WiringCheck()
+        self._wiring = WiringCheck()
+        self._progress.prepare()
         super().prepare()
 
     def plan(self) -> tuple[Sequence[str], int, Protocol]:
@@ -64,19 +70,19 @@ class PracticeStep(CuedStep):
         timing = replace(TIMING, baseline_s=BASELINE_S * self.session.lacks_baseline)
         return classes, max(TRIALS_A_ROUND // len(classes), 3), timing
 
-    def words(self) -> State:
+    def words(self) -> StageWords:
         advice = (
             "Hold each thought until its command comes, and think of nothing in between. "
             "The outputs are paused."
         )
         return {
-            "ready": ["Practise your commands", advice],
+            "ready": ("Practise your commands", advice),
             "buttons": {"ready": "Practise again" if self._round else "Start", "stop": "Stop"},
         }
 
-    def state(self) -> State:
-        totals = _totals(self._round) if self._round else None
-        return {"round": totals, "days": self._days, "advice": self._wiring.advice}
+    def state(self) -> HistoryView:
+        totals = practice_totals(self._round) if self._round else None
+        return {"round": totals, "advice": for_page(self._wiring.advice)}
 
     def began(self) -> None:
         decoding = self.session.decoded()
@@ -86,7 +92,7 @@ class PracticeStep(CuedStep):
 
     def ended(self, run: CuedRun) -> None:
         self._settle(run)
-        self._days = _by_day(self._history)
+        self._progress.prepare()
         outcomes = [attempt.outcome for attempt in self._round if attempt.outcome != REST]
         model, n_hits = self.session.decoded().decoder.model, outcomes.count("hit")
         self._wiring.begin(model, run.recorder, n_hits=n_hits, n_trials=len(outcomes))
@@ -97,6 +103,9 @@ class PracticeStep(CuedStep):
         if run.cue and run.phase == "trial" and (not self._scorer or self._scorer.cue != run.cue):
             self._settle(run)
             self._scorer, self.remark = TrialScorer(run.cue, card.window_s), ""
+        if run.failed_electrodes:  # what follows is no measure of the person
+            self._settle(run)
+            self.remark = ""
         self.feedback = None if run.label in (None, REST) else self.feedback
         for decision in decoding.fresh if self._scorer else ():
             assert self._scorer
@@ -111,42 +120,20 @@ class PracticeStep(CuedStep):
         super().take(samples_uv)
 
     def _settle(self, run: CuedRun) -> None:
-        """Put the last trial into the history, unless it was cut short."""
+        """Put the last trial into the history, unless it was cut short before any command."""
         scorer, self._scorer = self._scorer, None
         is_whole, self._n_completed = (
             run.completed.total() > self._n_completed,
             run.completed.total(),
         )
-        if scorer and scorer.outcome and is_whole:
+        if scorer and scorer.outcome and (is_whole or scorer.outcome in ("hit", "wrong")):
             attempt = Attempt(
-                time.strftime("%Y-%m-%d %H:%M:%S"),
-                run.recorder.path.name,
-                self.session.settings.model or "",
-                scorer.cue.label,
-                scorer.outcome,
-                scorer.n_false,
-                round(scorer.rest_s, 1),
+                recording=run.recorder.path.name,
+                model=self.session.settings.model or "",
+                cue=scorer.cue.label,
+                outcome=scorer.outcome,
+                n_false=scorer.n_false,
+                rest_s=round(scorer.rest_s, 1),
             )
             self._round = [*self._round, attempt]
-            self._history.append(attempt)
-            self.session.folder.add_to_history(attempt)
-
-
-def _by_day(history: Sequence[Attempt]) -> list[State]:
-    """Return the totals of the last days, newest first."""
-    in_order = sorted(history, key=lambda attempt: attempt.time, reverse=True)
-    days = itertools.groupby(in_order, key=lambda attempt: attempt.time[:10])
-    return [
-        {"day": day} | _totals(list(those)) for day, those in itertools.islice(days, _MOST_DAYS)
-    ]
-
-
-def _totals(attempts: Sequence[Attempt]) -> State:
-    outcomes = Counter(attempt.outcome for attempt in attempts)
-    return {
-        "n_attempts": outcomes["hit"] + outcomes["wrong"] + outcomes["miss"],
-        "n_hits": outcomes["hit"],
-        "n_wrong": outcomes["wrong"],
-        "n_false": sum(attempt.n_false for attempt in attempts),
-        "rest_s": round(sum(attempt.rest_s for attempt in attempts), 1),
-    }
+            self.session.folder.practice.add(attempt)

@@ -1,38 +1,39 @@
 """What the steps share while one board is open, and what a step is."""
 
+import time
 from collections.abc import Sequence
 from typing import Any, ClassVar
 
 from mubeta._arrays import Floats
 from mubeta._boards.board import Board
-from mubeta._boards.simulated import SimulatedBoard
 from mubeta._decoding.core import DecoderCore
-from mubeta._decoding.inputs import rows_for
 from mubeta._errors import InputError
 from mubeta._guide.folder import Folder, SavedModel
+from mubeta._guide.learning import Learning
+from mubeta._guide.model_in_use import ModelInUse
 from mubeta._live.cued_run import CuedRun
 from mubeta._live.decoding import Decoding
 from mubeta._live.electrodes import ElectrodeWatch
 from mubeta._live.loop import Listener
 from mubeta._live.protocol import Protocol
 from mubeta._live.recorder import Recorder
-from mubeta._model.card import ModelCard
 from mubeta._model.file import read_model
 from mubeta._tuning.handover import for_tuned_model
-from mubeta._web.panels import Panel, State, obey_for_trials, trials_state
+from mubeta._web.panels import Panel, obey_for_trials, trials_state
+from mubeta._web.views import ModelInUseView, StageView, StageWords
+
+_LOOK_S = 1.0
 
 
-class Session:
-    """A person's folder with their board.
+class Session(Panel):
+    """A person's folder with their board. As a panel, it shows the model in use above each step.
 
     Attributes
     ----------
     asked_for : dict
-        The settings of the board that is open, or that failed to open.
-    models : list of SavedModel
-        Those that fit the board, oldest first.
+        The settings of the real board that is open, that failed to open, or that was saved.
     decoding : Decoding or None
-        Of the chosen model. It runs on from one step to the next, and so does its baseline.
+        Of the model in use. It runs on from one step to the next, and so does its baseline.
     notice : str
         News to show until the person goes to another step.
     next_board : dict or None
@@ -41,49 +42,60 @@ class Session:
         A step sets this to move on; with True, the next begins at once.
     """
 
+    name = "model"
+
     def __init__(self, folder: Folder, board: Board, asked_for: dict[str, Any]) -> None:
         self.asked_for = asked_for
         self.folder, self.settings, self.board = folder, folder.settings, board
-        self.simulated = isinstance(board, SimulatedBoard)
         self.watch = ElectrodeWatch(board)
+        self.in_use = ModelInUse(folder, board)
+        self.learning = Learning(folder, board, self.in_use)
         self.decoding: Decoding | None = None
         self.next_board: dict[str, Any] | None = None
         self.next_step: tuple[str, bool] | None = None
-        self.notice = ""
-        self.look_for_models()
+        self.notice, self._look_at_s = "", 0.0
 
     @property
     def model(self) -> SavedModel | None:
-        return self.folder.chosen(self.models)
+        return self.in_use.current
 
     @property
     def lacks_baseline(self) -> bool:
         decoder = self.decoded().decoder
         return decoder.takes_baseline and not decoder.has_baseline
 
-    def look_for_models(self) -> None:
-        models = self.folder.models(simulated=self.simulated)
-        self.models = [m for m in models if self._fits(m.card)]
+    @property
+    def live_step(self) -> str:
+        """The step that the model in use is best at."""
+        model = self.model
+        return "ask" if model and model.can_answer and not model.can_switch else "use"
 
-    def _fits(self, card: ModelCard) -> bool:
-        try:
-            rows_for(card, self.board.channels, self.board.sampling_rate, source=self.board.name)
-        except InputError:
-            return False
-        return True
+    def follow_models(self, *, at_once: bool = False) -> bool:
+        """Take in new models and edited settings, and return whether training has just ended.
+
+        The model in use never changes while it is being decoded.
+        """
+        has_finished = self.learning.has_finished()
+        if has_finished and self.decoding:
+            self.in_use.look()
+        elif not self.decoding and (has_finished or at_once or time.monotonic() > self._look_at_s):
+            self._look_at_s = time.monotonic() + _LOOK_S
+            self.settings.reload()
+            self.in_use.review()
+        return has_finished
 
     def decoded(self) -> Decoding:
         """Return the decoding, and start it if need be, with no baseline yet."""
         return self.decoding or self.decode(baseline_s=0)
 
     def decode(self, *, baseline_s: float, is_tuned: bool = False) -> Decoding:
-        """Start the chosen model afresh.
+        """Start the model in use afresh.
 
         If the model `is_tuned` from the one being decoded, it takes over any baseline of that one.
         """
         if (model := self.model) is None:
             raise InputError("There is no model for this board yet. Calibrate first.")
-        self.folder.choose(model)
+        self.in_use.choose(model, "by_hand")  # so that the threshold in the settings is its own
         decoder = DecoderCore(
             read_model(model.path), threshold=self.settings.threshold, baseline_s=baseline_s
         )
@@ -92,16 +104,44 @@ class Session:
         self.decoding = Decoding(decoder, self.board)
         return self.decoding
 
+    def state(self) -> ModelInUseView:
+        return {
+            "model": self.in_use.view(self.model) if self.model else None,
+            "why": self.in_use.why,
+            "news": "A new model is being trained." if self.learning.job else self.in_use.news,
+            "set_aside": self._set_aside() if self.board.channels else "",
+        }
+
+    def obey(self, action: str, value: Any) -> None:
+        pass
+
+    def _set_aside(self) -> str:
+        """Say which files do not fit the board, unless the person has moved on from them."""
+        runs, models = self.learning.unfitting, self.in_use.unfitting
+        if not (runs or models) or (self.model and self.learning.runs):
+            return ""
+        theirs = runs[-1].channels if runs else models[-1].card.channels
+        places = ", ".join(name for name in theirs if name not in self.board.channels)
+        return (
+            f"Earlier runs ({len(runs)}) and models ({len(models)}) are not used, since they were "
+            f"made with {f'electrodes at {places}' if places else 'another order or rate'}. They "
+            "are still in the folder, and come back with that board and those places."
+        )
+
 
 class Step(Listener, Panel):
     """One screen of the page. Only the current step gets samples and requests."""
 
     title: ClassVar[str]
-    needs: ClassVar[str] = "board"  # or "model", or nothing
-    keeps_baseline: ClassVar[bool] = False
+    needs_model: ClassVar[bool] = False  # such a step decodes, and keeps the last step's baseline
 
     def __init__(self, session: Session) -> None:
         self.session = session
+
+    @property
+    def is_open(self) -> bool:
+        """Whether the person can go to this step."""
+        return bool(self.session.model if self.needs_model else self.session.board.channels)
 
     @property
     def is_cueing(self) -> bool:
@@ -113,18 +153,16 @@ class Step(Listener, Panel):
 
     def prepare(self) -> None:
         """Do what the step cannot be shown without."""
-        if self.needs == "model":
+        if self.needs_model:
             self.session.decoded()
 
     def enter(self, *, at_once: bool) -> None: ...
 
     def leave(self) -> None: ...
 
-    def close(self) -> None: ...
-
     def take(self, samples_uv: Floats) -> None: ...
 
-    def obey(self, action: object, value: object) -> None: ...
+    def obey(self, action: str, value: Any) -> None: ...
 
 
 class CuedStep(Step):
@@ -153,8 +191,7 @@ class CuedStep(Step):
         """Return the next run's classes, trials of each, and timing."""
         raise NotImplementedError
 
-    def words(self) -> State:
-        """Return the headings and texts by phase, and under "buttons" their labels by action."""
+    def words(self) -> StageWords:
         raise NotImplementedError
 
     def began(self) -> None: ...
@@ -178,11 +215,12 @@ class CuedStep(Step):
         self.run.board_changed(connected=connected)
 
     def take(self, samples_uv: Floats) -> None:
+        self.run.follow_electrodes(self.session.watch.dead)
         self.run.take(samples_uv)
         if self.run.phase == "ended":
             self.end_run()
 
-    def obey_on_stage(self, action: object, value: object) -> None:
+    def obey_on_stage(self, action: str, value: Any) -> None:
         if action == "resume" and not self.is_cueing:
             self.preview()
             self.began()
@@ -197,7 +235,9 @@ class CuedStep(Step):
         self.run = self._new_run()
 
     def end_run(self) -> None:
-        run, was_cueing = self.run, self.is_cueing
+        run, was_cueing, decoding = self.run, self.is_cueing, self.session.decoding
+        if decoding and run.phase == "baseline":  # a part of a baseline must not be trusted
+            self.session.decode(baseline_s=0)
         self.feedback, self.remark = None, ""
         run.end()
         try:
@@ -209,7 +249,7 @@ class CuedStep(Step):
 
     def _new_run(self) -> CuedRun:
         session = self.session
-        path = session.folder.new_recording(self.kind, simulated=session.simulated)
+        path = session.folder.new_recording(self.kind)
         return CuedRun(session.board, Recorder(path, session.board), *self.plan())
 
 
@@ -219,9 +259,10 @@ class _Stage(Panel):
     def __init__(self, step: CuedStep) -> None:
         self._step = step
 
-    def state(self) -> State:
+    def state(self) -> StageView:
         step = self._step
-        return trials_state(step.run) | {
+        return {
+            **trials_state(step.run),
             "words": step.words(),
             "feedback": step.feedback,
             "remark": step.remark,
@@ -229,5 +270,5 @@ class _Stage(Panel):
             "bad_electrodes": [each.name for each in step.session.watch.bad],
         }
 
-    def obey(self, action: object, value: object) -> None:
+    def obey(self, action: str, value: Any) -> None:
         self._step.obey_on_stage(action, value)

@@ -3,6 +3,7 @@
 import time
 from typing import Any
 
+from mubeta._advice import for_page
 from mubeta._arrays import Floats
 from mubeta._boards.board import Board
 from mubeta._boards.cyton import DaisyFittedError
@@ -14,7 +15,8 @@ from mubeta._headsets import HEADSETS, USUAL_GAIN
 from mubeta._live.checkup import Checkup
 from mubeta._live.protocol import instruction
 from mubeta._montage import PLACES, apply_montage, is_unnamed, position
-from mubeta._web.panels import ElectrodesPanel, Panel, State
+from mubeta._web.panels import ElectrodesPanel, Panel
+from mubeta._web.views import ConnectView, LearnView, WiringView
 
 # What the page may open. Other boards, and ports that are not listed, are for the settings file.
 BOARDS = {
@@ -25,7 +27,8 @@ BOARDS = {
     "lsl": "An LSL stream",
     "simulated": "No headset: a simulated person",
 }
-MOVEMENTS = {"right": "Right hand", "left": "Left hand", "feet": "Feet", "hands": "Both hands"}
+# In the order in which they are suggested. docs/start.md gives the reason.
+MOVEMENTS = {"hands": "Both hands", "feet": "Feet", "right": "Right hand", "left": "Left hand"}
 _DONGLES = {CYTON_DONGLE.usb_id: "cyton", GANGLION_DONGLE.usb_id: "ganglion"}
 _LOOK_S = 1.0
 
@@ -44,7 +47,11 @@ def connect(wanted: dict[str, Any]) -> tuple[Board, dict[str, Any]]:
 
 
 class BoardStep(Step):
-    name, title, needs = "connect", "Board", ""
+    name, title = "connect", "Board"
+
+    @property
+    def is_open(self) -> bool:
+        return True
 
     def enter(self, *, at_once: bool) -> None:
         self._look()
@@ -53,7 +60,7 @@ class BoardStep(Step):
         if time.monotonic() > self._look_at_s:
             self._look()
 
-    def state(self) -> State:
+    def state(self) -> ConnectView:
         saved = self.session.asked_for
         found = [kind for port in self._ports.values() if (kind := _DONGLES.get(port.usb_id))]
         own = {} if self._saved_kind in (None, *BOARDS) else {saved["name"]: saved["name"]}
@@ -68,11 +75,11 @@ class BoardStep(Step):
             "gain": saved.get("gain", USUAL_GAIN),
         }
 
-    def obey(self, action: object, value: object) -> None:
-        if action != "connect" or not isinstance(value, dict):
+    def obey(self, action: str, value: Any) -> None:
+        if action != "connect":
             return
         saved = self.session.asked_for
-        name, port, gain = value.get("name"), value.get("port") or None, value.get("gain")
+        name, port, gain = value["name"], value["port"] or None, value["gain"]
         if name not in [*BOARDS, self._saved_kind or "cyton"]:
             raise InputError("That board cannot be chosen here. Name it in the settings file.")
         if port not in [None, saved.get("port"), *self._ports]:
@@ -108,8 +115,8 @@ class ElectrodesStep(Step):
     def take(self, samples_uv: Floats) -> None:
         self._checkup.take(samples_uv)
 
-    def state(self) -> State:
-        session = self.session
+    def state(self) -> WiringView:
+        session, model = self.session, self.session.model
         kind, channels = session.settings.board.get("name", ""), session.board.channels
         return {
             "inputs": [
@@ -118,15 +125,18 @@ class ElectrodesStep(Step):
             ],
             "clips": _clips(kind, len(channels)),
             "places": PLACES,
-            "first_time": not session.models,
-            "n_bad": len(session.watch.bad),
-            "next": "today" if session.model else "learn",
+            "unknown_places": [
+                name for name in channels if not (position(name) or is_unnamed(channels))
+            ],
+            "first_time": not model,
+            "faults": [f"{each.name}: {for_page(each.judge()[1])}" for each in session.watch.bad],
+            "next": "today" if model and model.works else "training" if model else "learn",
         }
 
-    def obey(self, action: object, value: object) -> None:
-        if action == "set_montage" and isinstance(value, list):
+    def obey(self, action: str, value: Any) -> None:
+        if action == "set_montage":
             settings = self.session.settings
-            if not all(isinstance(name, str) and name.strip() for name in value):
+            if not all(name.strip() for name in value):
                 raise InputError("An input has no place. Any name will do for an unused one.")
             montage = list(apply_montage(self.session.board.channels, value))
             settings.check(board={"montage": montage})
@@ -136,9 +146,9 @@ class ElectrodesStep(Step):
 class LearnStep(Step):
     name, title = "learn", "Learn"
 
-    def state(self) -> State:
+    def state(self) -> LearnView:
         commands = self.session.settings.commands
-        works = any(model.works for model in self.session.models)
+        works = any(model.works for model in self.session.in_use.models)
         return {
             "movements": [
                 {"label": label, "title": title, "instruction": instruction(label)}
@@ -148,9 +158,9 @@ class LearnStep(Step):
             "several": works or len(commands) > 1,
         }
 
-    def obey(self, action: object, value: object) -> None:
+    def obey(self, action: str, value: Any) -> None:
         settings = self.session.settings
-        if action == "set_commands" and isinstance(value, list):
+        if action == "set_commands":
             if not (chosen := [c for c in {*MOVEMENTS, *settings.commands} if c in value]):
                 raise InputError("No movement is chosen. Choose at least one.")
             settings.change(commands=sorted(chosen))

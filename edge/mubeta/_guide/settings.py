@@ -15,13 +15,14 @@ from mubeta._recordings.cues import tidy_label
 from mubeta._recordings.recording import REST
 
 FILE_NAME = "mubeta.toml"
+SIMULATED_FILE_NAME = "mubeta-simulated.toml"  # the simulated person's, beside a real person's
 VERSION = 1
 _MOST_BYTES = 2**20
 _NEW_FILE = f"""\
 # Your choices. `mubeta start` keeps them here, and `mubeta run` takes this folder for a model.
 # You may edit them: those under [board] and [outputs] are named after the options of `run`.
 version = {VERSION}
-commands = ["right"]
+commands = ["hands"]
 """
 
 
@@ -87,6 +88,8 @@ _RULES: dict[str, Any] = {
         "keys": _table_of(_TEXT, '{right = "space"}'),
         "gpio": _table_of(_one_of(tuple(range(LAST_PIN + 1))), "{right = 17}"),
         "pulse": _number(0.001, 60),
+        "hold": _Rule(lambda value: type(value) is bool, "true or false"),
+        "longest_hold": _number(0.1, 3600),
     },
 }
 
@@ -94,16 +97,20 @@ _RULES: dict[str, Any] = {
 class Settings:
     """The checked contents of a folder's settings file, which may be edited meanwhile."""
 
-    def __init__(self, folder: Path) -> None:
-        self.path = folder / FILE_NAME
-        self._values = self._parsed(self._text())
+    def __init__(self, folder: Path, name: str = FILE_NAME) -> None:
+        self.path = folder / name
+        self.reload()
 
     @classmethod
-    def made_if_missing(cls, folder: Path) -> "Settings":
-        if not (folder / FILE_NAME).exists():
-            with replacing(folder / FILE_NAME) as draft:
-                draft.write_text(_NEW_FILE, encoding="utf-8")
-        return cls(folder)
+    def made_if_missing(cls, folder: Path, name: str = FILE_NAME, text: str = "") -> "Settings":
+        if not (folder / name).exists():
+            with replacing(folder / name) as draft:
+                draft.write_text(text or _NEW_FILE, encoding="utf-8")
+        return cls(folder, name)
+
+    def reload(self) -> None:
+        """Take in whatever has been edited by hand."""
+        self._values = self._parsed(self.text())
 
     @property
     def commands(self) -> list[str]:
@@ -138,18 +145,15 @@ class Settings:
         import tomlkit  # which keeps the person's comments
 
         self.check(**{key: value for key, value in changes.items() if value is not None})
-        text = self._text()
+        text = self.text()
         old, document = self._parsed(text), tomlkit.parse(text)
         _edit(document, old, {key: v for key, v in (old | changes).items() if v is not None})
         values = self._parsed(new_text := tomlkit.dumps(document))
         if values != old:
-            (earlier := self.path.with_name("earlier-settings")).mkdir(exist_ok=True)
-            keep_copy(self.path, earlier)
-            with replacing(self.path) as draft:
-                draft.write_text(new_text, encoding="utf-8")
+            rewrite(self.path, new_text)
         self._values = values
 
-    def _text(self) -> str:
+    def text(self) -> str:
         try:
             with self.path.open(encoding="utf-8-sig") as file:
                 text = file.read(_MOST_BYTES + 1)
@@ -191,6 +195,14 @@ class Settings:
             elif isinstance(rule, dict) or not rule.allows(value):
                 wanted = f"a table, under [{key}]" if isinstance(rule, dict) else rule.wanted
                 raise InputError(f"{self.path}: {within}{key} must be {wanted}.")
+
+
+def rewrite(path: Path, text: str) -> None:
+    """Replace a file of the person's choices, and keep the earlier one."""
+    (earlier := path.with_name("earlier-settings")).mkdir(exist_ok=True)
+    keep_copy(path, earlier)
+    with replacing(path) as draft:
+        draft.write_text(text, encoding="utf-8")
 
 
 def output_options(outputs: Mapping[str, Any], classes: Sequence[str]) -> dict[str, str]:

@@ -1,6 +1,7 @@
 """The start of a later day: the baseline, an offer to tune, and then live."""
 
 from collections.abc import Sequence
+from typing import Any
 
 from mubeta._arrays import Floats
 from mubeta._errors import InputError
@@ -9,7 +10,8 @@ from mubeta._guide.session import CuedStep
 from mubeta._live import protocol
 from mubeta._live.cued_run import CuedRun
 from mubeta._recordings.recording import BASELINE_S
-from mubeta._web.panels import Panel, State
+from mubeta._web.panels import Panel
+from mubeta._web.views import StageWords, TodayView, TuningView
 
 TUNING_TRIALS = 5
 
@@ -20,50 +22,52 @@ class TodayStep(CuedStep):
     The tuned model then takes over that baseline, so that nobody sits through a second one.
     """
 
-    name, title, kind, needs, keeps_baseline = "today", "Today", "tuning", "model", True
+    name, title, kind, needs_model = "today", "Today", "tuning", True
 
     _job: Job | None = None
+    _tuning: TuningView | None = None
 
     def panels(self) -> list[Panel]:
-        return [self] if self._job else super().panels()
+        return [self] if self._job or self._tuning else super().panels()
 
     def leave(self) -> None:
-        self.close()
-        super().leave()
-
-    def close(self) -> None:
         if self._job:
             self._job.close()
-        self._job = None
+        self._job = self._tuning = None
+        super().leave()
 
     def plan(self) -> tuple[Sequence[str], int, protocol.Protocol]:
         return self.session.decoded().decoder.card.classes, TUNING_TRIALS, protocol.CALIBRATION
 
-    def words(self) -> State:
+    def words(self) -> StageWords:
         buttons = {"baseline": "Sit still", "stop": "Go live now" if self._has_rested else "Stop"}
-        words: State = {
-            "ready": [
+        words: StageWords = {
+            "ready": (
                 "Fit the model to today",
                 f"Sit still for {BASELINE_S:.0f} s, with your eyes open, and imagine nothing.",
-            ],
+            ),
             "buttons": buttons,
             "trials_optional": True,
         }
         if self._has_rested and not self.run.n_cues:
             offer = (
                 f"You can go live now. Or tune first, with {self.run.n_trials} trials in "
-                f"{round(self.run.run_left_s, -1):.0f} s: that can give more hits."
+                f"{round(self.run.run_left_s, -1):.0f} s: later models learn from them too."
             )
-            words["paused"], buttons["paused"] = ["The baseline is taken", offer], "Tune"
+            words["paused"], buttons["paused"] = ("The baseline is taken", offer), "Tune"
         return words
 
-    def state(self) -> State:
-        return {"job": self._job and self._job.progress()}
+    def state(self) -> TodayView:
+        return {"job": self._job.progress() if self._job else None, "tuning": self._tuning}
 
-    def obey_on_stage(self, action: object, value: object) -> None:
+    def obey(self, action: str, value: Any) -> None:
+        if action == "go_live" and self._tuning:
+            self.session.next_step = self.session.live_step, True
+
+    def obey_on_stage(self, action: str, value: Any) -> None:
         starts = action == "resume" and not self.is_cueing
         if action == "stop" and self._has_rested:
-            self.session.next_step = "use", True
+            self.session.next_step = self.session.live_step, True
         if starts or self.run.phase != "baseline" or action == "stop":
             super().obey_on_stage(action, value)
         if starts:
@@ -75,8 +79,8 @@ class TodayStep(CuedStep):
     def ended(self, run: CuedRun) -> None:
         session = self.session
         if run.completed.total() == run.n_trials and session.model and not session.next_step:
-            output = session.folder.new_model("tuned", simulated=session.simulated)
-            self._job = Job(["tune", session.model.path, run.recorder.path], output)
+            paths = {"model": session.model.path, "recording": run.recorder.path}
+            self._job = Job("tune", session.folder.new_model("tuned"), **paths)
 
     def take(self, samples_uv: Floats) -> None:
         session = self.session
@@ -88,12 +92,12 @@ class TodayStep(CuedStep):
             )
         if (job := self._job) and job.is_over:
             self._job = None
-            helped = "did not help" not in job.result()
-            session.look_for_models()
-            session.settings.change(model=job.output.name)
-            session.decode(baseline_s=BASELINE_S, is_tuned=True)
-            session.next_step = "use", True
-            session.notice = "The model is tuned to today." if helped else "Tuning changed little."
+            self._tuning = job.result()
+            session.in_use.look()
+            for model in session.in_use.models:
+                if model.path == job.output:
+                    session.in_use.choose(model, "tuned")
+                    session.decode(baseline_s=BASELINE_S, is_tuned=True)
 
     @property
     def _has_rested(self) -> bool:

@@ -3,8 +3,10 @@
 import importlib.util
 import time
 from contextlib import suppress
+from copy import deepcopy
 from typing import Any
 
+from mubeta._advice import for_page
 from mubeta._arrays import Floats
 from mubeta._boards.ports import usb_ports
 from mubeta._decoding.decision import Decision
@@ -14,7 +16,10 @@ from mubeta._guide.settings import output_options
 from mubeta._outputs.fan_out import FanOut
 from mubeta._outputs.keys import KEYS, can_press_keys
 from mubeta._outputs.kinds import Context, open_outputs
-from mubeta._web.panels import LivePanel, OutputsPanel, Panel, State
+from mubeta._outputs.output import LONGEST_HOLD_S
+from mubeta._web.panels import LivePanel, OutputsPanel, Panel
+from mubeta._web.requests import OutputChoice
+from mubeta._web.views import OutputsView, UseView
 
 TEST_DELAY_S = 3.0  # to click into the window that should get the key
 _ARROWS = {"left": "left", "right": "right", "feet": "down", "hands": "up"}
@@ -24,7 +29,7 @@ _LOOK_S = 1.0
 class UseStep(Step):
     """Outputs are open only while this is the current step."""
 
-    name, title, needs, keeps_baseline = "use", "Use", "model", True
+    name, title, needs_model = "use", "Use", True
 
     def prepare(self) -> None:
         session = self.session
@@ -33,8 +38,10 @@ class UseStep(Step):
         self._commands = self._decoding.decoder.card.commands
         self._live = LivePanel(self._decoding, session.board, session.model.path)
         self._switch = _Switch(self)
-        self._outputs, self._is_open = FanOut({}), False
+        self._outputs = FanOut({})
         self._outputs.set_paused(True)
+        self._opened_as: dict[str, Any] | None = None  # the settings of the open outputs
+        self._failures: dict[str, InputError] = {}
         self._test: tuple[str, float] | None = None
         self._look()
 
@@ -43,7 +50,7 @@ class UseStep(Step):
         had_outputs = bool(session.settings.outputs)
         if not had_outputs and can_press_keys():
             with suppress(InputError):  # as on a Pi with no desktop
-                self._set_outputs({"keys": self._usual_keys()})
+                self._set_outputs({"keys": self._usual_keys()}, "keys")
         self._open(session.settings.outputs)
         if at_once and had_outputs:
             self.set_paused(False)
@@ -59,27 +66,30 @@ class UseStep(Step):
             (command, _), self._test = self._test, None
             decoder = self._decoding.decoder
             shares = {label: float(label == command) for label in decoder.card.classes}
+            time_s = decoder.front_end.time_s
+            if self.session.settings.outputs.get("hold"):  # so that the test is a new hold
+                self._outputs.send_anyway(Decision(time_s, command, shares, None, "ok", {}))
             self._outputs.send_anyway(
-                Decision(decoder.front_end.time_s, command, shares, command, "ok", {})
+                Decision(time_s, command, shares, command, "ok", {}, held=command)
             )
         if self._outputs.paused and time.monotonic() > self._look_at_s:
             self._look()
 
-    def obey(self, action: object, value: object) -> None:
+    def obey(self, action: str, value: Any) -> None:
         settings = self.session.settings
-        if action == "set_threshold" and value == self._decoding.decoder.threshold:
+        if action == "set_threshold":
             settings.change(threshold=value)  # the live panel has obeyed it
         elif action == "test" and value in self._commands:
             self._open(settings.outputs)
-            self._test = str(value), time.monotonic() + TEST_DELAY_S
-        elif action == "set_outputs" and isinstance(value, dict):
+            if not self._goes_somewhere(value):
+                raise InputError(f"{value} goes nowhere yet. Choose a key or another output first.")
+            self._test = value, time.monotonic() + TEST_DELAY_S
+        elif action == "set_output":
             if not self._outputs.paused or self._test:
                 raise InputError("The outputs are on. Pause them, and then change them.")
-            if value.get("serial") not in [None, settings.outputs.get("serial"), *self._ports]:
-                raise InputError("That port is not plugged in. Choose one of those listed.")
-            self._set_outputs(value)
+            self._set_output(value)
 
-    def state(self) -> State:
+    def state(self) -> UseView:
         outputs = self.session.settings.outputs
         return {
             "commands": self._commands,
@@ -90,15 +100,23 @@ class UseStep(Step):
             "locked": not self._outputs.paused or bool(self._test),
         }
 
-    def switch_state(self) -> State:
-        return OutputsPanel(self._outputs).state() | {
-            "paused": self._outputs.paused and not self._test,
+    def switch_state(self) -> OutputsView:
+        failures = [
+            f"The {name} output does not work. {for_page(error)}"
+            for name, error in self._failures.items()
+        ]
+        return {
+            **OutputsPanel(self._outputs).state(),
+            "testing": bool(self._test),
             "why": self._why_none_comes(),
+            "trouble": " ".join([*failures, self._outputs.trouble]).strip(),
         }
 
     def set_paused(self, paused: bool) -> None:
         self._test = None
         if not paused:
+            if self._failures and self._outputs.paused:  # the device may have come meanwhile
+                self._close()
             self._open(self.session.settings.outputs)
             self.session.board.follow_commands(self._commands)
             if self.session.lacks_baseline and not self._decoding.decoder.baseline_left_s:
@@ -106,7 +124,7 @@ class UseStep(Step):
         self._outputs.set_paused(paused)
 
     def _why_none_comes(self) -> str:
-        decoder, board = self._decoding.decoder, self.session.board
+        decoding, board = self._decoding, self.session.board
         if self._test:
             return f"Testing {self._test[0]} in {TEST_DELAY_S:.0f} s. Click where it should arrive."
         if self._outputs.paused:
@@ -114,47 +132,79 @@ class UseStep(Step):
             return f"No command goes out until you switch them on.{rest}"
         if not board.connected:
             return "No command can come: the board is lost."
-        if decoder.baseline_left_s:
+        if decoding.decoder.baseline_left_s:
             return "No command can come yet: sit still until the baseline is taken."
-        if not output_options(self.session.settings.outputs, decoder.card.classes):
+        if not any(map(self._goes_somewhere, self._commands)):
             return "Commands go nowhere yet. Pause, and choose below what each does."
-        return self._decoding.silence or "Imagine a movement, and hold it until its command comes."
+        usual = "Imagine a movement, and hold it until its command comes."
+        return decoding.baseline_failure or for_page(decoding.silence) or usual
+
+    def _goes_somewhere(self, command: str) -> bool:
+        return bool(output_options(self._opened_as or {}, [command]).keys() - self._failures.keys())
 
     def _usual_keys(self) -> dict[str, str]:
         if len(self._commands) == 1:
             return {self._commands[0]: "space"}
         return {name: _ARROWS.get(name, str(n % 10)) for n, name in enumerate(self._commands, 1)}
 
-    def _set_outputs(self, outputs: dict[str, Any]) -> None:
-        """Keep a choice only if it works."""
-        self.session.settings.check(outputs=outputs)
-        self._close()
+    def _set_output(self, choice: OutputChoice) -> None:
+        """Change one field. All others stay as the file has them now."""
+        settings, name, value = self.session.settings, choice["name"], choice["value"]
+        settings.reload()
+        if name == "serial" and value not in [None, settings.outputs.get(name), *self._ports]:
+            raise InputError("That port is not plugged in. Choose one of those listed.")
+        outputs = deepcopy(settings.outputs)
+        table, key = outputs, str(name)
+        if name in ("keys", "gpio"):
+            if choice["command"] not in self._commands:
+                raise InputError("The model in use has no such command. Reload the page.")
+            table, key = outputs.setdefault(name, {}), str(choice["command"])
+        if value is None:
+            table.pop(key, None)
+        else:
+            table[key] = value
+        if outputs.get("gpio") == {}:  # that of keys stays, or the usual keys would return
+            del outputs["gpio"]
+        self._set_outputs(outputs, name if value is not None else None)
+
+    def _set_outputs(self, outputs: dict[str, Any], must_work: str | None) -> None:
+        """Save the outputs, unless the one named `must_work` cannot be opened."""
+        settings = self.session.settings
+        settings.check(outputs=outputs)
         self._open(outputs)
-        self.session.settings.change(outputs=outputs)
+        if must_work and (error := self._failures.get(must_work)):
+            self._open(settings.outputs)
+            raise error
+        settings.change(outputs=outputs)
 
     def _open(self, outputs: dict[str, Any]) -> None:
-        if self._is_open:
+        """Open the outputs, paused, unless they are open. One that fails is noted and left out."""
+        if outputs == self._opened_as or (self._opened_as is not None and not self._outputs.paused):
             return
+        self._close()
         classes, board = self._decoding.decoder.card.classes, self.session.board
-        opened = open_outputs(
-            output_options(outputs, classes), Context(classes, outputs.get("pulse"), board.port)
+        longest_hold_s = (
+            outputs.get("longest_hold", LONGEST_HOLD_S) if outputs.get("hold") else None
         )
+        context = Context(classes, outputs.get("pulse"), board.port, longest_hold_s)
+        opened = open_outputs(output_options(outputs, classes), context, failures=self._failures)
         opened.set_paused(True)
         if not board.connected:
             opened.board_changed(connected=False)
-        self._outputs, self._decoding.outputs, self._is_open = opened, [opened], True
+        self._outputs, self._decoding.outputs, self._opened_as = opened, [opened], outputs
 
     def _close(self) -> None:
         closing, self._outputs = self._outputs, FanOut({})
-        self._decoding.outputs, self._is_open = [], False
+        self._decoding.outputs, self._opened_as, self._failures = [], None, {}
         self._outputs.set_paused(True)
         closing.set_paused(True)
         closing.close()
 
     def _look(self) -> None:
+        self._look_at_s = time.monotonic() + _LOOK_S
         self._ports = [path for path in usb_ports() if path != self.session.board.port]
         self._has_pins = importlib.util.find_spec("gpiozero") is not None
-        self._look_at_s = time.monotonic() + _LOOK_S
+        self.session.settings.reload()
 
 
 class _Switch(Panel):
@@ -163,9 +213,9 @@ class _Switch(Panel):
     def __init__(self, step: UseStep) -> None:
         self._step = step
 
-    def state(self) -> State:
+    def state(self) -> OutputsView:
         return self._step.switch_state()
 
-    def obey(self, action: object, value: object) -> None:
-        if action == "set_paused" and isinstance(value, bool):
+    def obey(self, action: str, value: Any) -> None:
+        if action == "set_paused":
             self._step.set_paused(value)

@@ -11,13 +11,18 @@ from mubeta._live.screen import EnterKey, Screen
 
 _log = logging.getLogger(__name__)
 
+_REPEAT_S = 10.0  # of signal: about the time that it takes to reseat an electrode
+
 
 class Checkup(Listener):
-    """Has the impedance measured once the signal and rate are judged; with `once`, ends there."""
+    """Has the impedance measured once the signal and rate are judged; with `once`, ends there.
+
+    Otherwise the test is repeated for as long as its result is in doubt.
+    """
 
     def __init__(self, watch: ElectrodeWatch, *, once: bool) -> None:
         self._watch, self._once = watch, once
-        self._asked = False
+        self._asked, self._doubted_s = False, 0.0
 
     def board_changed(self, *, connected: bool) -> None:
         if self._once and not connected:
@@ -26,8 +31,15 @@ class Checkup(Listener):
             )
 
     def take(self, samples_uv: Floats) -> None:
-        if self._asked:
-            self.finished = self._once and not self._watch.measuring
+        watch = self._watch
+        if self._asked and self._once:
+            self.finished = not watch.measuring
+        elif self._asked:
+            self._doubted_s += samples_uv.shape[1] / watch.board.sampling_rate
+            if not watch.is_impedance_in_doubt or watch.measuring:
+                self._doubted_s = 0.0
+            elif self._doubted_s > _REPEAT_S:
+                watch.measure_impedance()
         elif self._watch.electrodes and self._watch.board.health.judged:
             self._watch.measure_impedance()
             self._asked = True

@@ -2,7 +2,8 @@
 
 import time
 from collections import Counter, deque
-from collections.abc import Sequence
+from collections.abc import Sequence, Set
+from dataclasses import replace
 from random import Random
 from typing import Literal, TypeAlias
 
@@ -21,6 +22,7 @@ Phase: TypeAlias = Literal[
 
 SHOW_WITHIN_S = 1.5  # after this, a view's word that it shows the cue says little about when
 _SPOILING_GAP_S = 0.5
+_CUT_TRIAL_LABEL = "BAD_cut trial"  # MNE's prefix for a stretch to pass over, which readers know
 
 
 class CuedRun(Listener):
@@ -42,6 +44,8 @@ class CuedRun(Listener):
         Whole trials of each class. One that a loss of signal spoils is asked for again.
     pausing : bool
         A pause was asked for during a trial or the baseline, and begins when that ends.
+    failed_electrodes : list of str
+        Those that the present pause is for.
     """
 
     def __init__(
@@ -60,6 +64,8 @@ class CuedRun(Listener):
         self.n_cues = 0
         self.completed: Counter[str] = Counter()
         self.pausing = False
+        self.failed_electrodes: list[str] = []
+        self._accepted_dead: Set[str] = set()
         self._board = board
         self._random = Random()
         self._to_come = deque(shuffled_cues(classes, trials, self._random))
@@ -96,11 +102,30 @@ class CuedRun(Listener):
             self._relax()
 
     def pause(self) -> None:
-        """Pause now, or after the trial under way: its cue is already in the file."""
+        """Pause now, or once the trial or the baseline under way is over."""
         if self.phase in ("trial", "baseline"):
             self.pausing = True
         elif self.phase in ("relax", "cue", "break", "lost"):
             self._enter("paused")
+
+    def follow_electrodes(self, dead: Set[str]) -> None:
+        """Pause if an electrode has become railed or flat. Resuming accepts those that are."""
+        if self.phase in ("ready", "paused"):
+            self._accepted_dead = dead
+        elif self.phase in ("relax", "cue", "trial") and (failed := dead - self._accepted_dead):
+            self.pausing = True
+            self._interrupt()
+            self.failed_electrodes = sorted(failed)
+
+    def wait_for_baseline(self, left_s: float) -> None:
+        """Give no cue during a baseline that was begun elsewhere."""
+        if left_s and self.phase in ("relax", "cue", "trial", "break"):
+            pausing = self.pausing
+            self._interrupt()
+            self._enter("baseline", left_s)
+            self.pausing = pausing
+        elif left_s > self.phase_left_s and self.phase == "baseline":
+            self._phase_end_s = self.time_s + left_s
 
     def shown(self, cue_number: int) -> None:
         """Learn that a view has just put the cue before the person's eyes."""
@@ -109,9 +134,10 @@ class CuedRun(Listener):
             self._enter("trial", self.protocol.trial_s, label)
             self._n_lost_in_trial = 0
             self.cue = Cue(self.time_s, self.protocol.trial_s, label)
-            self.recorder.add(self.cue)
 
     def end(self) -> None:
+        if self.phase == "trial":
+            self._write_cue(is_whole=False)
         self._enter("ended")
         self.recorder.finish()
         self.finished = True
@@ -159,6 +185,7 @@ class CuedRun(Listener):
         if self._n_lost_in_trial > _SPOILING_GAP_S * self._board.sampling_rate:
             self._interrupt()
         elif not self.phase_left_s:
+            self._write_cue(is_whole=True)
             self.completed[self._to_come.popleft()] += 1
             if self._to_come and self.pausing:
                 self._enter("paused")
@@ -169,8 +196,15 @@ class CuedRun(Listener):
 
     def _interrupt(self) -> None:
         if self.phase == "trial":
+            self._write_cue(is_whole=False)
             self._to_come.rotate(-1)
         self._enter("paused" if self.pausing else "lost")
+
+    def _write_cue(self, *, is_whole: bool) -> None:
+        """Record the trial that ends now. Only a whole one becomes a cue of the file."""
+        assert self.cue is not None
+        cut = replace(self.cue, duration_s=self.time_s - self.cue.onset_s, label=_CUT_TRIAL_LABEL)
+        self.recorder.add(self.cue if is_whole else cut)
 
     def _relax(self) -> None:
         if self._board.connected:
@@ -180,5 +214,6 @@ class CuedRun(Listener):
 
     def _enter(self, phase: Phase, duration_s: float = 0.0, label: str | None = None) -> None:
         self.phase, self.label, self.pausing = phase, label, False
+        self.failed_electrodes = []
         self._phase_end_s = self.time_s + duration_s
         self._board.follow_cue(label if phase == "trial" else None)

@@ -17,6 +17,7 @@ from mubeta._errors import InputError
 from mubeta._live import protocol
 from mubeta._live.cued_run import CuedRun
 from mubeta._live.decoding import Decoding
+from mubeta._live.electrodes import ElectrodeWatch
 from mubeta._live.loop import Listener
 from mubeta._live.recorder import Recorder
 from mubeta._live.wiring_check import WiringCheck
@@ -47,9 +48,20 @@ class Practice(Listener):
         One for each whole trial of the round.
     wiring : WiringCheck
         Of the last round that has ended.
+    is_kept : bool
+        False if `folder` will be deleted, so that nobody should be told of the files.
     """
 
-    def __init__(self, board: Board, decoding: Decoding, folder: Path) -> None:
+    def __init__(
+        self,
+        board: Board,
+        decoding: Decoding,
+        watch: ElectrodeWatch,
+        folder: Path,
+        *,
+        is_kept: bool = True,
+    ) -> None:
+        self.is_kept, self._watch = is_kept, watch
         self.cursor = np.zeros(2)
         self.hits: list[bool] = []
         self.wiring = WiringCheck()
@@ -63,7 +75,8 @@ class Practice(Listener):
         if self.round.phase in ("ready", "ended"):
             self.close()
             self.round, self.hits = self._new_round(), []  # and so a name that is still free
-            _log.info("Saving practice to %s", self.round.recorder.path)
+            if self.is_kept:
+                _log.info("Saving practice to %s", self.round.recorder.path)
         self.round.resume()
 
     def close(self) -> None:
@@ -77,6 +90,8 @@ class Practice(Listener):
         self.round.board_changed(connected=connected)
 
     def take(self, samples_uv: Floats) -> None:
+        self.round.follow_electrodes(self._watch.dead)
+        self.round.wait_for_baseline(self._decoding.decoder.baseline_left_s)
         target, n_completed = self.round.label, self.round.completed.total()
         steering = (
             self.round.phase == "trial"
@@ -93,6 +108,7 @@ class Practice(Listener):
         if self.round.phase == "ended" and not had_ended:
             model, recorder = self._decoding.decoder.model, self.round.recorder
             self.wiring.begin(model, recorder, n_hits=sum(self.hits), n_trials=len(self.hits))
+            self._board.follow_commands(model.card.commands)
         if self.round.phase == "cue":
             self.cursor = np.zeros(2)
 

@@ -8,6 +8,7 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
+from mubeta._advice import advice
 from mubeta._arrays import Floats
 from mubeta._boards.board import Board, Impedances
 from mubeta._console import printable
@@ -62,12 +63,18 @@ class Electrode:
     gain: int | None = None
     bridged_with: tuple[str, ...] = ()
 
+    @property
+    def signal_state(self) -> tuple[bool, bool, bool]:
+        """What changes when an electrode comes off, or is put back."""
+        is_noisy = self.amplitude_uv > _AMPLITUDE_UV[1] or self.mains_uv > MAINS_LIMITS_UV[1]
+        return self.railed, self.flat, is_noisy and not self.railed
+
     def judge(self) -> tuple[Rating, str]:
         """Return a verdict and, unless it is good, the worst fault with its remedy."""
         in_contact = self.impedance_kohm is not None and self.impedance_kohm <= self.limits_kohm[0]
         if self.railed and in_contact and self.gain and self.gain > GAINS[0]:
             lower = min(GAINS[GAINS.index(self.gain) - 1], _ACTIVE_ELECTRODES_GAIN)
-            return "bad", f"Railed: the contact is good, so try --gain {lower}."
+            return "bad", "Railed: the contact is good, so " + advice("lower_gain", gain=lower)
         if self.railed:
             return "bad", "Railed: no contact. Seat it, and check the ear clips."
         if self.flat:
@@ -83,15 +90,15 @@ class Electrode:
         )
         verdicts: tuple[tuple[Rating, int], ...] = (("bad", 1), ("fair", 0))
         for verdict, level in verdicts:
-            for value, limits, advice in measures:
+            for value, limits, remedy in measures:
                 if value > limits[level]:
-                    return verdict, advice
+                    return verdict, remedy
         return "good", ""
 
     def summary(self) -> dict[str, object]:
-        verdict, advice = self.judge()
+        verdict, remedy = self.judge()
         measures = {key: vars(self)[key] for key in _MEASURES}
-        return measures | {"verdict": verdict, "advice": advice}
+        return measures | {"verdict": verdict, "advice": remedy}
 
 
 def measure_electrodes(
@@ -146,7 +153,8 @@ def montage_warning(channels: Sequence[str]) -> str | None:
     if not places:
         return (
             "The inputs are not named after places on the head, so the montage cannot be judged. "
-            f"Name them in order with --montage. A good one for imagined movement is {better}."
+            + advice("name_inputs")
+            + f" A good one for imagined movement is {better}."
         )
     motor_x = [x for x, y in places if abs(x) < 0.8 and abs(y) < 0.35]  # the rows FC, C and CP
     both_hands = any(x < 0 for x in motor_x) and any(x > 0 for x in motor_x)
@@ -182,6 +190,7 @@ class ElectrodeWatch(Listener):
         self.remarks: list[str] = []
         self.reference: Electrode | None = None
         self._impedances: Impedances | None = None
+        self._measured_in: dict[str, object] = {}  # the signal's state at each valid impedance
         self._impedance_warnings: list[str] = []
         self._montage_warning = montage_warning(board.channels)
         self._start_afresh()
@@ -194,6 +203,19 @@ class ElectrodeWatch(Listener):
     @property
     def bad(self) -> list[Electrode]:
         return [electrode for electrode in self.electrodes if electrode.judge()[0] == "bad"]
+
+    @property
+    def dead(self) -> set[str]:
+        """The names of the electrodes that are railed or flat."""
+        return {each.name for each in self.electrodes if each.railed or each.flat}
+
+    @property
+    def is_impedance_in_doubt(self) -> bool:
+        """Whether an electrode has changed since its test, or was found bad and may be mended."""
+        return self._impedances is not None and any(
+            each.name not in self._measured_in or (each.impedance_kohm or 0) > each.limits_kohm[1]
+            for each in self.electrodes
+        )
 
     def summary(self) -> dict[str, object]:
         return {
@@ -246,6 +268,7 @@ class ElectrodeWatch(Listener):
                 kohm, limits_kohm = _reading(found.reference_kohm), found.limits_kohm
                 self.reference = Electrode("REF", 0, 0, False, False, kohm, limits_kohm)
             self._impedance_warnings = list(self._warnings_of(found))
+            self._measured_in = {each.name: each.signal_state for each in self.electrodes}
             self._show(self.electrodes)
             self._start_afresh()
         self.measuring = False
@@ -263,10 +286,16 @@ class ElectrodeWatch(Listener):
             )
 
     def _show(self, electrodes: list[Electrode]) -> None:
+        """Add each impedance, unless the electrode's signal has changed since the test."""
         if found := self._impedances:
             limits_kohm, gain = found.limits_kohm, self.board.gain
+            for each in electrodes:
+                if self._measured_in.get(each.name) != each.signal_state:
+                    self._measured_in.pop(each.name, None)
             electrodes = [
                 replace(each, impedance_kohm=_reading(kohm), limits_kohm=limits_kohm, gain=gain)
+                if each.name in self._measured_in
+                else each
                 for each, kohm in zip(electrodes, found.inputs_kohm, strict=False)
             ]
         self.electrodes = electrodes

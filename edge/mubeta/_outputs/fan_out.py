@@ -29,10 +29,15 @@ class FanOut(Output):
     """
 
     def __init__(self, outputs: Mapping[str, Output]) -> None:
+        self._outputs = [*outputs.values()]
         self._threads = [_OutputThread(name, output) for name, output in outputs.items()]
         self._connected, self.paused, self._is_asked_to_pause = True, False, False
         self._switches = [read for each in outputs.values() if (read := each.read_pause_switch)]
         self.keys = [chord for output in outputs.values() for chord in output.keys]
+
+    @property
+    def trouble(self) -> str:
+        return " ".join(filter(None, (output.trouble for output in self._outputs)))
 
     def send(self, decision: Decision) -> None:
         if self._switches:

@@ -92,6 +92,10 @@ class GuardedOutput(Output):
         self._limit = HoldLimit(longest_hold_s) if longest_hold_s else None
         self._is_holding = False
 
+    @property
+    def trouble(self) -> str:
+        return "" if self._guard.is_running else "The keys or pins are not being driven."
+
     def send(self, decision: Decision) -> None:
         if self._limit is None:
             if decision.command is not None:

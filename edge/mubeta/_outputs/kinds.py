@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
 from typing import NamedTuple
 
+from mubeta._errors import InputError
 from mubeta._outputs import gpio, keys
 from mubeta._outputs.fan_out import FanOut
 from mubeta._outputs.lsl import LslOutput
@@ -102,17 +103,27 @@ OUTPUTS = {
 
 
 def open_outputs(
-    targets: Mapping[str, str], run: Context, others: Mapping[str, Output] | None = None
+    targets: Mapping[str, str],
+    run: Context,
+    others: Mapping[str, Output] | None = None,
+    *,
+    failures: dict[str, InputError] | None = None,
 ) -> FanOut:
     """Open each kind of output with its option's value, all as one that never blocks.
 
-    The `others` are open already. Their keys name them in warnings.
+    The `others` are open already. Their keys name them in warnings. If `failures` is given, an
+    output that cannot be opened is noted there and left out.
     """
     outputs = dict(others or {})
     with ExitStack() as on_failure:
         for name, target in targets.items():
-            output = outputs[f"--{name}"] = OUTPUTS[name].open(target, run)
-            on_failure.callback(output.close)
+            try:
+                output = outputs[f"--{name}"] = OUTPUTS[name].open(target, run)
+                on_failure.callback(output.close)
+            except InputError as error:
+                if failures is None:
+                    raise
+                failures[name] = error
         if "gpio" not in targets and (run.status_pin, run.pause_pin) != (None, None):
             outputs["the pins"] = _open_pins(None, run)
         on_failure.pop_all()

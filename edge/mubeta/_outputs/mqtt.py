@@ -7,6 +7,7 @@ import socket
 import threading
 from typing import Any
 
+from mubeta._advice import advice
 from mubeta._decoding.decision import Decision, decision_json
 from mubeta._errors import InputError
 from mubeta._imports import import_extra
@@ -19,6 +20,7 @@ PASSWORD_VARIABLE = "MUBETA_MQTT_PASSWORD"  # an option would show in every list
 FIRST_ANSWER_S = 1.0
 KEEPALIVE_S = 5
 PROMPT_S = 0.5  # a broker that takes longer to answer gets no command
+_OPTION = advice("option", name="mqtt")
 _NO_DELAY = (socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
 
 
@@ -56,6 +58,10 @@ class MqttOutput(Output):
         client.connect_async(host, port, KEEPALIVE_S)
         client.loop_start()
         self._answered.wait(FIRST_ANSWER_S)
+
+    @property
+    def trouble(self) -> str:
+        return f"{self._broker} {self._trouble}, and gets nothing." if self._trouble else ""
 
     def send(self, decision: Decision) -> None:
         if not self._client.is_connected():
@@ -108,7 +114,7 @@ class MqttOutput(Output):
 
     def _on_connect(self, client: Any, data: Any, flags: Any, reason: Any, properties: Any) -> None:
         if reason.is_failure:
-            self._report(f"refuses ({reason}): check USER@ in --mqtt, and {PASSWORD_VARIABLE}")
+            self._report(f"refuses ({reason}): check USER@ in its address, and {PASSWORD_VARIABLE}")
             return
         if self._trouble:
             _log.info("%s is back.", self._broker)
@@ -127,9 +133,11 @@ def _parse(target: str) -> tuple[str, str, int, str]:
     authority, _, topic = target.removeprefix("mqtt://").partition("/")
     user, _, address = authority.rpartition("@")
     if ":" in user:
-        raise InputError(f"--mqtt takes no password. Put it in the variable {PASSWORD_VARIABLE}.")
+        raise InputError(
+            _OPTION + f" takes no password. Put it in the variable {PASSWORD_VARIABLE}."
+        )
     if "://" in target.removeprefix("mqtt://"):
-        raise InputError("--mqtt speaks plain MQTT only. Write [USER@]HOST[:PORT][/TOPIC].")
+        raise InputError(_OPTION + " speaks plain MQTT only. Write [USER@]HOST[:PORT][/TOPIC].")
     if set(topic) & set("+#"):
         raise InputError(f"The MQTT topic {topic!r} has a wildcard. Choose one without + and #.")
     return user, *host_and_port(address, MQTT_PORT), topic.rstrip("/") or "mubeta"

@@ -34,6 +34,11 @@ class Output(ABC):
     keys: Sequence[tuple[str, ...]] = ()
     read_pause_switch: Callable[[], bool] | None = None
 
+    @property
+    def trouble(self) -> str:
+        """Why nothing arrives at present, if that is known. Any thread may read this."""
+        return ""
+
     @abstractmethod
     def send(self, decision: Decision) -> None: ...
 

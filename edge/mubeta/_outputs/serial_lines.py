@@ -9,6 +9,7 @@ import time
 
 import serial
 
+from mubeta._advice import advice
 from mubeta._boards.ports import open_locked, port_path, usb_ports
 from mubeta._console import printable
 from mubeta._decoding.decision import Decision
@@ -38,7 +39,8 @@ class SerialOutput(Output):
         name, at, baud = target.partition("@")
         if not name or (at and not (baud.isdecimal() and 50 <= int(baud) <= 4_000_000)):
             raise InputError(
-                f"--serial cannot read {target!r}. Write it like /dev/ttyACM0 or COM4@115200."
+                advice("option", name="serial")
+                + f" cannot read {target!r}. Write it like /dev/ttyACM0 or COM4@115200."
             )
         self._name, self._baud = port_path(name), int(baud or USUAL_BAUD)
         self._board_port = board_port
@@ -50,6 +52,12 @@ class SerialOutput(Output):
         self._port = self._open(self._name)
         self._keeper = threading.Thread(target=self._keep_open, name="serial", daemon=True)
         self._keeper.start()
+
+    @property
+    def trouble(self) -> str:
+        if math.isinf(self._awake_at_s):
+            return f"{self._name} is unplugged, and gets nothing until it is back."
+        return ""
 
     def send(self, decision: Decision) -> None:
         lines = [] if decision.command is None else [decision.command]
@@ -88,9 +96,7 @@ class SerialOutput(Output):
 
     def _open(self, path: str) -> serial.Serial:
         if self._board_port and _real(path) == _real(self._board_port):
-            raise InputError(
-                f"{path} is the headset's own port. Give --serial that of the other device."
-            )
+            raise InputError(f"{path} is the headset's own port. Choose that of the other device.")
         port = open_locked(path, self._baud, device="device", option="--serial")
         self._awake_at_s = time.monotonic() + BOOT_S
         return port

@@ -6,6 +6,10 @@ from dataclasses import dataclass, field
 from mubeta._arrays import Floats
 
 REST = "rest"  # the class that is never a command
+# Begins the label of a round of a question, whose class follows from the decoder's own answer.
+# Training learns from such trials. Nothing is scored on them, since no model has such a class.
+DECODED_PREFIX = "decoded:"
+UNKNOWN_ROUND = f"{DECODED_PREFIX}?"  # of a question with no answer, or with a wrong one
 _WORDS_FOR_REST = {
     *("neutral", "idle", "nothing", "none", "relax", "relaxed", "resting", "baseline", "still"),
     *("no movement", "no_movement", "no action", "no_action"),

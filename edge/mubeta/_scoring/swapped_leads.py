@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from mubeta._advice import advice
 from mubeta._arrays import Floats
 from mubeta._console import printable, quoted
 from mubeta._decoding.core import DecoderCore
@@ -54,10 +55,11 @@ def swapped_leads(model: Model, recordings: Sequence[Recording], engine: str | N
         return []
     _, swapped_accuracy, pairs = max(found)
     names = (f"{card.channels[left]} with {card.channels[right]}" for left, right in pairs)
+    montage = printable(",".join(_montage(recordings[0].channels, card, pairs)))
     return [
         f"Left and right leads may be swapped: exchanging {printable(', '.join(names))} raises the "
-        f"accuracy from {accuracy:.0%} to {swapped_accuracy:.0%}. Plug them back, or else use "
-        f"--montage {quoted(printable(','.join(_montage(recordings[0].channels, card, pairs))))}"
+        f"accuracy from {accuracy:.0%} to {swapped_accuracy:.0%}. Plug them back, or else "
+        + advice("use_montage", quoted=quoted(montage), names=montage)
     ]
 
 

@@ -3,6 +3,7 @@
 from dataclasses import asdict, dataclass, replace
 from typing import TYPE_CHECKING, Any, Self, get_args
 
+from mubeta._advice import advice, sentences
 from mubeta._decoding.trial_rule import FALSE_RATE
 from mubeta._scoring.verdict import ENOUGH_TRIALS_A_CLASS, Grade, Verdict, doubtful, verdict
 
@@ -83,12 +84,12 @@ def best_verdict(score: "Score") -> Verdict:
         return verdict(score)
     if best.name == "questions":
         headline = "This model is best used for questions, which gather evidence over rounds."
-        advice = "Try it with `mubeta ask MODEL yes no`."
+        remedy = advice("try_questions")
     else:
         headline = "This model is best used for cued trials, in which it knows what to look for."
-        advice = "Try it with `Decoder.cue`."
-    found = doubtful(score) or Verdict(headline, advice, best.grade)
-    return replace(found, advice=" ".join([*score.caveats, found.advice]))
+        remedy = advice("try_cued_trials")
+    found = doubtful(score) or Verdict(headline, remedy, best.grade)
+    return replace(found, advice=sentences(*score.caveats, found.advice))
 
 
 def _graded(score: "Score", rehearsal: Rehearsal) -> list[Use]:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Literal, TypeAlias
 
 import numpy as np
 
+from mubeta._advice import advice, sentences
 from mubeta._console import printable
 from mubeta._recordings.recording import REST
 from mubeta._scoring import measures
@@ -25,8 +26,9 @@ _FAIR = 0.25, 1 / 2, 4.0
 _SWITCH_ACCURACY = 0.7  # against rest, at which a movement is worth suggesting
 
 _PRACTISE = (
-    "Check the electrodes with `mubeta check`, imagine the feel of the movement rather than the "
-    "sight of it, record again, and train on all the runs together."
+    advice("check_electrodes")
+    + ", imagine the feel of the movement rather than the sight of it, "
+    + advice("record_again")
 )
 
 
@@ -49,7 +51,7 @@ class Verdict(Remark):
 
 def verdict(score: "Score") -> Verdict:
     found = _judged(score)
-    return replace(found, advice=" ".join([*score.caveats, found.advice]))
+    return replace(found, advice=sentences(*score.caveats, found.advice))
 
 
 def doubtful(score: "Score") -> Verdict | None:
@@ -79,7 +81,8 @@ def _judged(score: "Score") -> Verdict:
         return Verdict("The wiring does not seem to be the model's.", score.wiring[0], "unusable")
     if score.signal_trouble and not reaches(*_FAIR):
         headline = "The signal was too poor for commands."
-        return Verdict(headline, " ".join(score.signal_trouble), "unusable")
+        trouble = advice("poor_training_signal", trouble=" ".join(score.signal_trouble))
+        return Verdict(headline, trouble, "unusable")
     if len(trials_a_class) < 2:
         return Verdict(
             "This model cannot be judged on trials of one class.",
@@ -97,7 +100,7 @@ def _judged(score: "Score") -> Verdict:
     if not score.above_chance:
         return Verdict(
             "This model is not worth using: its labels are at chance.",
-            f"{_PRACTISE} {_fewer_commands(score) or 'It can take days of practice.'}",
+            sentences(_PRACTISE, _fewer_commands(score) or "It can take days of practice."),
             "unusable",
         )
     if pair := _pair_at_chance(score):
@@ -109,31 +112,29 @@ def _judged(score: "Score") -> Verdict:
     if score.hit_rate is None:
         return Verdict(
             "This model tells the classes apart, but no trial could test its commands.",
-            "Score it on a run of `mubeta record`, with imagery after the baseline.",
+            advice("score_on_new_run"),
             "fair",
         )
     if reaches(*_GOOD):
         headline = "This model gives the command that is meant, most of the time."
-        return Verdict(headline, "Try it live with `mubeta run`.", "good")
+        return Verdict(headline, advice("try_live"), "good")
 
     usable = reaches(*_FAIR)
     _, most_wrong, most_false = _GOOD if usable else _FAIR
+    remedy: str
     if false_rate > most_false:
         or_rest = "" if REST in score.classes else ", or record and train with a rest class"
-        flaw, advice = "often gives commands at rest", f"For fewer, raise --threshold{or_rest}."
+        flaw, remedy = "often gives commands at rest", advice("raise_threshold", rest=or_rest)
     elif wrong_a_hit > most_wrong and hit_rate >= _FAIR[0] / 2:
-        flaw, advice = "often gives the wrong command", _fewer_commands(score)
+        flaw, remedy = "often gives the wrong command", _fewer_commands(score)
     else:
         flaw = "misses many attempts" if usable else "is seldom sure enough for a command"
-        advice = (
-            "Hold each thought for longer. On another day, use `mubeta tune`. A lower --threshold "
-            "gives more commands, false ones too."
-        )
+        remedy = advice("get_more_hits")
     return Verdict(
         f"This model is worth using where a mistake does no harm: it {flaw}."
         if usable
         else f"This model is better than guessing, but {flaw}.",
-        f"{advice} Training on more runs usually makes it better.".lstrip(),
+        sentences(remedy, "Training on more runs usually makes it better."),
         "fair" if usable else "unusable",
     )
 
@@ -168,5 +169,4 @@ def _fewer_commands(score: "Score") -> str:
     best = max(commands, key=lambda k: seen_as_imagery[k] * confusion[k].any())
     if (seen_as_imagery[best] + 1 - seen_as_imagery[rest]) / 2 < _SWITCH_ACCURACY:
         return ""
-    classes = printable(f"{score.classes[best]},{REST}")
-    return f"It tells imagery from rest, so train a single switch, with --classes {classes}."
+    return advice("single_switch", movement=printable(score.classes[best]))

@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
+from mubeta._advice import advice, sentences
 from mubeta._arrays import Floats, Ints
 from mubeta._decoding.core import DecoderCore
 from mubeta._decoding.front_end import usual_engine
@@ -161,11 +162,7 @@ def tune_model(model: Model, runs: NamedRuns, engine: str) -> TunedModel:
     helped = can_help and _is_better(after, before)
     tuned = (refitted if helped else with_todays_rest)(np.arange(len(trials)))
     if model.version == 1:
-        _log.warning(
-            "%s has format version 1, so only its gate's level could be tuned, and it takes no "
-            "baseline. For the rest, run `mubeta train` again on its recordings and today's.",
-            model.name,
-        )
+        _log.warning("%s", advice("model_version_1", name=model.name))
     return TunedModel(before, after, helped, editing.with_trained_on(tuned, marks))
 
 
@@ -204,10 +201,10 @@ def _folds(model: Model, cues: Sequence[Cue], windows: Windows, tally: Tally) ->
             counts[cue.label] += 1
     if min(counts[name] for name in model.card.classes) < LEAST_TRIALS_TO_TUNE:
         have = ", ".join(f"{counts[name]} of {name!r}" for name in model.card.classes)
-        remedy = signal_trouble(tally, model.card) or ["Record five of each with `mubeta record`."]
+        remedy = signal_trouble(tally, model.card) or [advice("record_five")]
         raise InputError(
             f"There are too few trials with a clean signal: {have}. Tuning needs "
-            f"{LEAST_TRIALS_TO_TUNE} of each class. {' '.join(remedy)}"
+            f"{LEAST_TRIALS_TO_TUNE} of each class. " + sentences(*remedy)
         )
     return folds
 
@@ -250,8 +247,7 @@ def _recentred(model: Model, windows: Windows) -> Model:
         return editing.with_log_gains(model, log_gains)
     except NoIntegerFormError as error:
         raise InputError(
-            "Today's signal is far weaker than that of training. Check the electrodes, and any "
-            "--unit, or train again."
+            "Today's signal is far weaker than that of training. " + advice("far_weaker")
         ) from error
 
 

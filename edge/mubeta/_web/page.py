@@ -1,28 +1,55 @@
 """The listener that joins a session to the browsers."""
 
 import json
+import logging
 import time
 from collections import deque
 from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
+from mubeta._advice import for_page
 from mubeta._arrays import Floats
 from mubeta._boards.board import Board
+from mubeta._errors import InputError
 from mubeta._live.cursor_game import Practice
 from mubeta._live.decoding import Decoding
 from mubeta._live.electrodes import ElectrodeWatch
 from mubeta._live.loop import Listener
 from mubeta._outputs.fan_out import FanOut
-from mubeta._web.panels import ElectrodesPanel, LivePanel, OutputsPanel, Panel, PracticePanel, State
+from mubeta._web.panels import ElectrodesPanel, LivePanel, OutputsPanel, Panel, PracticePanel
 from mubeta._web.server import PageServer
+from mubeta._web.views import View
+
+_log = logging.getLogger(__name__)
 
 _UPDATE_S = 0.04  # just under a short read
 _UNWATCHED_UPDATE_S = 1.0
 _MOST_READS_AN_UPDATE = 500
 _MOST_SIGNAL_AN_UPDATE_S = 5.0  # what the traces show; an outage can bring hours of gap at once
+
+
+class Problem:
+    """The last error, which the page shows until the same action succeeds or it is cleared."""
+
+    def __init__(self, text: str = "") -> None:
+        self.text = text
+        self._action: str | None = None
+
+    @contextmanager
+    def showing(self, action: str | None = None) -> Iterator[None]:
+        """Catch the errors of a request's `action`, or with None, those of the session itself."""
+        if action is not None and self._action in (action, None):
+            self.text = ""
+        try:
+            yield
+        except (InputError, OSError) as error:
+            if for_page(error) != self.text:
+                _log.warning("%s", error)
+            self.text, self._action = for_page(error), action
 
 
 class Page(Listener):
@@ -31,14 +58,21 @@ class Page(Listener):
     Both happen on the loop's thread, so that the session needs no locks.
     """
 
-    def __init__(self, server: PageServer, board: Board, panels: Sequence[Panel]) -> None:
+    def __init__(
+        self,
+        server: PageServer,
+        board: Board,
+        panels: Sequence[Panel],
+        problem: Problem | None = None,
+    ) -> None:
+        self._problem = problem or Problem()
         self._hub, self._board, self._panels = server.hub, board, panels
         self._unsent: deque[Floats] = deque(maxlen=_MOST_READS_AN_UPDATE)
         self._sent_at = -np.inf
 
     def take(self, samples_uv: Floats) -> None:
         for request in (requests := self._hub.requests()):
-            self.obey(request.get("action"), request.get("value"))
+            self.obey(*request)
         # Every panel must have its turn, so this cannot stop at the first.
         news = [bool(requests), *(panel.has_news() for panel in self.panels())]
         watched = bool(self._hub.subscriptions)
@@ -51,11 +85,12 @@ class Page(Listener):
     def panels(self) -> Sequence[Panel]:
         return self._panels
 
-    def obey(self, action: object, value: object) -> None:
-        for panel in self.panels():
-            panel.obey(action, value)
+    def obey(self, action: str, value: Any) -> None:
+        with self._problem.showing(action):
+            for panel in self.panels():
+                panel.obey(action, value)
 
-    def states(self) -> State:
+    def states(self) -> dict[str, View]:
         return {panel.name: panel.state() for panel in self.panels()}
 
     def close(self) -> None:
@@ -64,7 +99,9 @@ class Page(Listener):
     def _update(self, *, ended: bool) -> bytes:
         self._sent_at = time.monotonic()
         board = self._board
-        update = self.states() | {
+        update = {
+            **self.states(),
+            "problem": self._problem.text,
             "ended": ended,
             "samples_uv": self._take_unsent(),
             "board": {
@@ -93,10 +130,12 @@ def decoding_page(
     model_path: Path,
     *,
     practice_folder: Path,
+    keeps_practice: bool = True,
     outputs: FanOut | None = None,
 ) -> Iterator[list[Listener]]:
     """Yield the listeners to put after `decoding` for the live, practice and electrode views."""
-    watch, practice = ElectrodeWatch(board), Practice(board, decoding, practice_folder)
+    watch = ElectrodeWatch(board)
+    practice = Practice(board, decoding, watch, practice_folder, is_kept=keeps_practice)
     panels = [
         LivePanel(decoding, board, model_path),
         PracticePanel(practice),

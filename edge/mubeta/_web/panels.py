@@ -3,11 +3,10 @@
 import logging
 from abc import ABC, abstractmethod
 from collections import deque
-from collections.abc import Sequence
-from dataclasses import asdict
 from pathlib import Path
-from typing import ClassVar, TypeAlias
+from typing import Any, ClassVar
 
+from mubeta._advice import for_page
 from mubeta._boards.board import Board
 from mubeta._boards.simulated import SimulatedBoard
 from mubeta._decoding.decision import Decision
@@ -16,13 +15,14 @@ from mubeta._live.cued_run import CuedRun
 from mubeta._live.cursor_game import TARGET_RADIUS, Practice
 from mubeta._live.decoding import Decoding
 from mubeta._live.electrodes import ElectrodeWatch
+from mubeta._model.card import ModelCard
 from mubeta._montage import position
 from mubeta._outputs.fan_out import FanOut
-from mubeta._scoring.score import stored_verdict
+from mubeta._scoring.score import stored_score, stored_verdict
+from mubeta._scoring.verdict import ENOUGH_TRIALS_A_CLASS, Verdict
+from mubeta._web import views
 
 _log = logging.getLogger(__name__)
-
-State: TypeAlias = dict[str, object]
 
 
 class Panel(ABC):
@@ -31,11 +31,11 @@ class Panel(ABC):
     name: ClassVar[str]
 
     @abstractmethod
-    def state(self) -> State: ...
+    def state(self) -> views.View: ...
 
     @abstractmethod
-    def obey(self, action: object, value: object) -> None:
-        """Carry out a request, unless it is for another panel or makes no sense."""
+    def obey(self, action: str, value: Any) -> None:
+        """Carry out a request, unless it is for another panel. Its value has the right type."""
 
     def has_news(self) -> bool:
         """Follow the session after each read, and say if the browsers must be told at once."""
@@ -51,14 +51,19 @@ class ElectrodesPanel(Panel):
         self._watch, self._may_measure = watch, may_measure
         self._places = [position(name) for name in watch.board.channels]
 
-    def state(self) -> State:
-        return self._watch.summary() | {
+    def state(self) -> views.ElectrodesView:
+        return {
+            "electrodes": [
+                each.summary() | {"advice": for_page(each.judge()[1])}
+                for each in self._watch.electrodes
+            ],
+            "warnings": [*map(for_page, self._watch.warnings)],
             "places": self._places,
             "may_measure": self._may_measure,
             "measuring": self._watch.measuring,
         }
 
-    def obey(self, action: object, value: object) -> None:
+    def obey(self, action: str, value: Any) -> None:
         if action == "measure_impedance" and self._may_measure:
             self._watch.measure_impedance()
 
@@ -72,10 +77,10 @@ class CalibrationPanel(Panel):
     def __init__(self, run: CuedRun) -> None:
         self._run = run
 
-    def state(self) -> State:
+    def state(self) -> views.TrialsView:
         return trials_state(self._run)
 
-    def obey(self, action: object, value: object) -> None:
+    def obey(self, action: str, value: Any) -> None:
         obey_for_trials(self._run, action, value)
 
 
@@ -85,15 +90,16 @@ class PracticePanel(Panel):
     def __init__(self, practice: Practice) -> None:
         self._practice = practice
 
-    def state(self) -> State:
-        return trials_state(self._practice.round) | {
+    def state(self) -> views.CursorGameView:
+        return {
+            **trials_state(self._practice.round, is_kept=self._practice.is_kept),
             "cursor": self._practice.cursor.tolist(),
             "hits": self._practice.hits,
             "target_radius": TARGET_RADIUS,
-            "advice": self._practice.wiring.advice,
+            "advice": for_page(self._practice.wiring.advice),
         }
 
-    def obey(self, action: object, value: object) -> None:
+    def obey(self, action: str, value: Any) -> None:
         if action == "resume":
             self._practice.resume()
         else:
@@ -108,11 +114,18 @@ class OutputsPanel(Panel):
     def __init__(self, outputs: FanOut) -> None:
         self._outputs = outputs
 
-    def state(self) -> State:
-        return {"paused": self._outputs.paused, "keys": self._outputs.keys}
+    def state(self) -> views.OutputsView:
+        outputs = self._outputs
+        return {
+            "paused": outputs.paused,
+            "testing": False,
+            "keys": outputs.keys,
+            "why": "",
+            "trouble": outputs.trouble,
+        }
 
-    def obey(self, action: object, value: object) -> None:
-        if action == "set_paused" and isinstance(value, bool):
+    def obey(self, action: str, value: Any) -> None:
+        if action == "set_paused":
             self._outputs.set_paused(value)
             _log.info("The outputs are %s.", "paused" if value else "on")
 
@@ -122,9 +135,9 @@ class LivePanel(Panel):
 
     def __init__(self, decoding: Decoding, board: Board, model_path: Path) -> None:
         self._decoding, self._board, self._model_name = decoding, board, model_path.name
-        self._verdict = asdict(stored_verdict(decoding.decoder.card))
+        self._verdict = verdict_view(decoding.decoder.card, stored_verdict(decoding.decoder.card))
         self._latest: Decision | None = None
-        self._commands: deque[State] = deque(maxlen=6)
+        self._commands: deque[views.CommandView] = deque(maxlen=6)
 
     def has_news(self) -> bool:
         if not self._board.connected:
@@ -136,31 +149,32 @@ class LivePanel(Panel):
                 self._commands.append({"label": decision.command, "time": decision.time})
         return False
 
-    def state(self) -> State:
+    def state(self) -> views.LiveView:
         decoder = self._decoding.decoder
         return {
             "model": self._model_name,
             "classes": decoder.card.classes,
-            "decision": self._latest and _decision_state(self._latest, decoder.card.classes),
+            "decision": self._decision_view(self._latest) if self._latest else None,
             "commands": list(self._commands),
             "imagining": self._imagining(),
             "threshold": decoder.threshold,
             "adaptive": decoder.card.memory_hops is not None,
             "adapting": decoder.front_end.adapting,
             "verdict": self._verdict,
-            "silence": self._decoding.silence,
-            "electrode_faults": self._decoding.electrode_faults,
+            "silence": for_page(self._decoding.silence),
+            "electrode_faults": for_page(self._decoding.electrode_faults),
             "takes_baseline": decoder.takes_baseline,
             "has_baseline": decoder.has_baseline,
             "baseline_left_s": decoder.baseline_left_s,
+            "baseline_failure": self._decoding.baseline_failure,
         }
 
-    def obey(self, action: object, value: object) -> None:
+    def obey(self, action: str, value: Any) -> None:
         decoder = self._decoding.decoder
-        if action == "set_threshold" and isinstance(value, int | float) and 0 < value <= 1:
-            decoder.threshold = value
+        if action == "set_threshold":
+            self._decoding.set_threshold(value)
             _log.info("The threshold is now %g.", value)
-        elif action == "set_adapting" and isinstance(value, bool):
+        elif action == "set_adapting":
             decoder.front_end.adapting = value
             _log.info("Adaptation is %s.", "on" if value else "frozen")
         elif action == "take_baseline":
@@ -174,24 +188,36 @@ class LivePanel(Panel):
             return None
         return self._board.imagining or "nothing"
 
+    def _decision_view(self, decision: Decision) -> views.DecisionView:
+        classes = self._decoding.decoder.card.classes
+        return {
+            "time": decision.time,
+            "label": decision.label,
+            "quality": decision.quality,
+            "held": decision.held,
+            "bad_channels": [self._decoding.input_names[name] for name in decision.bad_channels],
+            "probabilities": [decision.probabilities[label] for label in classes],
+            "evidence": [decision.evidence.get(label, 0.0) for label in classes],
+        }
 
-def _decision_state(decision: Decision, classes: Sequence[str]) -> State:
+
+def verdict_view(card: ModelCard, verdict: Verdict) -> views.VerdictView:
+    """Word a verdict for the page, which does not call a model unusable for lack of trials."""
+    score = stored_score(card)
+    is_early = score is not None and score.confusion.sum(axis=1).min() < ENOUGH_TRIALS_A_CLASS
     return {
-        "time": decision.time,
-        "label": decision.label,
-        "quality": decision.quality,
-        "bad_channels": decision.bad_channels,
-        "probabilities": [decision.probabilities[label] for label in classes],
-        "evidence": [decision.evidence.get(label, 0.0) for label in classes],
+        "grade": "too early to tell" if is_early and verdict.grade == "unusable" else verdict.grade,
+        "headline": verdict.headline,
+        "advice": for_page(verdict.advice),
     }
 
 
-def trials_state(run: CuedRun) -> State:
+def trials_state(run: CuedRun, *, is_kept: bool = True) -> views.TrialsView:
     directions = protocol.directions(run.classes)
     return {
         "phase": run.phase,
         "label": run.label,
-        "instruction": run.label and protocol.instruction(run.label),
+        "instruction": protocol.instruction(run.label) if run.label else None,
         "targets": [{"label": label, "direction": directions[label]} for label in run.classes],
         "n_cues": run.n_cues,
         "n_completed": run.completed.total(),
@@ -199,15 +225,16 @@ def trials_state(run: CuedRun) -> State:
         "phase_left_s": run.phase_left_s,
         "run_left_s": run.run_left_s,
         "pausing": run.pausing,
-        "file": str(run.recorder.path),
+        "failed_electrodes": run.failed_electrodes,
+        "file": run.recorder.path.name if is_kept else None,
         "failure": run.recorder.failure,
     }
 
 
-def obey_for_trials(run: CuedRun, action: object, value: object) -> None:
+def obey_for_trials(run: CuedRun, action: str, value: Any) -> None:
     if action == "resume":
         run.resume()
     elif action == "pause":
         run.pause()
-    elif action == "shown" and isinstance(value, int):
+    elif action == "shown":
         run.shown(value)

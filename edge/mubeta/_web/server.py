@@ -3,31 +3,31 @@
 import hmac
 import json
 import logging
-import queue
 import socket
 import sys
 import threading
 import time
 from collections import deque
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import dataclass
 from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler
 from pathlib import Path
 from socketserver import ThreadingTCPServer
-from typing import TypeAlias
 from urllib.parse import parse_qs, urlsplit
 
 from mubeta._errors import InputError
+from mubeta._web.requests import Request, checked_request
 
 LOCAL_HOSTS = ("127.0.0.1", "::1", "localhost")  # on any other, the link needs a token
 
-
-Request: TypeAlias = dict[str, object]
-
 _BACKLOG = 30  # two seconds of updates; a browser that is further behind skips the older ones
 _MOST_REQUESTS = 100
+# A browser opens at most six connections to one server, and a stream keeps one. So further tabs
+# get one update at a time, and there is always a connection left for a request to pause.
+_MOST_STREAMS = 3
+_PAUSE = Request("set_paused", True)
 
 
 _log = logging.getLogger(__name__)
@@ -48,7 +48,7 @@ _HEADERS = {
 }
 _HEARTBEAT_S = 1.0
 _CLOSING_S = 0.5
-_MOST_REQUEST_BYTES = 4096
+_MOST_REQUEST_BYTES = 32_768  # a board of twelve long options
 _MOST_CONNECTIONS = 32
 
 
@@ -115,12 +115,12 @@ class Hub:
     def __init__(self) -> None:
         self.subscriptions: tuple[Subscription, ...] = ()
         self.closed = False
-        self._latest: bytes | None = None
+        self.latest: bytes | None = None
         self._joining = threading.Lock()
-        self._requests: queue.Queue[Request] = queue.Queue(_MOST_REQUESTS)
+        self._requests: deque[Request] = deque()
 
     def publish(self, update: bytes) -> None:
-        self._latest = update
+        self.latest = update
         for subscription in self.subscriptions:
             subscription.put(update)
 
@@ -129,27 +129,31 @@ class Hub:
         self.closed = True
 
     @contextmanager
-    def subscription(self) -> Iterator[Subscription]:
-        """Subscribe, beginning with the latest update, as the next may be seconds away."""
+    def subscription(self) -> Iterator[Subscription | None]:
+        """Subscribe, beginning with the latest update. Yields None if too many have."""
         subscription = Subscription()
-        if self._latest:
-            subscription.put(self._latest)
+        if self.latest:
+            subscription.put(self.latest)
         with self._joining:
-            self.subscriptions += (subscription,)
+            if has_room := len(self.subscriptions) < _MOST_STREAMS:
+                self.subscriptions += (subscription,)
         try:
-            yield subscription
+            yield subscription if has_room else None
         finally:
             with self._joining:
                 self.subscriptions = tuple(
                     other for other in self.subscriptions if other is not subscription
                 )
 
-    def submit(self, request: Request) -> None:
-        with suppress(queue.Full):
-            self._requests.put_nowait(request)
+    def submit(self, request: Request) -> bool:
+        """Queue a request, and return False if too many wait. A pause is always taken."""
+        if len(self._requests) >= _MOST_REQUESTS and request != _PAUSE:
+            return False
+        self._requests.append(request)
+        return True
 
     def requests(self) -> list[Request]:
-        return [self._requests.get_nowait() for _ in range(self._requests.qsize())]
+        return [self._requests.popleft() for _ in range(len(self._requests))]
 
 
 class PageServer(ThreadingTCPServer):
@@ -225,6 +229,8 @@ class _Handler(BaseHTTPRequestHandler):
         path = self._admitted_path()
         if path == "/updates":
             self._stream_updates()
+        elif path == "/update":  # for a tab that is out of view
+            self._send_one_update()
         elif path in self.server.files:
             file = self.server.files[path]
             self._reply(HTTPStatus.OK, file.read_bytes(), _TYPES[file.suffix])
@@ -235,12 +241,13 @@ class _Handler(BaseHTTPRequestHandler):
         path = self._admitted_path()
         if path is None:
             return
-        request = self._read_json() if path == "/request" else None
-        if isinstance(request, dict):
-            self.server.hub.submit(request)
+        request = checked_request(self._read_json()) if path == "/request" else None
+        if request is None:
+            self._reply(HTTPStatus.BAD_REQUEST, b"mubeta did not understand it. Reload the page.")
+        elif not self.server.hub.closed and self.server.hub.submit(request):
             self._reply(HTTPStatus.ACCEPTED, b"")
         else:
-            self._reply(HTTPStatus.BAD_REQUEST, b"Send one small JSON object to /request.")
+            self._reply(HTTPStatus.SERVICE_UNAVAILABLE, b"mubeta is busy or ending. Try again.")
 
     def log_message(self, format: str, *args: object) -> None:
         """Keep the terminal for the session."""
@@ -280,6 +287,9 @@ class _Handler(BaseHTTPRequestHandler):
     def _stream_updates(self) -> None:
         hub = self.server.hub
         with hub.subscription() as subscription:
+            if subscription is None:
+                self._send_one_update()
+                return
             self._begin(HTTPStatus.OK, "text/event-stream")
             self.end_headers()
             last = False
@@ -287,6 +297,11 @@ class _Handler(BaseHTTPRequestHandler):
                 last = hub.closed
                 updates = subscription.collect(0 if last else _HEARTBEAT_S) or [b"null"]
                 self.wfile.write(b"".join(b"data: %b\n\n" % update for update in updates))
+
+    def _send_one_update(self) -> None:
+        """Send the latest update, and an event that tells the page to ask again."""
+        events = b"data: %b\n\nevent: again\ndata:\n\n" % (self.server.hub.latest or b"null")
+        self._reply(HTTPStatus.OK, events, "text/event-stream")
 
     def _reply(self, status: HTTPStatus, body: bytes, content_type: str = "text/plain") -> None:
         self._begin(status, content_type)

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from mubeta import InputError
-from mubeta._for_trainer import Ints
+from mubeta._for_trainer import Ints, out_of_band_doubts
 from mubeta_trainer._training.dataset import Dataset
 from mubeta_trainer._training.folds import split
 
@@ -57,16 +57,19 @@ class Person:
     held_out : list of ndarray
         Each fold's trials, in rising order.
     folds_by : {"day", "run", "time"}
+    doubts : list of str
+        Evidence that any score comes from eyes, muscle or movement.
     """
 
     name: str
     dataset: Dataset
     held_out: list[Ints]
     folds_by: str
+    doubts: Sequence[str] = ()
 
     def describe(self) -> str:
         return (
-            f"{len(self.dataset.labels)} trials of {', '.join(self.dataset.classes)}, "
+            f"{sum(map(len, self.held_out))} trials of {', '.join(self.dataset.classes)}, "
             f"in {len(self.held_out)} folds by {self.folds_by}"
         )
 
@@ -76,9 +79,11 @@ def divide(name: str, dataset: Dataset, days: Sequence[str]) -> Person:
 
     `days` names the day of each of the data set's recordings.
     """
+    doubts = out_of_band_doubts(list(dataset.cued_runs.values()), dataset.classes)
     day_of_run = np.array([days.index(day) for day in days])
     for unit, groups in (("day", day_of_run[dataset.runs]), ("run", dataset.runs)):
         held_out = split(dataset, groups, _LEAST_GROUPS)
-        if sum(len(set(groups[trials])) for trials in held_out) == len(set(groups)):
-            return Person(name, dataset, held_out, unit)
-    return Person(name, dataset, held_out, "time")
+        n_groups = len(set(groups[~dataset.decoded]))
+        if sum(len(set(groups[trials])) for trials in held_out) == n_groups:
+            return Person(name, dataset, held_out, unit, doubts)
+    return Person(name, dataset, held_out, "time", doubts)

@@ -82,6 +82,7 @@ class Ranking:
             ],
             "methods": [standing.summary() for standing in self.standings],
             "failed": self.failures,
+            "doubts": [doubt for person in self.people for doubt in person.doubts],
         }
 
 
@@ -164,6 +165,13 @@ def conclusion(ranking: Ranking) -> Remark:
             advice = "The best of several can pass for better by luck. Record more, and try again."
         return Remark("No method is clearly better than guessing.", advice)
 
+    if doubted := [person for person in ranking.people if person.doubts]:
+        whose = f"{doubted[0].name}: " if doubted[0].name else ""
+        return Remark(
+            "These scores may come from eyes, muscle or movement, so they favour no method.",
+            f"{whose}{' '.join(doubted[0].doubts)} Imagine without moving, and record again.",
+        )
+
     level = [standing.method for standing in others if not standing.behind]
     headline = f"{best.method} scores {'highest, ' if others else ''}{best.balanced_accuracy:.1%}"
     if level:
@@ -183,10 +191,14 @@ def how_it_was_scored(ranking: Ranking) -> str:
     people = ranking.people
     folds_by = " or ".join(dict.fromkeys(person.folds_by for person in people))
     what = f"Means over {len(people)} people, in folds by {folds_by}"
+    n_runs = len(people[0].dataset.recordings)
+    pooling = (not people[0].name and n_runs > 1) * (
+        f" All {n_runs} recordings were taken as one person's; --layout tells people apart."
+    )
     return (
         f"{people[0].describe() if len(people) == 1 else what}. Accuracy is balanced, and chance "
         f"is {ranking.chance_level:.1%}. The test is paired by {ranking.paired_by}, and corrected "
-        "for the number of methods."
+        f"for the number of methods.{pooling}"
     )
 
 

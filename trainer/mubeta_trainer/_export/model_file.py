@@ -8,7 +8,15 @@ import numpy as np
 import onnx
 
 from mubeta import InputError, __version__
-from mubeta._for_trainer import PRODUCER, DecoderCore, Floats, Model, NoIntegerFormError, new_model
+from mubeta._for_trainer import (
+    PRODUCER,
+    DecoderCore,
+    Floats,
+    Model,
+    NoIntegerFormError,
+    advice,
+    new_model,
+)
 from mubeta_trainer._chain.signal_chain import SignalChain
 from mubeta_trainer._export.float_model import FloatModel
 from mubeta_trainer._export.graph import build_graph
@@ -61,8 +69,7 @@ def export_checked(float_model: FloatModel, samples_uv: Floats) -> Model:
     if not error <= FLOAT_TOLERANCE:
         raise InputError(
             f"The exported model's probabilities differ from the fit's by {error:.3f}, so it was "
-            "not kept. Look for bridged or dead electrodes with `mubeta info`, and leave them out "
-            "with --channels, or try another --method."
+            "not kept. " + advice("leave_channels_out")
         )
     if not model.no_tables:
         error = _probability_error(float_model, model, "fixed", samples_uv)

@@ -49,11 +49,13 @@ def write_model_report(
     recordings: Mapping[str, Recording],
     score: Score,
     estimator: Method | None = None,
+    options: Sequence[str] = (),
 ) -> None:
     """Write the page.
 
     With the fitted `estimator`, the model was just trained on the recordings, and the score is
-    cross-validated. Without it, the score is that of the model on them.
+    cross-validated. Without it, the score is that of the model on them, decoded with these
+    command-line `options`.
     """
     card = model.card
     runs = [in_models_order(recording, card, source=name) for name, recording in recordings.items()]
@@ -63,13 +65,15 @@ def write_model_report(
     if estimator is None:
         warnings = _leakage(card, recordings) + warnings
     kind = "that each fold's model never saw" if estimator else "decoded as they would be live"
+    settings = "".join(f" · {option}" for option in options)
     judged = best_verdict(score)
     write_page(
         path,
         f"{'Training' if estimator else 'Evaluation'} of {Path(model.name).name}: {judged.grade}",
         f"Method {card.method}{', adapting' if card.memory_hops else ''} · "
         f"{listed(card.classes)} · {len(card.channels)} channels at {card.sampling_rate:g} Hz · "
-        f"{card.window_s:.1f} s window · {listed([Path(name).name for name in recordings])}",
+        f"{card.window_s:.1f} s window{settings} · "
+        f"{listed([Path(name).name for name in recordings])}",
         [
             verdict_section(judged, warnings),
             uses_section(score),

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from mubeta._for_trainer import MAINS_HZ, Floats, position
 from mubeta_trainer._training.patterns import Imagery, Source
 
-EYES, MUSCLE = "eyes", "muscle"
+EYES, MUSCLE, MOVEMENT = "eyes", "muscle", "movement"
 _MINOR_SHARE = 0.7  # a source that parts the classes less than this, beside the best, is let be
 _FOREHEAD_Y = 0.58  # the rows Fp and AF, and F7 and F8
 _TEMPLE_X = 0.9  # FT7, T7 and TP7, and their mirror images
@@ -72,6 +72,8 @@ def _by_spectrum(source: Source, imagery: Imagery) -> tuple[str, str] | None:
     if fast_t > _LEAST_T and fast > _FAST_EXCESS * own:
         return MUSCLE, f"{where} above {_FAST_HZ[0]:g} Hz too, as tense muscle does"
     if slow_t > _LEAST_T and slow > _SLOW_EXCESS * own and _may_be_frontal(source):
+        if (position(source.peak) or (0, 1))[1] <= 0:  # no electrode is in front of the ears
+            return MOVEMENT, f"{where} most of all below 4 Hz, as moving leads or eyes do"
         return EYES, f"{where} most of all below 4 Hz, as blinks and glances do"
     return None
 

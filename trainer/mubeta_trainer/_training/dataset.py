@@ -7,9 +7,11 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mubeta import Cue, InputError, Recording
 from mubeta._for_trainer import (
+    DECODED_PREFIX,
     LEAST_TRIALS_TO_TRAIN,
     LONGEST_TRIAL_S,
     MOST_CHANNELS,
@@ -18,6 +20,7 @@ from mubeta._for_trainer import (
     REST,
     Floats,
     Ints,
+    advice,
     bridged_groups,
     comes_in_blocks,
     describe_bridge,
@@ -36,7 +39,9 @@ _log = logging.getLogger(__name__)
 LEAD_IN_S = 2.0  # kept before each cue: it settles the filters, and is the baseline
 _SHORTEST_TRIAL_S = 1.0
 _SLACK = 0.9  # a trial may be this share of the common length
-
+# A round of a question may be shorter by this much. Its rhythms return only after a second, and the
+# next round starts two seconds later.
+_ROUND_SLACK_S = 1.5
 
 _DEAD_SHARE = 0.25  # a channel that fails in more of the trials goes, rather than those trials
 _STRETCH_S = 0.25  # a flat, railed or lost stretch this long spoils a trial
@@ -60,6 +65,8 @@ class Dataset:
         From LEAD_IN_S before each cue.
     cues, labels, runs : length n_trials
         Each trial's cue, its index in `classes`, and its index in `recordings`.
+    decoded : ndarray of bool, shape (n_trials,)
+        The trials that a decoder labelled. They are learned from, and never held out or scored.
     trials_adjoin : bool
         Whether trials mostly follow one another with no pause.
     """
@@ -72,6 +79,7 @@ class Dataset:
     cues: tuple[Cue, ...]
     labels: Ints
     runs: Ints
+    decoded: NDArray[np.bool_]
     trials_adjoin: bool
     fingerprints: tuple[str, ...]
 
@@ -103,22 +111,21 @@ def gather(
     cued = [(run, c) for run, r in enumerate(aligned) for c in r.cues if c.label in chosen]
     _check_counts([cue for _, cue in cued], chosen, "")
     length_s = _common_length_s([cue for _, cue in cued], chosen)
-    whole = [
-        (run, cue)
-        for run, cue in cued
-        if min(cue.end_s, aligned[run].duration_s) - max(cue.onset_s, 0) >= _SLACK * length_s
-    ]
+    whole = [(run, cue) for run, cue in cued if _recorded_s(cue, aligned[run]) >= _SLACK * length_s]
     if len(whole) < len(cued):
         n_short = len(cued) - len(whole)
         _log.warning("Left out %d of %d trials that are under %g s.", n_short, len(cued), length_s)
     _check_counts([cue for _, cue in whole], chosen, " that are long enough")
+    aligned, rounds = _with_rounds_as_trials(aligned, chosen, length_s - _ROUND_SLACK_S)
+    whole = sorted([*whole, *rounds], key=lambda trial: (trial[0], trial[1].onset_s))
 
     raw_uv = np.array([_cut(aligned[run], cue, length_s) for run, cue in whole])
     samples_uv = np.array([held_and_slew_limited(trial) for trial in raw_uv])
     rate, rail_uv = aligned[0].sampling_rate, rail_for(aligned)
     used, kept = screen(raw_uv, samples_uv, round(LEAD_IN_S * rate), aligned[0], rail_uv)
     runs, cues = zip(*(whole[trial] for trial in kept), strict=True) if len(kept) else ((), ())
-    _check_counts(cues, chosen, " with a clean signal")
+    decoded = np.array([whole[trial] in rounds for trial in kept], dtype=bool)
+    _check_counts([*itertools.compress(cues, ~decoded)], chosen, " with a clean signal")
     _warn_of_blocks(cues)
     _warn_of_bridges(aligned)
     return Dataset(
@@ -130,9 +137,29 @@ def gather(
         cues=cues,
         labels=np.array([chosen.index(cue.label) for cue in cues]),
         runs=np.array(runs),
+        decoded=decoded,
         trials_adjoin=_trials_adjoin(aligned),
         fingerprints=tuple(map(fingerprint, recordings.values())),
     )
+
+
+def _recorded_s(cue: Cue, recording: Recording) -> float:
+    return min(cue.end_s, recording.duration_s) - max(cue.onset_s, 0)
+
+
+def _with_rounds_as_trials(
+    recordings: Sequence[Recording], classes: Sequence[str], least_s: float
+) -> tuple[tuple[Recording, ...], set[tuple[int, Cue]]]:
+    """Give the usable rounds of answered questions their plain classes, and also return them."""
+    plain, relabelled, rounds = {DECODED_PREFIX + name: name for name in classes}, [], set()
+    for run, recording in enumerate(recordings):
+        cues = list(recording.cues)
+        for index, cue in enumerate(cues):
+            if cue.label in plain and _recorded_s(cue, recording) >= least_s - 1e-6:
+                cues[index] = replace(cue, label=plain[cue.label])
+                rounds.add((run, cues[index]))
+        relabelled.append(replace(recording, cues=tuple(cues)))
+    return tuple(relabelled), rounds
 
 
 def _aligned(
@@ -170,7 +197,10 @@ def _aligned(
 def _chosen_classes(
     recordings: Mapping[str, Recording], classes: Sequence[str] | None
 ) -> tuple[str, ...]:
-    present = sorted({cue.label for r in recordings.values() for cue in r.cues})
+    labels = {cue.label for r in recordings.values() for cue in r.cues}
+    present = sorted(label for label in labels if not label.startswith(DECODED_PREFIX))
+    if not present:
+        raise InputError("Only the decoder has labelled these trials. Add a run with cues.")
     listed = ", ".join(map(repr, present[:MOST_CLASSES]))
     if unknown := [name for name in classes or () if name not in present]:
         raise InputError(
@@ -189,7 +219,7 @@ def _chosen_classes(
             f"There are {len(chosen)} kinds of cue, starting {listed}. Choose a few with --classes."
         )
     for name, recording in recordings.items():
-        if not any(cue.label in chosen for cue in recording.cues):
+        if not any(cue.label.removeprefix(DECODED_PREFIX) in chosen for cue in recording.cues):
             _log.warning("%s has no trials of these classes.", name)
     return chosen
 
@@ -198,14 +228,14 @@ def _check_counts(cues: Sequence[Cue], classes: Sequence[str], kind: str) -> Non
     counts = Counter(cue.label for cue in cues)
     if min(counts[name] for name in classes) < LEAST_TRIALS_TO_TRAIN:
         have = ", ".join(f"{counts[name]} of {name!r}" for name in classes)
-        remedy = "Record more, or leave a class out with --classes."
+        remedy: str = advice("record_more")
         cued_s = min(sum(cue.duration_s for cue in cues if cue.label == name) for name in classes)
         length_s = min(int(cued_s / LEAST_TRIALS_TO_TRAIN), 4)
         if not kind and length_s and max(cue.duration_s for cue in cues) > max(4, 2 * length_s):
             remedy = f"If they are long blocks, cut them with --trial-length {length_s}. {remedy}"
         raise InputError(
             f"There are too few trials{kind}: {have}. Each class needs at least "
-            f"{LEAST_TRIALS_TO_TRAIN}, and 30 is a good start. {remedy}"
+            f"{LEAST_TRIALS_TO_TRAIN}, and 30 is a good start. " + remedy
         )
 
 
@@ -288,8 +318,10 @@ def screen(
     dead = (railed | flat).mean(axis=0) > _DEAD_SHARE
     if dead.all():
         raise InputError(
-            "Every channel is flat or railed in much of the recording. Check the "
-            "electrodes with `mubeta check` and record again, or give the file's --unit."
+            "Every channel is flat or railed in much of the recording. "
+            + advice("check_electrodes")
+            + " and "
+            + advice("check_unit")
         )
     for channel in np.flatnonzero(dead):
         cause = "railed" if 2 * railed[:, channel].sum() >= flat[:, channel].sum() else "flat"

@@ -73,7 +73,20 @@ class Fold:
 def split(
     dataset: Dataset, groups: Ints, least_groups: int = _LEAST_RUNS_TO_HOLD_OUT
 ) -> list[Ints]:
-    """Return each fold's held-out trials: whole groups, or else blocks, or stretches of time."""
+    """Return each fold's held-out trials: whole groups, or else blocks, or stretches of time.
+
+    Trials that a decoder labelled are in no fold.
+    """
+    if dataset.decoded.any():
+        cued = np.flatnonzero(~dataset.decoded)
+        only_cued = replace(
+            dataset,
+            cues=tuple(dataset.cues[trial] for trial in cued),
+            labels=dataset.labels[cued],
+            runs=dataset.runs[cued],
+            decoded=dataset.decoded[cued],
+        )
+        return [cued[fold] for fold in split(only_cued, groups[cued], least_groups)]
     kinds, group_of_trial = np.unique(groups, return_inverse=True)
     by_group = group_of_trial * min(N_FOLDS, len(kinds)) // len(kinds)
     for fold_of_trial in [by_group] * (len(kinds) >= least_groups) + [_by_block(dataset)]:

@@ -1,6 +1,6 @@
 // Large cues: an arrow for a movement, a ring for rest, and a cross to look at in between.
 
-import { setText } from "./dom.js";
+import { drawSymbol, setText } from "./dom.js";
 import { trialControls } from "./trials.js";
 
 const READY = [
@@ -14,11 +14,9 @@ export function calibrationView(root) {
   const feedback = root.querySelector(".feedback");
 
   return (run, board) => {
-    const [x, y] = run.targets.find(({ label }) => label === run.label)?.direction ?? [];
-    symbol.dataset.shape = run.label === null ? "cross" : x || y ? "arrow" : "ring";
-    symbol.style.rotate = `${-Math.atan2(y ?? 0, x ?? 1)}rad`;
+    drawSymbol(symbol, run.targets.find(({ label }) => label === run.label)?.direction);
     const ended = run.n_completed
-      ? ["Saved", `Your trials are in ${run.file}. Next, train a model on it with mubeta train.`]
+      ? ["Saved", `Your trials are in ${run.file}. Next, train a model on it.`]
       : ["Ended", "No trial was finished."];
     drawControls(run, board, { ready: READY, ended, ...run.words });
     feedback.style.visibility = Number.isFinite(run.feedback) ? "visible" : "hidden";

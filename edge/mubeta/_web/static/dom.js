@@ -46,3 +46,21 @@ export function fill(parent, data, build) {
   parent.replaceChildren(...build(data));
   controls()[focused]?.focus();
 }
+
+// Safari has checkVisibility only from version 17.4.
+export const isShown = (target) => target.getClientRects().length > 0;
+
+// Handle a click, but not the second half of a double click: the button may mean another thing by then.
+export function onSingleClick(button, handle) {
+  button.onclick = (event) => event.detail > 1 || handle();
+}
+
+export const percent = (share) => (Number.isFinite(share) ? `${Math.round(100 * share)}%` : "–");
+export const tenths = (value) => (Number.isFinite(value) ? value.toFixed(1) : "–");
+
+// Point a cue's symbol: an arrow for a movement, a ring for rest, and with no direction a cross.
+export function drawSymbol(symbol, direction) {
+  const [x, y] = direction ?? [1, 0];
+  symbol.dataset.shape = !direction ? "cross" : x || y ? "arrow" : "ring";
+  symbol.style.rotate = `${-Math.atan2(y, x)}rad`;
+}

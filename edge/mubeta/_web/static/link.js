@@ -2,38 +2,75 @@
 
 const SILENCE_MS = 4000; // the server speaks at least once a second
 const RETRY_MS = 1000;
+const POLL_MS = 150; // for a tab that the server has no stream for
+const HIDDEN_POLL_MS = 1000;
 
-// Call `onUpdate` with each update and `onLoss` whenever the stream breaks, for ever.
+// Call `onUpdate` with each update and `onLoss` whenever the connection breaks, for ever.
+// A browser has only six connections to a server, so a tab that is out of view keeps none open.
 export function follow(onUpdate, onLoss) {
-  const source = new EventSource("updates");
-  let watchdog = setTimeout(retry, SILENCE_MS);
+  let source = null;
+  let timer = null;
 
-  function retry() {
-    clearTimeout(watchdog);
-    source.close();
-    onLoss();
-    setTimeout(() => follow(onUpdate, onLoss), RETRY_MS);
+  function connectIn(delayMs) {
+    source?.close();
+    clearTimeout(timer);
+    timer = setTimeout(connect, delayMs);
   }
 
-  source.onerror = retry;
-  source.onmessage = (message) => {
-    clearTimeout(watchdog);
-    watchdog = setTimeout(retry, SILENCE_MS);
-    const update = JSON.parse(message.data);
-    if (update) onUpdate(update);
-  };
+  function lose() {
+    onLoss();
+    connectIn(RETRY_MS);
+  }
+
+  function connect() {
+    source = new EventSource(document.hidden ? "update" : "updates");
+    timer = setTimeout(lose, SILENCE_MS);
+    source.onerror = lose;
+    source.addEventListener("again", () => connectIn(document.hidden ? HIDDEN_POLL_MS : POLL_MS));
+    source.onmessage = (message) => {
+      clearTimeout(timer);
+      timer = setTimeout(lose, SILENCE_MS);
+      const update = JSON.parse(message.data);
+      if (update) onUpdate(update);
+    };
+  }
+
+  document.addEventListener("visibilitychange", () => connectIn(0));
+  connect();
 }
 
+const failure = document.getElementById("failure");
+let failedAction = null;
 let lastRequest = Promise.resolve();
 
-// Each waits for the one before it, so that they are obeyed in order.
-export function request(action, value = null) {
-  const send = () =>
-    fetch("request", {
+async function send(action, value) {
+  let reason = "mubeta did not answer. Try again, or end it with Ctrl-C in its terminal.";
+  try {
+    const response = await fetch("request", {
       method: "POST",
       headers: { "Content-Type": "application/json" },
       body: JSON.stringify({ action, value }),
       signal: AbortSignal.timeout(SILENCE_MS),
-    }).catch(() => {}); // the banner already tells of a broken connection
-  lastRequest = lastRequest.then(send);
+    });
+    reason = response.ok ? "" : await response.text();
+  } catch {
+    // The first reason holds.
+  }
+  // A failed pause stays in view until a pause succeeds.
+  if (failedAction === "set_paused" && action !== failedAction) return;
+  if (!reason && action === "shown" && failedAction !== action) return;
+  failedAction = reason ? action : null;
+  const prefix = action === "set_paused" && value ? "The outputs may still be on! " : "";
+  failure.textContent = reason && prefix + reason;
+}
+
+// Each waits for the one before it, so that they are obeyed in order.
+export function request(action, value = null) {
+  lastRequest = lastRequest.then(() => send(action, value));
+}
+
+// A pause does not wait its turn. It is also sent in turn, so that nothing earlier can undo it.
+export function requestPause() {
+  send("set_paused", true);
+  request("set_paused", true);
 }

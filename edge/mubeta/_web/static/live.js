@@ -12,7 +12,7 @@ const QUALITY_WORDS = {
   railed: ["bad", "Held back: an electrode has no contact"],
   flat: ["bad", "Held back: an electrode is flat"],
 };
-const GRADE_MARKS = { good: "good", fair: "fair", doubtful: "bad", unusable: "bad" };
+export const GRADE_MARKS = { good: "good", fair: "fair", doubtful: "bad", unusable: "bad" };
 
 export function liveView(root) {
   const drawSettings = settings(root.querySelector(".settings"));
@@ -20,13 +20,16 @@ export function liveView(root) {
   return (state, board) => {
     const decision = board.active && board.connected ? state.decision : null;
     drawVerdict(root.querySelector(".model-verdict"), state.verdict);
+    root.querySelector(".model-verdict").hidden = Boolean(board.guide) && state.verdict.grade === "good";
     drawCommands(root, state.commands, decision, board.active ? state.baseline_left_s : 0);
     setText(root.querySelector(".silence"), decision && !board.guide ? state.silence : "");
-    setText(root.querySelector(".electrode-faults"), decision ? state.electrode_faults.replaceAll("`", "") : "");
+    setText(root.querySelector(".electrode-faults"), decision ? state.electrode_faults : "");
+    setText(root.querySelector(".baseline-failure"), state.baseline_failure && `The baseline failed. ${state.baseline_failure}`);
     const [verdict, words] = qualityWords(decision);
     root.querySelector(".quality .mark").className = `mark ${verdict}`;
     setText(root.querySelector(".quality span"), words);
     setText(root.querySelector(".model"), state.model);
+    setText(root.querySelector(".held"), `Held now: ${decision?.held ?? "nothing"}`);
     drawClasses(root.querySelector(".rows"), state.classes, decision);
     root.querySelector(".imagining").hidden = state.imagining === null;
     setText(root.querySelector(".imagining b"), state.imagining ?? "");
@@ -46,7 +49,7 @@ export function drawVerdict(root, verdict) {
   root.querySelector(".mark").className = `mark ${GRADE_MARKS[grade] ?? "unknown"}`;
   setText(root.querySelector(".grade"), `${grade[0].toUpperCase()}${grade.slice(1)}.`);
   setText(root.querySelector(".headline"), headline);
-  setText(root.querySelector(".advice"), grade === "good" ? "" : advice.replaceAll("`", ""));
+  setText(root.querySelector(".advice"), grade === "good" ? "" : advice);
 }
 
 function drawCommands(root, commands, decision, baselineLeftS) {

@@ -7,6 +7,7 @@ import { follow } from "./link.js";
 import { liveView } from "./live.js";
 import { drawOutputs, followOutputs } from "./outputs.js";
 import { practiceView } from "./practice.js";
+import { questionView } from "./question.js";
 import { drawSteps, stepViews } from "./steps.js";
 import { Traces } from "./traces.js";
 
@@ -14,6 +15,7 @@ const section = (name) => document.querySelector(`[data-view=${name}]`);
 const traces = new Traces(section("electrodes").querySelector("canvas"));
 // In order of preference. A session offers the views whose names are keys of its state.
 const views = {
+  question: questionView(section("question")),
   live: liveView(section("live")),
   practice: practiceView(section("practice")),
   calibration: calibrationView(section("calibration")),
@@ -39,11 +41,12 @@ function draw() {
   drawBanner();
   if (!state) return;
   const { name, sampling_rate: rate, channels } = state.board;
-  const board = { ...state.board, active: linked && !state.ended, guide: state.guide };
-  setText(document.getElementById("board"), channels.length ? `${name} · ${rate} Hz` : name);
+  const board = { ...state.board, active: linked && !state.ended, ended: state.ended, guide: state.guide };
+  setText(document.getElementById("board"), channels.length ? `${name} · ${rate}\u00a0Hz` : name);
   document.body.classList.toggle("guided", Boolean(state.guide));
   document.getElementById("steps").hidden = !state.guide;
-  document.querySelector("nav").hidden = Boolean(state.guide);
+  document.querySelector("nav").hidden = Boolean(state.guide || state.question);
+  setText(document.getElementById("problem"), state.problem);
   drawOutputs(state.outputs, board);
   (state.guide ? drawGuided : drawTabbed)(board);
 }
@@ -66,7 +69,7 @@ function drawTabbed(board) {
     tab.ariaCurrent = name === current ? "page" : null;
     section(name).hidden = name !== current;
   }
-  const trouble = state.electrodes.electrodes.some(({ verdict }) => verdict === "bad");
+  const trouble = state.electrodes?.electrodes.some(({ verdict }) => verdict === "bad");
   document.querySelector("nav .mark").hidden = !trouble;
   views[current](state[current], board);
 }
@@ -85,6 +88,7 @@ function bannerWords() {
   if (state?.ended && state.guide) {
     return ["calm", "mubeta has ended.", "Everything is saved. To go on, run mubeta start again."];
   }
+  if (state?.ended && state.question) return ["calm", "The question is over.", ""];
   if (state?.ended) {
     return ["calm", "This session has ended.", "Start the next with --web, and open its link."];
   }

@@ -1,14 +1,17 @@
-// The button that pauses all outputs, and the page's guard against the keys that mubeta presses.
+// The buttons that pause all outputs and switch them on, and the page's guard against the keys that mubeta presses.
 
 import { setText } from "./dom.js";
-import { request } from "./link.js";
+import { request, requestPause } from "./link.js";
+import { keepScreenOn } from "./senses.js";
 
 const LINGER_MS = 1000; // a press may be under way when the outputs are paused
 const MODIFIERS = { ctrl: "ctrlKey", alt: "altKey", shift: "shiftKey", cmd: "metaKey" };
 const BROWSER_NAMES = { space: " ", esc: "escape", ctrl: "control", cmd: "meta" };
 
 const root = document.getElementById("outputs");
-const button = root.querySelector("button");
+// Two buttons that never change places, so that a click meant as a pause cannot switch anything on.
+const pause = root.querySelector(".pause");
+const switchOn = root.querySelector(".switch-on");
 let paused = true;
 let chords = [];
 let guardedUntil = 0;
@@ -16,7 +19,7 @@ let guardedUntil = 0;
 // Called with every update, also while the tab is hidden and nothing is drawn.
 export function followOutputs(outputs) {
   const wasOn = !paused;
-  paused = outputs?.paused ?? true;
+  paused = !outputs || (outputs.paused && !outputs.testing);
   if (wasOn && paused) guardedUntil = performance.now() + LINGER_MS;
   if (!paused || performance.now() > guardedUntil) chords = outputs?.keys ?? [];
 }
@@ -40,26 +43,40 @@ for (const type of ["keydown", "keyup"]) {
       if ((!paused || performance.now() < guardedUntil) && isOurs(event)) {
         event.preventDefault();
         event.stopImmediatePropagation();
-      } else if (!paused && type === "keydown" && event.key === "Escape") {
-        request("set_paused", true);
+      } else if (!root.hidden && type === "keydown" && event.key === "Escape") {
+        requestPause();
       }
     },
     { capture: true },
   );
 }
 
-button.onclick = () => request("set_paused", !paused);
+pause.onclick = requestPause;
+switchOn.onclick = () => {
+  request("set_paused", false);
+  keepScreenOn();
+};
+
+function heading(outputs, board) {
+  if (board.ended) return "The outputs are off";
+  if (!board.active) return "Whether the outputs are on is not known";
+  if (outputs.testing) return "An output is being tested";
+  if (outputs.paused) return "The outputs are paused";
+  return outputs.trouble ? "The outputs are on, but one does not work" : "The outputs are on";
+}
 
 export function drawOutputs(outputs, board) {
   root.hidden = !outputs;
   if (!outputs) return;
-  root.classList.toggle("paused", outputs.paused);
-  button.disabled = !board.active;
-  setText(button, outputs.paused ? "Switch outputs on" : "Pause outputs");
-  setText(root.querySelector("h2"), outputs.paused ? "The outputs are paused" : "The outputs are on");
-  setText(root.querySelector(".why"), outputs.why ?? "");
+  root.classList.toggle("paused", paused || board.ended);
+  pause.disabled = board.ended; // with a broken stream, a request may still get through
+  switchOn.disabled = !board.active;
+  switchOn.ariaDisabled = !outputs.paused; // not disabled, which would drop the keyboard's focus
+  setText(root.querySelector("h2"), heading(outputs, board));
+  setText(root.querySelector(".why"), board.active ? outputs.why : "");
+  setText(root.querySelector(".trouble"), board.active ? outputs.trouble : "");
   const keys = [...new Set(outputs.keys.map((chord) => chord.join("+")))].join(", ");
   const ignored = keys && `This page ignores ${keys}; add or drop Shift to use it yourself. `;
   const pausing = `${outputs.keys.some((chord) => chord.join() === "esc") ? "Shift+" : ""}Esc pauses.`;
-  setText(root.querySelector(".ignored"), outputs.paused ? "" : ignored + pausing);
+  setText(root.querySelector(".ignored"), paused || board.ended ? "" : ignored + pausing);
 }

@@ -28,10 +28,11 @@ export function practiceView(root) {
     fill(root.querySelector(".score"), run.hits, (hits) =>
       hits.length ? [element("b", "", score), ...hits.map(drawOutcome)] : [],
     );
+    const saving = run.file ? `Saved as ${run.file}. Train on it along with your calibration.` : "This demo keeps no recording.";
     drawControls(run, board, {
       ready: READY,
       relax: [run.hits.length ? (run.hits.at(-1) ? "Hit" : "Miss") : "", "Relax"],
-      ended: [score, run.advice || `Saved as ${run.file}. Train on it along with your calibration.`],
+      ended: [score, run.advice || saving],
     });
   };
 }

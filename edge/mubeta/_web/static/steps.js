@@ -1,8 +1,10 @@
 // The steps of `mubeta start`: the way between them, and those that come before any recording.
 
-import { choice, control, element, fill, setText } from "./dom.js";
+import { askView } from "./ask.js";
+import { choice, control, element, fill, isShown, setText } from "./dom.js";
 import { request } from "./link.js";
-import { historyView, todayView, trainingView } from "./results.js";
+import { progressView } from "./progress.js";
+import { historyView, modelView, todayView, trainingView } from "./results.js";
 import { useView } from "./use.js";
 
 const title = document.getElementById("step-title");
@@ -10,6 +12,7 @@ const FOUND = { cyton: "A Cyton's dongle is plugged in.", ganglion: "A Ganglion'
 
 export function stepViews(section) {
   const makers = {
+    model: modelView,
     connect: connectView,
     wiring: wiringView,
     learn: learnView,
@@ -17,6 +20,8 @@ export function stepViews(section) {
     today: todayView,
     history: historyView,
     use: useView,
+    ask: askView,
+    progress: progressView,
   };
   return Object.fromEntries(Object.entries(makers).map(([name, make]) => [name, make(section(name))]));
 }
@@ -38,8 +43,7 @@ export function drawSteps(guide, board) {
     }),
   );
   document.body.classList.toggle("cueing", guide.cueing);
-  document.querySelector("main").inert = !board.active;
-  setText(document.getElementById("problem"), guide.problem);
+  for (const view of document.querySelectorAll("[data-view]")) view.inert = !board.active;
   setText(document.getElementById("notice"), guide.notice);
   for (const each of document.querySelectorAll(".folder")) setText(each, guide.folder);
 
@@ -49,7 +53,7 @@ export function drawSteps(guide, board) {
   title.hidden = false;
   setText(title, words);
   document.title = `${words} · mubeta`;
-  if (isNew || lastFocused?.checkVisibility() === false) {
+  if (isNew || (lastFocused && !isShown(lastFocused))) {
     title.focus({ preventScroll: true });
     scrollTo(0, 0);
   }
@@ -92,6 +96,7 @@ function connectView(root) {
 function wiringView(root) {
   const form = onSubmit(root, (data) => request("set_montage", data.getAll("place")));
   const next = root.querySelector(".next");
+  const NEXT = { learn: "Next: learn how", training: "Next: calibrate", today: "Next: the baseline" };
   let decided = false;
 
   return (state) => {
@@ -101,7 +106,11 @@ function wiringView(root) {
     fill(form.querySelector("datalist"), state.places, (names) => names.map((name) => new Option(name)));
     setText(form.querySelector(".clips"), state.clips);
     next.dataset.go = state.next;
-    setText(next, state.n_bad ? "Go on anyway" : state.next === "learn" ? "Next: learn how" : "Next: the baseline");
+    setText(next, state.faults.length ? "Go on anyway" : NEXT[state.next]);
+    const unknown = state.unknown_places.join(", ");
+    const spelling = unknown && `Not a known place on the head: ${unknown}. Check the spelling, unless that input is unused.`;
+    const warnings = [...state.faults.slice(0, 3), spelling].filter(Boolean);
+    fill(root.querySelector(".warnings"), warnings, () => warnings.map((text) => element("li", "", text)));
   };
 }
 
@@ -127,7 +136,7 @@ function learnView(root) {
       form.querySelector(".hint"),
       state.several
         ? "Each further command is harder, and needs new runs. The model that you have is kept."
-        : "One switch is the easiest to drive. You can add more commands once it works.",
+        : "Choose both hands if you can imagine them, or else the feet: most people find those easier than one hand. You can add more commands once the first works.",
     );
   };
 }

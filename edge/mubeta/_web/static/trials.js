@@ -1,30 +1,19 @@
 // What calibration and practice share: the words, the controls, the sound, and stamping a cue.
 
-import { fromTemplate, setText } from "./dom.js";
+import { fromTemplate, onSingleClick, setText } from "./dom.js";
 import { request } from "./link.js";
+import { chime, CUE_HZ, END_HZ, keepScreenOn } from "./senses.js";
 
 const BUTTON_WORDS = { ready: "Start", paused: "Go on", break: "Skip the break", ended: "Start again" };
-const CUE_HZ = 660;
-const END_HZ = 440;
-
-let audio = null;
-
-function chime(hz) {
-  audio ??= new AudioContext();
-  const tone = new OscillatorNode(audio, { frequency: hz });
-  const volume = new GainNode(audio, { gain: 0 });
-  volume.gain.setTargetAtTime(0.15, audio.currentTime, 0.01);
-  volume.gain.setTargetAtTime(0, audio.currentTime + 0.1, 0.05);
-  tone.connect(volume).connect(audio.destination);
-  tone.start();
-  tone.stop(audio.currentTime + 0.5);
-}
 
 const minutes = (seconds) => `about ${Math.ceil(seconds / 60)} min`;
 
 function words(run, ownWords) {
   if (run.label !== null) return [run.label, run.instruction];
   if (run.failure) return ["Recording has stopped", run.failure];
+  if (run.failed_electrodes.length) {
+    return [`No signal at ${run.failed_electrodes.join(", ")}`, "Seat the electrode and check its lead. Then go on."];
+  }
   return (
     {
       baseline: ["Sit still", "Keep your eyes open, and imagine nothing."],
@@ -45,14 +34,14 @@ export function trialControls(root, { repeats }) {
   let action = "resume";
   let shownCue = null;
 
-  button.onclick = () => {
+  onSingleClick(button, () => {
     request(action);
-    navigator.wakeLock?.request().catch(() => {}); // a phone would go dark between two touches
-  };
-  stop.onclick = () => request("stop");
+    keepScreenOn();
+  });
+  onSingleClick(stop, () => request("stop"));
   sound.onchange = () => sound.checked && chime(CUE_HZ);
   addEventListener("keydown", (event) => {
-    if (event.key !== " " || root.hidden || event.target.matches("button, input, select, summary, pre")) return;
+    if (event.key !== " " || root.hidden || event.target.matches("button, input, select, summary, pre, textarea")) return;
     event.preventDefault();
     if (!event.repeat) button.click();
   });

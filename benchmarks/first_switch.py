@@ -31,9 +31,9 @@ def first_day(page: Page) -> Iterator[str]:
     for n_runs in range(1, MOST_RUNS + 1):
         page.get_by_text("Training on your trials").wait_for()
         page.get_by_text("Trials, each held out").wait_for()
-        grade = page.locator(".result .grade").inner_text()
+        grade = page.locator(".result .uses b", has_text="Switch").inner_text()
         print(f"  after run {n_runs}: {grade}", flush=True)
-        if grade == "Good." or n_runs == MOST_RUNS:
+        if grade == "Switch: good" or n_runs == MOST_RUNS:
             break
         yield "Record more"
     yield from ("Next: use it", "Switch outputs on")

@@ -54,7 +54,7 @@ def test_the_baseline_adapts_to_a_far_stronger_signal(model_path, engine, gain, 
 
     # The integers saturate on the strongest signal, which then seems weaker than it is.
     may_lack = engine == "fixed" and gain > 100
-    assert bits - may_lack <= decoder.front_end.attenuator.bits <= bits
+    assert bits - may_lack <= decoder.front_end.judge.attenuator.bits <= bits
     assert decoder.has_baseline
     assert np.mean([d.quality == "ok" for d in between(strong, 20, 75)]) > 0.9
     assert sum(bool(d.command) for d in strong) >= sum(bool(d.command) for d in usual) - 1 > 2
@@ -66,7 +66,7 @@ def test_a_tugged_cable_in_the_baseline_is_not_taken_for_a_stronger_signal(model
 
     decoder.push(samples_uv)
 
-    assert (decoder.front_end.attenuator.bits, decoder.has_baseline) == (0, True)
+    assert (decoder.front_end.judge.attenuator.bits, decoder.has_baseline) == (0, True)
 
 
 def test_a_new_baseline_adapts_to_a_signal_that_has_become_stronger(new_decoder):

@@ -9,15 +9,17 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from mubeta import Decoder, InputError, Recording
+from mubeta._decoding import core, engines
 from mubeta._decoding import decoder as decoder_module
-from mubeta._decoding import front_end
 from mubeta._decoding.engine import TRAINED_ARTIFACT, Fault
 from mubeta._decoding.fixed_engine import FixedEngine
 from mubeta._decoding.float_engine import FloatEngine
 from mubeta._decoding.inputs import held_and_slew_limited, in_models_order, rows_for
+from mubeta._decoding.native_engine import NativeEngine
 from mubeta._decoding.silence import Tally
 from mubeta._model.rules import QualityRules, Rules
 from tests.decoding.models import CARD, FROZEN, HOP, NAT, TRIGGER_V2, assert_decides_as_stored
+from tests.support.needs import program
 
 C3, UNUSED, C4, PZ = range(4)
 ADAPTIVE = {"memory_hops": (30, 600)}
@@ -61,7 +63,7 @@ def scripted(baseline_s=0, threshold=None, **card):
     model, engine = SimpleNamespace(card=replace(CARD, **card), rules=RULES, version=2), Scripted()
     model.metadata, model.channel_reference = {}, lambda: None
     with (
-        patch.object(front_end, "_make_engine", return_value=engine),
+        patch.object(core, "open_engine", return_value=engine),
         patch.object(decoder_module, "read_model", return_value=model),
     ):
         return Decoder("scripted", threshold=threshold, baseline_s=baseline_s), engine
@@ -438,14 +440,21 @@ def test_the_engine_is_the_one_named_or_else_float(name, kind):
     )
 
 
-def test_without_onnxruntime_the_usual_engine_is_fixed():
-    with patch.object(front_end, "import_onnxruntime", side_effect=InputError("None here.")):
-        assert type(Decoder(FROZEN / "v2/ppa.onnx")._core.front_end.engine) is FixedEngine
+@pytest.mark.parametrize(
+    ("compiler", "kind"), [("gcc", NativeEngine), ("absent", FixedEngine), ("false", FixedEngine)]
+)
+def test_without_onnxruntime_the_usual_engine_is_native_if_it_can_be_built(
+    monkeypatch, compiler, kind
+):
+    program("gcc")
+    monkeypatch.setenv("CC", compiler)
+    with patch.object(engines, "import_onnxruntime", side_effect=InputError("None here.")):
+        assert type(Decoder(FROZEN / "v2/ppa.onnx")._core.front_end.engine) is kind
 
 
 @pytest.mark.parametrize("name", ["cpu", "gpu"])
 def test_an_unknown_engine_is_refused(name):
-    with pytest.raises(InputError, match="float or fixed"):
+    with pytest.raises(InputError, match="float, fixed or native"):
         Decoder(FROZEN / "v2/ppa.onnx", engine=name)
 
 

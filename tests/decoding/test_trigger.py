@@ -180,7 +180,11 @@ def drive(trigger, shares, n_hops, label="a", late=False):
 
 def test_version_1_takes_no_baseline():
     trigger = version_1()
-    assert (trigger.baseline_hops_left, trigger.has_baseline, trigger.n_open) == (0, False, 0)
+    assert (trigger.baseline_hops_left, trigger.has_baseline, trigger.take_n_open()) == (
+        0,
+        False,
+        0,
+    )
 
 
 def test_version_1_moves_the_evidence_a_quarter_of_the_way_and_a_fault_drops_it():
@@ -374,7 +378,11 @@ def test_random_streams_are_judged_as_the_manual_says(commands, adaptive, versio
             for hop in random_hops(rng, 25, *stream, adaptive=adaptive, spoiled=0.06):
                 command = trigger.update(*hop.given) if hop else trigger.skip()
                 assert command == (manual.decision(hop) if hop else manual.fault())
-                assert (trigger.progress(), trigger.n_open) == (manual.progress(), manual.n_open)
+                assert (trigger.progress(), trigger.take_n_open()) == (
+                    manual.progress(),
+                    manual.n_open,
+                )
+                manual.n_open = 0
                 seen[command] += 1
 
     assert min(seen[command] for command in commands) >= 10

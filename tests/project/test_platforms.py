@@ -3,6 +3,7 @@
 import errno
 import io
 import os
+import re
 import subprocess
 import sys
 import tomllib
@@ -53,7 +54,7 @@ def test_a_brainflow_that_may_lack_the_ganglions_dongle_is_not_taken():
     assert "5.99" not in requirement("brainflow").specifier
 
 
-def test_without_onnxruntime_the_fixed_engine_is_used(tmp_path, model_path, made_once):
+def test_without_onnxruntime_an_integer_engine_is_used(tmp_path, model_path, made_once):
     simulated_run = made_once(
         "short.bdf", "simulate", "--classes", "left,right,rest", "--trials", 6
     )
@@ -66,7 +67,7 @@ def test_without_onnxruntime_the_fixed_engine_is_used(tmp_path, model_path, made
 
     fixed = succeed("replay", model_path, simulated_run, "--json", "--engine", "fixed")
     assert replayed.stdout == fixed.out
-    assert replayed.stderr.count("the fixed engine is used") == 1
+    assert len(re.findall("the (native|fixed) engine is used", replayed.stderr)) == 1
     for words in (
         ["replay", model_path, simulated_run, "--engine", "float"],
         ["train", simulated_run, "-o", tmp_path / "model.onnx"],

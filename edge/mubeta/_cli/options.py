@@ -6,7 +6,7 @@ from collections.abc import Callable, Collection
 from pathlib import Path
 
 from mubeta._decoding.core import DecoderCore
-from mubeta._decoding.front_end import ENGINES
+from mubeta._decoding.engines import ENGINES
 from mubeta._errors import did_you_mean
 from mubeta._model.file import read_model
 from mubeta._model.rules import MOST_BASELINE_S
@@ -79,7 +79,8 @@ def add_decoder_arguments(
     parser.add_argument(
         "--engine",
         choices=ENGINES,
-        help="fixed uses integers only (default: float, wherever onnxruntime loads)",
+        help="fixed uses integers only, and native is the same, compiled (default: float, wherever "
+        "onnxruntime loads)",
     )
     parser.set_defaults(threshold=None)
     if switch:

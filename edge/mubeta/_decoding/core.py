@@ -5,20 +5,26 @@ The public `Decoder` wraps this class, so that the members here can change betwe
 
 import logging
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from mubeta._arrays import Floats
 from mubeta._decoding.day_state import DayState
 from mubeta._decoding.decision import Decision
-from mubeta._decoding.front_end import FrontEnd, Hop, usual_engine
-from mubeta._decoding.old_triggers import trigger_for
+from mubeta._decoding.engines import open_engine, usual_engine
+from mubeta._decoding.front_end import FrontEnd, Hop
+from mubeta._decoding.old_triggers import TriggerV1, trigger_for
 from mubeta._decoding.prompter import Prompter
 from mubeta._decoding.silence import Tally, why_silent
 from mubeta._decoding.trigger import Trigger
 from mubeta._errors import InputError
 from mubeta._model.file import Model
 from mubeta._model.rules import MOST_BASELINE_S
+
+if TYPE_CHECKING:
+    from mubeta._decoding.native_engine import NativeTrigger
+    from mubeta._decoding.ordinary_hops import OrdinaryHops
 
 _log = logging.getLogger(__name__)
 
@@ -45,11 +51,8 @@ class DecoderCore:
         repair: bool = True,
     ) -> None:
         self.model, self.card = model, model.card
-        engine = usual_engine() if engine is None else engine
-        self.front_end = FrontEnd(model, engine, without=without, repair=repair)
-        self._trigger = trigger_for(model.card, model.rules)
         self.self_paced = True
-        self.prompter = Prompter(model, self.front_end)
+        self._assemble(usual_engine(model) if engine is None else engine, without, repair)
         self.threshold = model.card.threshold if threshold is None else threshold
         self._models_baseline_hops = model.rules.trigger.baseline_hops if model.rules.trigger else 0
         self._first_baseline_hops = (
@@ -58,6 +61,26 @@ class DecoderCore:
         self._baseline_inputs: list[Floats] = []  # of the gate, in the baseline under way
         self._baseline_log_powers: Floats | None = None
         self._begin_baseline(self._first_baseline_hops)
+
+    def _assemble(self, engine_name: str, without: Sequence[str], repair: bool) -> None:
+        model = self.model
+        self._trigger: Trigger | TriggerV1 | NativeTrigger
+        self._ordinary_hops: OrdinaryHops | None = None
+        if engine_name != "native":
+            engine = open_engine(model, engine_name)
+            self.front_end = FrontEnd(model, engine, without=without, repair=repair)
+            self._trigger = trigger_for(model.card, model.rules)
+            self.prompter = Prompter(model, self.front_end)
+            return
+        from mubeta._decoding import native_engine, ordinary_hops  # the other engines need neither
+
+        native = native_engine.NativeEngine(model)
+        judge = native_engine.NativeJudge(model, native)
+        self.front_end = FrontEnd(model, native, judge, without=without, repair=repair)
+        self._trigger = native_engine.NativeTrigger(model, native)
+        self.prompter = Prompter(model, self.front_end)
+        resting = self.prompter.responses.resting
+        self._ordinary_hops = ordinary_hops.OrdinaryHops(model, self.front_end, native, resting)
 
     @property
     def threshold(self) -> float:
@@ -103,6 +126,11 @@ class DecoderCore:
 
         Samples that are `stale` have waited too long to count for a question or a cued trial.
         """
+        shortcut = (
+            self._ordinary_hops if self.self_paced and not self.prompter.n_busy_hops else None
+        )
+        if shortcut and (decision := shortcut.take(samples_uv)):
+            return [decision]
         decisions = []
         for hop in self.front_end.hops(samples_uv, finite=finite):
             if decision := self.decide(hop, stale):
@@ -150,19 +178,18 @@ class DecoderCore:
 
     def day_state(self) -> DayState:
         """Return what this decoder has learned about today's signal."""
-        trigger = self._trigger
         return DayState(
-            trigger.rest_levels() if isinstance(trigger, Trigger) else None,
+            self._trigger.rest_levels(),
             self._baseline_log_powers,
             np.array(self.prompter.responses.resting, dtype=np.float64),
             self.front_end.state(),
         )
 
     def adopt(self, state: DayState) -> None:
-        """Go on from the state of another decoder of the same model, in either engine."""
+        """Go on from the state of another decoder of the same model, in any engine."""
         responses = self.prompter.responses
         self._baseline_log_powers = state.baseline_log_powers
-        if isinstance(self._trigger, Trigger) and state.rest_levels:
+        if state.rest_levels:
             has_baseline = state.baseline_log_powers is not None
             self._trigger.adopt(state.rest_levels, has_baseline=has_baseline)
         responses.forget()
@@ -172,7 +199,7 @@ class DecoderCore:
     def take_tally(self) -> Tally:
         """Return what the decoder has met since the last call."""
         tally = self.front_end.take_tally()
-        tally.n_open, self._trigger.n_open = self._trigger.n_open, 0
+        tally.n_open = self._trigger.take_n_open()
         return tally
 
     def report_silence(self, tally: Tally, known_cause: str = "") -> None:
@@ -188,7 +215,7 @@ class DecoderCore:
         self._trigger.take_baseline(n_hops, n_filling)
         self._baseline_inputs.clear()
         if n_hops:
-            self.front_end.begin_baseline()
+            self.front_end.judge.begin_baseline()
             self.prompter.start_again()
 
     def _note_baseline(self, hop: Hop) -> None:

@@ -25,9 +25,10 @@ class Decoder:
     ----------
     model : path
         A file that training or tuning wrote.
-    engine : {"float", "fixed"} or None, default None
+    engine : {"float", "fixed", "native"} or None, default None
         "fixed" computes in integers, and gives exactly what the exported C gives unless the signal
-        needs `repair`. None is "float" wherever onnxruntime can load.
+        needs `repair`. "native" decides the same, and is built with the computer's C compiler. None
+        is "float" wherever onnxruntime can load, or else "native" if it can be built.
     threshold : float or None, default None
         The evidence, up to 1, at which a command fires. None is the one set in training.
     baseline_s : float or None, default None

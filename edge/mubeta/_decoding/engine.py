@@ -37,8 +37,10 @@ class Engine(Protocol):
     """
 
     samples_uv: NDArray[Any]
-    levels: list[int]
     rail_uv: float
+
+    @property
+    def levels(self) -> list[int]: ...
 
     def step(self) -> tuple[list[float], list[int], Fault | None, int]:
         """Return the probabilities, the trigger's input, any channel's worst fault, and the power.

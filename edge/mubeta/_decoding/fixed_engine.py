@@ -1,6 +1,8 @@
 """One hop in integers, from counts to scores and faults. The C decoder follows it bit for bit."""
 
 import math
+from functools import reduce
+from operator import add
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -164,7 +166,7 @@ def _probabilities(scores: list[int]) -> list[float]:
     """Show scores to people. No decision depends on these floats."""
     best = max(scores)
     weights = [math.exp((score - best) / 2**VALUE_BITS) for score in scores]
-    total = sum(weights)
+    total = reduce(add, weights)  # as C adds; from Python 3.12 on, `sum` rounds differently
     return [weight / total for weight in weights]
 
 

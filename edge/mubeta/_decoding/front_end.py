@@ -5,32 +5,25 @@ judges the signal's quality and lets an adaptive model learn. It decides nothing
 consume its records do that.
 """
 
-import logging
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from mubeta._arrays import Floats
-from mubeta._decoding.day_state import SignalState, UsualLevels
+from mubeta._decoding.day_state import SignalState
 from mubeta._decoding.decision import Quality
 from mubeta._decoding.engine import Engine, Fault
-from mubeta._decoding.levels import Attenuator, DisturbanceWatch
-from mubeta._decoding.quality import QualityWatch
+from mubeta._decoding.quality import Judge, SignalJudge
 from mubeta._decoding.repair import Repair
 from mubeta._decoding.silence import Tally
-from mubeta._errors import InputError
 from mubeta._headsets import CYTON_RAILS_UV, NEAR_RAIL
-from mubeta._imports import import_onnxruntime
 from mubeta._model.file import Model
 from mubeta._recordings.gaps import hold_over_lost
 
-_log = logging.getLogger(__name__)
-
 # Half a second with no sample at all is a lost board. The radio drops only a few samples at a time.
 OUTAGE_HOPS = 5
-ENGINES = ("float", "fixed")
-_LARGEST_UV = 1e12  # far beyond any rail, and well within float32
+LARGEST_UV = 1e12  # far beyond any rail, and well within float32
 
 
 @dataclass(slots=True)  # not frozen: that would cost a tenth of a whole decision
@@ -91,9 +84,10 @@ class FrontEnd:
         While a hop is being yielded, the engine still holds that hop's results.
     repair : Repair
         Knows which electrodes have failed.
-    disturbance : DisturbanceWatch or None
-    attenuator : Attenuator or None
-        Both are None for format versions 1 and 2.
+    judge : Judge
+        Gives each hop its quality. By default it is a `SignalJudge`.
+    n_hops, n_filled : int
+        The hops so far, and the samples of the current one.
     adapting : bool
         Whether an adaptive model goes on learning.
     starved : bool
@@ -103,40 +97,43 @@ class FrontEnd:
     """
 
     def __init__(
-        self, model: Model, engine: str, *, without: Sequence[str] = (), repair: bool = True
+        self,
+        model: Model,
+        engine: Engine,
+        judge: Judge | None = None,
+        *,
+        without: Sequence[str] = (),
+        repair: bool = True,
     ) -> None:
         self._card = card = model.card
-        self.engine = _make_engine(model, engine)
+        self.engine, self.judge = engine, judge or SignalJudge(model, engine)
         self.adapting = card.memory_hops is not None
         self.starved = False
         self.tally = Tally()
-        self.quality = QualityWatch(model.rules.quality, card.window_hops)
         self._most_bridged_samples = model.rules.quality.most_bridged_samples(card.hop_samples)
-        levels = model.rules.levels
-        self.disturbance = DisturbanceWatch(levels) if levels else None
-        self.attenuator = Attenuator(levels) if levels else None
+        self._can_attenuate = model.rules.levels is not None
         buffer = self.engine.samples_uv
         self.repair = Repair(model, buffer, without=without, repair=repair)
         self._choose_channels()
         self._quality: Quality = "ok"  # of the last hop
         self._before, self._hop, self._last = buffer[:, 0], buffer[:, 1:], buffer[:, -1]
-        self._n_hops = self._n_blank_hops = 0
+        self.n_hops = self._n_blank_hops = 0
         # Samples of the current hop: all, those lost in any channel, and those lost in every one.
-        self._n_filled = self._n_lost = self._n_blank = 0
-        self._has_first_sample = self._ends_blank = self._has_been_clean = False
+        self.n_filled = self._n_lost = self._n_blank = 0
+        self._has_first_sample = self._ends_blank = self._has_been_clean = self._was_clean = False
 
     @property
     def time_s(self) -> float:
         """The samples so far, divided by the rate."""
-        return (self._n_hops * self._card.hop_samples + self._n_filled) / self._card.sampling_rate
+        return (self.n_hops * self._card.hop_samples + self.n_filled) / self._card.sampling_rate
 
     def n_to_hop(self) -> int:
         """Return how many more samples complete the current hop."""
-        return self._card.hop_samples - self._n_filled
+        return self._card.hop_samples - self.n_filled
 
     def n_hops_to_fill(self) -> int:
         """Return how many of the next hops give no decision because the window is not yet full."""
-        return max(self._card.window_hops - 1 - self._n_hops, 0)
+        return max(self._card.window_hops - 1 - self.n_hops, 0)
 
     def follow_gain(self, gain: int | None) -> None:
         """Judge the rail by a Cyton's gain, where that is known, rather than as in training."""
@@ -147,40 +144,24 @@ class FrontEnd:
         if self._card.memory_hops:
             self.engine.forget()
 
-    def begin_baseline(self) -> None:
-        """Take the next hops for the usual signal, as after the headset has been moved."""
-        if self.disturbance and self.attenuator:
-            self.disturbance.start_again()
-            self.attenuator.is_listening = True
+    def is_ordinary(self) -> bool:
+        """Return whether the last hop was clean, and nothing is lost or being repaired."""
+        return self._was_clean and not (self._n_lost or self.starved or self.repair.is_needed)
 
     def state(self) -> SignalState:
         """Return what the front end has learned about today's signal."""
-        watch, attenuator = self.disturbance, self.attenuator
-        return SignalState(
-            self.quality.usual_power,
-            self.engine.adaptation() if self._card.memory_hops else None,
-            self.adapting,
-            self.repair.state(),
-            UsualLevels(tuple(watch.usual), watch.n_hops, attenuator.bits)
-            if watch and attenuator
-            else None,
-        )
+        usual_power, levels = self.judge.state()
+        adaptation = self.engine.adaptation() if self._card.memory_hops else None
+        return SignalState(usual_power, adaptation, self.adapting, self.repair.state(), levels)
 
     def adopt(self, state: SignalState) -> None:
-        """Go on from the state of another front end of the same model, in either engine."""
-        self.quality.usual_power, self.adapting = state.usual_power, state.adapting
+        """Go on from the state of another front end of the same model, in any engine."""
+        self.adapting = state.adapting
         if state.adaptation:
             self.engine.adopt(state.adaptation)
         self.repair.adopt(state.channels)
         self._choose_channels()
-        if state.levels and self.disturbance and self.attenuator:
-            self.disturbance.usual = list(state.levels.means)
-            self.disturbance.n_hops = state.levels.n_hops
-            self.attenuator.bits, self.attenuator.is_listening = (
-                state.levels.attenuation_bits,
-                False,
-            )
-            self.engine.attenuate(self.attenuator.bits)
+        self.judge.adopt(state.usual_power, state.levels)
 
     def take_tally(self) -> Tally:
         """Return the tally, and start a new one."""
@@ -193,9 +174,9 @@ class FrontEnd:
         The caller must go through all of them. `finite` promises that no sample is lost or huge,
         which saves the check.
         """
-        finite = finite or float(np.vdot(samples_uv, samples_uv)) < _LARGEST_UV**2
+        finite = finite or float(np.vdot(samples_uv, samples_uv)) < LARGEST_UV**2
         ordinary = finite and self._has_first_sample
-        if ordinary and not self._n_filled and samples_uv.shape == self._hop.shape:
+        if ordinary and not self.n_filled and samples_uv.shape == self._hop.shape:
             # The common case goes without the cost of slices or a generator.
             self._hop[...] = samples_uv
             return (self._finish_hop(),)
@@ -204,11 +185,11 @@ class FrontEnd:
     def _hops_in_pieces(self, samples_uv: Floats, finite: bool) -> Iterator[Hop]:
         start, hop_samples = 0, self._card.hop_samples
         while start < samples_uv.shape[1]:
-            piece = samples_uv[:, start : start + hop_samples - self._n_filled]
-            end = self._n_filled + piece.shape[1]
+            piece = samples_uv[:, start : start + hop_samples - self.n_filled]
+            end = self.n_filled + piece.shape[1]
             ordinary = finite and self._has_first_sample
-            self._hop[:, self._n_filled : end] = piece if ordinary else self._fill_lost(piece)
-            self._n_filled = end % hop_samples
+            self._hop[:, self.n_filled : end] = piece if ordinary else self._fill_lost(piece)
+            self.n_filled = end % hop_samples
             start += piece.shape[1]
             if end == hop_samples:
                 yield self._finish_hop()
@@ -235,8 +216,8 @@ class FrontEnd:
         )
         self._n_blank += int(np.count_nonzero(~received))
         self._ends_blank = not received[-1] and len(received) == self.n_to_hop()
-        piece = np.where(known, piece.clip(-_LARGEST_UV, _LARGEST_UV), np.nan)
-        so_far = self.engine.samples_uv[:, : 1 + self._n_filled]
+        piece = np.where(known, piece.clip(-LARGEST_UV, LARGEST_UV), np.nan)
+        so_far = self.engine.samples_uv[:, : 1 + self.n_filled]
         if not self._has_first_sample and received.any():
             so_far[...] = np.nan_to_num(piece[:, received.argmax(), None])
             self._has_first_sample = True
@@ -244,12 +225,12 @@ class FrontEnd:
 
     def _finish_hop(self) -> Hop:
         card, tally, repair, engine = self._card, self.tally, self.repair, self.engine
-        ends_block, last_uv = repair.note(), self._last
+        ends_block, last_uv = repair.note(self.n_hops), self._last
         if repair.is_active:
             last_uv = last_uv.copy()
             repair.apply()
         probabilities, scores, fault, power = engine.step()
-        self._n_hops += 1
+        self.n_hops += 1
         tally.n_hops += 1
         blank = late = False
         if self._n_lost:
@@ -267,31 +248,26 @@ class FrontEnd:
         if fault is not None and fault in (Fault.FLAT, Fault.RAILED):
             tally.blame(fault, engine.samples_uv[self._used], self._used_channels)
         self._before[...] = last_uv
-        clean = decided = self._n_hops >= card.window_hops and not blank
+        clean = decided = self.n_hops >= card.window_hops and not blank
         if ends_block and self._review_channels(fault):
             fault = fault or Fault.ARTIFACT
-        rescaled = suspect = False
-        if (attenuator := self.attenuator) and (attenuator.is_listening or attenuator.bits):
-            rescaled = self._attenuate(self.quality.outage(fault) if decided else "gap")
-            fault = Fault.ARTIFACT if rescaled else fault
-        quality = self.quality.update(fault, power)
-        if repair.has_too_few:
-            quality = "artifact" if quality == "ok" else quality
-        elif quality == "ok" and decided and self.disturbance:
-            quality = "artifact" if self.disturbance.is_disturbed(engine.levels) else "ok"
-            suspect = self.disturbance.is_suspect
+        quality, change, suspect = self.judge.assess(fault, power, decided, repair.has_too_few)
+        if change:
+            repair.rescale(4.0**change)
         self._quality = quality
-        self._has_been_clean = self._has_been_clean or (decided and quality == "ok")
         adapting = self.adapting and card.memory_hops is not None
         if quality != "ok":
             tally.spoiled[quality] += 1
             clean = False
-            if quality == "artifact" and not (self._has_been_clean or self.attenuator):
-                tally.n_too_strong += self._n_hops > 2 * card.window_hops
-        elif clean and adapting:
-            engine.learn()
+            if quality == "artifact" and not (self._has_been_clean or self._can_attenuate):
+                tally.n_too_strong += self.n_hops > 2 * card.window_hops
+        elif clean:
+            self._has_been_clean = True
+            if adapting:
+                engine.learn()
+        self._was_clean = clean
         return Hop(
-            self._n_hops * card.hop_samples / card.sampling_rate,
+            self.n_hops * card.hop_samples / card.sampling_rate,
             probabilities,
             card.classes[probabilities.index(max(probabilities))],
             scores,
@@ -301,7 +277,7 @@ class FrontEnd:
             clean,
             late,
             self._n_blank_hops >= OUTAGE_HOPS,
-            rescaled,
+            change != 0,
             suspect,
         )
 
@@ -314,37 +290,3 @@ class FrontEnd:
         if repair.faults or repair.mains_hz:
             self.tally.note_block(repair)
         return is_spoiled
-
-    def _attenuate(self, outage: Quality) -> bool:
-        """Let the attenuation follow the levels, and return whether it has changed."""
-        assert self.attenuator is not None
-        assert self.disturbance is not None
-        if change := self.attenuator.update(self.engine.levels, outage):
-            self.engine.attenuate(self.attenuator.bits)
-            self.repair.rescale(4.0**change)
-            self.disturbance.start_again()
-            self.reset_adaptation()
-        return bool(change)
-
-
-def _make_engine(model: Model, name: str) -> Engine:
-    # Each is imported only when chosen: the fixed engine needs no onnxruntime.
-    if name == "float":
-        from mubeta._decoding.float_engine import FloatEngine
-
-        return FloatEngine(model)
-    if name == "fixed":
-        from mubeta._decoding.fixed_engine import FixedEngine
-
-        return FixedEngine(model)
-    raise InputError(f"There is no engine named {name!r}. Choose {' or '.join(ENGINES)}.")
-
-
-def usual_engine() -> str:
-    """Choose the engine for a user who has named none."""
-    try:
-        import_onnxruntime("")
-    except InputError:
-        _log.info("onnxruntime cannot load on this computer, so the fixed engine is used.")
-        return "fixed"
-    return "float"

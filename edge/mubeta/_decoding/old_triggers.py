@@ -1,5 +1,6 @@
 """The switches of format versions 1 and 2, which must go on deciding exactly as they did."""
 
+from mubeta._decoding.day_state import RestLevels
 from mubeta._decoding.engine import CERTAIN, threshold_q15
 from mubeta._decoding.front_end import Hop
 from mubeta._decoding.holding import Holder
@@ -51,7 +52,7 @@ class TriggerV1:
     renewed, and the same command not until its drive has dropped.
     """
 
-    baseline_hops_left = n_open = 0
+    baseline_hops_left = 0
     has_baseline = False
 
     def __init__(self, card: ModelCard, rules: Rules) -> None:
@@ -68,6 +69,15 @@ class TriggerV1:
         self._level = self.holder.level = threshold_q15(threshold)
 
     def take_baseline(self, n_hops: int, n_filling: int = 0) -> None:
+        pass
+
+    def take_n_open(self) -> int:
+        return 0
+
+    def rest_levels(self) -> None:
+        return None
+
+    def adopt(self, levels: RestLevels, *, has_baseline: bool) -> None:
         pass
 
     def take(self, hop: Hop) -> str | None:

@@ -1,8 +1,90 @@
 """Which hops are faulty, and how long a fault taints the decisions."""
 
+from typing import Protocol
+
+from mubeta._decoding.day_state import UsualLevels
 from mubeta._decoding.decision import Quality
-from mubeta._decoding.engine import TRAINED_ARTIFACT, Fault
+from mubeta._decoding.engine import TRAINED_ARTIFACT, Engine, Fault
+from mubeta._decoding.levels import Attenuator, DisturbanceWatch
+from mubeta._model.file import Model
 from mubeta._model.rules import QualityRules
+
+
+class Judge(Protocol):
+    """What the front end asks of `SignalJudge`, or of its twin in C."""
+
+    def assess(
+        self, fault: Fault | None, power: int, decided: bool, has_too_few: bool
+    ) -> tuple[Quality, int, bool]: ...
+
+    def begin_baseline(self) -> None: ...
+
+    def state(self) -> tuple[int, UsualLevels | None]: ...
+
+    def adopt(self, usual_power: int, levels: UsualLevels | None) -> None: ...
+
+
+class SignalJudge:
+    """Applies all the tests of quality in their order, and sets the engine's attenuation.
+
+    Attributes
+    ----------
+    disturbance : DisturbanceWatch or None
+    attenuator : Attenuator or None
+        Both are None for format versions 1 and 2.
+    """
+
+    def __init__(self, model: Model, engine: Engine) -> None:
+        self._engine, self._is_adaptive, rules = engine, bool(model.card.memory_hops), model.rules
+        self._watch = QualityWatch(rules.quality, model.card.window_hops)
+        self.disturbance = DisturbanceWatch(rules.levels) if rules.levels else None
+        self.attenuator = Attenuator(rules.levels) if rules.levels else None
+
+    def assess(
+        self, fault: Fault | None, power: int, decided: bool, has_too_few: bool
+    ) -> tuple[Quality, int, bool]:
+        """Judge the engine's last hop, given its worst fault and whether too few channels work.
+
+        Returns the quality, any change in the bits of attenuation, and whether a disturbance may
+        be beginning.
+        """
+        change, attenuator, disturbance = 0, self.attenuator, self.disturbance
+        if attenuator and disturbance and (attenuator.is_listening or attenuator.bits):
+            outage = self._watch.outage(fault) if decided else "gap"
+            if change := attenuator.update(self._engine.levels, outage):
+                fault = Fault.ARTIFACT
+                self._engine.attenuate(attenuator.bits)
+                disturbance.start_again()
+                if self._is_adaptive:
+                    self._engine.forget()
+        if (quality := self._watch.update(fault, power)) != "ok":
+            return quality, change, False
+        if has_too_few:
+            return "artifact", change, False
+        if not (decided and disturbance):
+            return "ok", change, False
+        is_disturbed = disturbance.is_disturbed(self._engine.levels)
+        return "artifact" if is_disturbed else "ok", change, disturbance.is_suspect
+
+    def begin_baseline(self) -> None:
+        """Take the next hops for the usual signal, as after the headset has been moved."""
+        if self.disturbance and self.attenuator:
+            self.disturbance.start_again()
+            self.attenuator.is_listening = True
+
+    def state(self) -> tuple[int, UsualLevels | None]:
+        """Return the usual power of a hop, and the usual levels."""
+        levels = None
+        if (watch := self.disturbance) and self.attenuator:
+            levels = UsualLevels(tuple(watch.usual), watch.n_hops, self.attenuator.bits)
+        return self._watch.usual_power, levels
+
+    def adopt(self, usual_power: int, levels: UsualLevels | None) -> None:
+        self._watch.usual_power = usual_power
+        if levels and self.disturbance and self.attenuator:
+            self.disturbance.usual, self.disturbance.n_hops = list(levels.means), levels.n_hops
+            self.attenuator.bits, self.attenuator.is_listening = levels.attenuation_bits, False
+            self._engine.attenuate(levels.attenuation_bits)
 
 
 class QualityWatch:

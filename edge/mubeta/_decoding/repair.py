@@ -36,14 +36,16 @@ class Repair:
     ----------
     is_allowed : bool
         If False, faults are only named: so for older models, and when the user has asked for that.
-    is_active : bool
-        Whether there is anything for `apply` to do.
+    is_active, is_needed : bool
+        Whether there is anything for `apply` to do; and whether there is, or too many have failed.
     faults : dict
         The fault of each electrode that has failed, by name, in the model's order.
     bad_channels : tuple of str
         Those that are being left out.
     has_too_few : bool
         Whether so many are left out that no command may be given.
+    slots : list of ndarray
+        The places of the hops in the block that is being gathered.
     mains_hz : float or None
         The frequency of strong mains, once that has been found.
     """
@@ -64,8 +66,7 @@ class Repair:
         self._buffer, self._hop = buffer, buffer[:, 1:]
         self._basis = BlockBasis(card.hop_samples, card.sampling_rate)
         self._block_uv = np.zeros((len(card.channels), self._basis.n_samples))
-        self._slots = np.split(self._block_uv, BLOCK_HOPS, axis=1)
-        self._n_noted = 0
+        self.slots = np.split(self._block_uv, BLOCK_HOPS, axis=1)
         left_out = _rows_named(without, self._names, model, self.is_allowed)
         self._monitor = ChannelMonitor(self._basis, len(self._names), reference, left_out)
         self._rebuilder: _Rebuilder | None = None
@@ -73,14 +74,14 @@ class Repair:
         self.faults: dict[str, ElectrodeFault] = {}
         self.bad_channels: tuple[str, ...] = ()
         self.mains_hz: float | None = None
-        self.is_active = self.has_too_few = False
+        self.is_active = self.is_needed = self.has_too_few = False
         self._follow_monitor()
 
-    def note(self) -> bool:
+    def note(self, hop_number: int) -> bool:
         """Keep the buffer's hop as it came, and return whether that completes a block."""
-        self._slots[self._n_noted][...] = self._hop
-        self._n_noted = (self._n_noted + 1) % BLOCK_HOPS
-        return not self._n_noted
+        slot = hop_number % BLOCK_HOPS
+        self.slots[slot][...] = self._hop
+        return slot == BLOCK_HOPS - 1
 
     def review(self, quality: Quality, rail_uv: float) -> bool:
         """Judge the block, and return whether the window holds signal that is now known as bad."""
@@ -126,6 +127,7 @@ class Repair:
         if self.mains_hz and has_new_mains:
             self._notch = _Notch(self.mains_hz, self._card)
         self.is_active = bool(self._rebuilder or self._notch)
+        self.is_needed = self.is_active or bool(self.bad_channels)
         return has_new_mains or not set(self.bad_channels) <= set(were_bad)
 
     def _new_rebuilder(self) -> "_Rebuilder | None":

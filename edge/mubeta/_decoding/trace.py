@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mubeta._arrays import Floats, Ints
+from mubeta._decoding.engines import open_engine
 from mubeta._decoding.front_end import FrontEnd, Hop
 from mubeta._decoding.silence import Tally
 from mubeta._model.card import ModelCard
@@ -93,7 +94,7 @@ def hops_of(front_end: FrontEnd, recording: Recording) -> Iterator[Hop]:
 
 def trace(model: Model, recording: Recording, engine: str = "float") -> Trace:
     """Run the front end alone over a recording, and keep the inputs that a gate is fitted to."""
-    front_end, hops, inputs = FrontEnd(model, engine), [], []
+    front_end, hops, inputs = FrontEnd(model, open_engine(model, engine)), [], []
     for hop in hops_of(front_end, recording):
         hops.append(hop)
         inputs.append(front_end.engine.gate_inputs())

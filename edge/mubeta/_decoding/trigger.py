@@ -36,8 +36,6 @@ class Trigger:
         While above 0, the person is taken to rest and nothing fires.
     has_baseline : bool
         Whether the last baseline was clean enough to be used.
-    n_open : int
-        A count of the decisions in which something seemed imagined, for its reader to reset.
     holder : Holder
         Gets each score once that has been set against today's rest.
     """
@@ -59,7 +57,7 @@ class Trigger:
         self._hops_to_wait = pause_hops  # the same at the start, for adaptation to settle
         self._hops_since_command = 0
         self.baseline_hops_left, self.has_baseline = 0, False
-        self.n_open = 0
+        self._n_open = 0
         self.holder = Holder(commands, level_for(card.threshold, rules), rules.least_lead)
         self.set_threshold(1)
 
@@ -79,6 +77,11 @@ class Trigger:
         self._n_needed = min(self._rules.least_baseline_hops, max(n_hops - n_filling, 0) // 2 + 1)
         self.holder.release()
         self._drop_evidence()
+
+    def take_n_open(self) -> int:
+        """Return in how many decisions since the last call something seemed imagined."""
+        n_open, self._n_open = self._n_open, 0
+        return n_open
 
     def rest_levels(self) -> RestLevels:
         return RestLevels(tuple(self._means), self._n_means, self._rest_level)
@@ -153,7 +156,7 @@ class Trigger:
             return None
         if must_wait or not self._is_open():
             return None
-        self.n_open += 1
+        self._n_open += 1
         leader, margin = self._leader()
         if leader == self._fired or margin < rules.least_lead:
             return None

@@ -10,15 +10,15 @@ import shutil
 from collections.abc import Mapping
 from pathlib import Path
 
+from mubeta._decoding.c_code.bounds import Layout
+from mubeta._decoding.c_code.c_source import cmsis_header, decoder_files
 from mubeta._errors import InputError
 from mubeta._firmware.arduino_library import as_arduino_library
-from mubeta._firmware.bounds import Layout
-from mubeta._firmware.c_source import cmsis_header, model_header, model_source
 from mubeta._firmware.footprint import Footprint
 from mubeta._firmware.selftest import selftest_vectors
 from mubeta._model.file import Model
 
-RUNTIME = Path(__file__).with_name("runtime")
+_PROGRAMS = Path(__file__).with_name("programs")
 # The first line of each kind of file, around the stamp. JSON has no comments, and gets a field.
 _FIRST_LINES = dict.fromkeys([".c", ".h", ".ino"], "/* %s */") | {
     ".properties": "# %s",
@@ -29,20 +29,16 @@ _FIRST_LINES = dict.fromkeys([".c", ".h", ".ino"], "/* %s */") | {
 def export_c(model: Model, folder: Path, *, arduino: bool = False) -> Footprint:
     card, tables = model.card, model.tables()
     layout = Layout.of(model, tables)
-    runtime = {
-        path.relative_to(RUNTIME).as_posix(): path.read_text(encoding="ascii")
-        for path in sorted(RUNTIME.rglob("*.[ch]"))
+    programs = {
+        path.relative_to(_PROGRAMS).as_posix(): path.read_text(encoding="ascii")
+        for path in sorted(_PROGRAMS.rglob("*.[ch]"))
     }
-    first_trigger = runtime.pop("mubeta_trigger_v1.c")
-    if model.version == 1:
-        runtime["mubeta_trigger.c"] = first_trigger
-    generated = {
-        "mubeta_model.h": model_header(model, tables, layout),
-        "mubeta_model.c": model_source(card, tables),
+    files = {
+        **decoder_files(model),
+        **programs,
         "selftest/vectors.h": selftest_vectors(model),
         "cmsis/mubeta_cmsis.h": cmsis_header(tables),
     }
-    files = runtime | generated
     write_folder(folder, as_arduino_library(files) if arduino else files)
     return Footprint.of(card, tables, layout)
 

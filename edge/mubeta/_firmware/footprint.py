@@ -3,17 +3,17 @@
 from dataclasses import dataclass
 from typing import Self
 
-from mubeta._firmware import c_text
-from mubeta._firmware.bounds import Layout
-from mubeta._firmware.c_source import layer_tables, stage_tables
+from mubeta._decoding.c_code import c_text
+from mubeta._decoding.c_code.bounds import Layout
+from mubeta._decoding.c_code.c_source import layer_tables, stage_tables
 from mubeta._model.card import ModelCard
 from mubeta._model.tables import Curves, Tables
 
 # A little above what gcc -O2 makes for a Cortex-M4; the tests hold them to that.
-_CODE_BYTES = 9100
+_CODE_BYTES = 9500
 _WHITENER_CODE_BYTES = 1500
 _FRAME_BYTES = 300
-_SCALAR_BYTES = 166
+_SCALAR_BYTES = 178
 
 
 @dataclass(frozen=True)
@@ -62,14 +62,14 @@ def _table_bytes(card: ModelCard, tables: Tables) -> int:
     return names + 4 * sum(table.size for group in groups for table in group.values())
 
 
-def _triangle(rank: int) -> int:
-    return rank * (rank + 1) // 2
+def _n_products(rank: int) -> int:
+    return rank * (rank // 2 + 1)
 
 
 def _state_bytes(card: ModelCard, layout: Layout) -> int:
     """Follow mubeta_state.h."""
     window = layout.n_energies * (8 + layout.window_hops * layout.energy_bytes)
-    whitener = layout.n_bands * (8 * _triangle(layout.rank) + 4 * layout.rank**2)
+    whitener = layout.n_bands * (8 * _n_products(layout.rank) + 4 * layout.rank**2)
     filters = 4 * layout.n_rows * (2 * (layout.n_sections + 1) + layout.n_taps)
     rest = 28 * len(card.channels) + 36 * layout.n_commands + 8 * layout.n_levels + _SCALAR_BYTES
     return window + whitener + filters + rest
@@ -80,19 +80,22 @@ def _stack_bytes(card: ModelCard, tables: Tables, layout: Layout) -> int:
     for layer in tables.layers:
         widths.append(layer.n_outputs(widths[-1]))
     classifying = sum(widths[1:]) + 2 * layout.most_machine_outputs
-    learning = layout.rank**2 + _triangle(layout.rank)
+    learning = 3 * layout.rank**2
     deciding = (
         layout.n_signals + layout.n_levels + 5 * len(card.classes) + max(classifying, learning)
     )
-    filtering = len(card.channels) + layout.n_rows  # once inlined, its arrays may stay reserved
+    # Once the filters and the whitener are inlined, their arrays may stay reserved.
+    filtering = len(card.channels) + layout.n_rows * (
+        max(layout.n_sections, 2 * layout.adaptive) + 2
+    )
     return 4 * (filtering + deciding) + _FRAME_BYTES
 
 
 def _macs_per_hop(card: ModelCard, tables: Tables, layout: Layout) -> int:
     n_channels, rank = len(card.channels), layout.rank
     filtering = n_channels + layout.n_rows * (n_channels + 5 * layout.n_sections + layout.n_taps)
-    whitening = layout.n_bands * (rank + rank**2 + _triangle(rank)) + layout.n_energies * rank
-    learning = layout.n_bands * _triangle(rank) * (2 * rank + 2)
+    whitening = layout.n_bands * (rank + rank**2 + _n_products(rank)) + layout.n_energies * rank
+    learning = layout.n_bands * (rank**3 + 2 * _n_products(rank))
     layers = sum(
         table.size // (table.shape[-1] if isinstance(layer, Curves) else 1)
         for layer in tables.all_layers

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 from mubeta._decoding.core import DecoderCore
-from mubeta._decoding.front_end import usual_engine
+from mubeta._decoding.engines import usual_engine
 from mubeta._decoding.inputs import in_models_order
 from mubeta._decoding.silence import Tally
 from mubeta._model.card import ModelCard
@@ -102,7 +102,7 @@ def score_model(
     repair: bool = True,
 ) -> tuple[Score, list[DecodedRun]]:
     """Return the score of all the runs together, and each run's decisions."""
-    card, engine = model.card, engine or usual_engine()
+    card, engine = model.card, engine or usual_engine(model)
     in_order = [in_models_order(run, card, source=name) for name, run in runs]
     _warn_of_leakage(card, runs)
     decoded = []

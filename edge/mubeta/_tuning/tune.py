@@ -12,7 +12,7 @@ import numpy as np
 from mubeta._advice import advice, sentences
 from mubeta._arrays import Floats, Ints
 from mubeta._decoding.core import DecoderCore
-from mubeta._decoding.front_end import usual_engine
+from mubeta._decoding.engines import usual_engine
 from mubeta._decoding.inputs import in_models_order
 from mubeta._decoding.silence import Tally, signal_trouble
 from mubeta._decoding.trace import trace
@@ -125,6 +125,8 @@ def tune(
 def tune_model(model: Model, runs: NamedRuns, engine: str) -> TunedModel:
     """Fit a model to runs that have its rate, and cues of its classes."""
     card, marks = model.card, _fingerprints(model, runs)
+    if engine == "native":  # compiling each of a dozen candidates would cost more than it saves
+        engine = "fixed"
     recordings = [in_models_order(run, card, source=name) for name, run in runs]
     trials = [
         (run, c) for run, r in enumerate(recordings) for c in r.cues if c.label in card.classes

@@ -2,7 +2,7 @@
 #include "mubeta_internal.h"
 
 /* Return the hop's power, where MBI_TRAINED_ARTIFACT made an artifact in training. */
-static int64_t power_of(const mbi_window *window)
+int64_t mbi_hop_power(const mbi_window *window)
 {
     int64_t power = 0;
     for (int signal = 0; signal < MBI_N_SIGNALS; signal++) {
@@ -14,7 +14,7 @@ static int64_t power_of(const mbi_window *window)
     return power / (MBI_ARTIFACT_ENERGY / MBI_TRAINED_ARTIFACT);
 }
 
-/* In format version 2, the limit rises with the power of the sound hops. */
+/* From format version 2 on, the limit rises with the power of the sound hops. */
 static bool is_outlying(mbi_watch *watch, int64_t power)
 {
     if (power >= MBI_TRAINED_ARTIFACT &&
@@ -27,18 +27,14 @@ static bool is_outlying(mbi_watch *watch, int64_t power)
     return false;
 }
 
-/* Return the worst fault of the hop that has just been filled. */
-mubeta_quality mbi_find_fault(mubeta_decoder *decoder)
+/* Return the worst fault of any channel, from their sums over a hop. */
+mubeta_quality mbi_find_fault(const mbi_channel_sums *sums, const int32_t *rails)
 {
     bool flat = false;
     bool swung = false;
 
-    if (decoder->n_lost > MBI_MOST_BRIDGED_SAMPLES) {
-        return MUBETA_QUALITY_GAP;
-    }
-    for (int channel = 0; channel < MUBETA_N_CHANNELS; channel++) {
-        const mbi_channel_sums *sums = &decoder->sums[channel];
-        const int64_t rail = (int64_t)mbi_rail[channel] * MUBETA_HOP_SAMPLES; /* 0 if unused */
+    for (int channel = 0; channel < MUBETA_N_CHANNELS; channel++, sums++) {
+        const int64_t rail = (int64_t)rails[channel] * MUBETA_HOP_SAMPLES; /* 0 if unused */
         if (rail > 0 && mbi_size_of(sums->level) >= rail) {
             return MUBETA_QUALITY_RAILED;
         }
@@ -48,15 +44,15 @@ mubeta_quality mbi_find_fault(mubeta_decoder *decoder)
     if (flat) {
         return MUBETA_QUALITY_FLAT;
     }
-    if (swung || is_outlying(&decoder->watch, power_of(&decoder->window))) {
-        return MUBETA_QUALITY_ARTIFACT;
-    }
-    return MUBETA_QUALITY_OK;
+    return swung ? MUBETA_QUALITY_ARTIFACT : MUBETA_QUALITY_OK;
 }
 
 /* Report a fault until it has left the window and the filters have stopped ringing. */
-mubeta_quality mbi_quality(mbi_watch *watch, mubeta_quality fault)
+mubeta_quality mbi_quality(mbi_watch *watch, mubeta_quality fault, int64_t power)
 {
+    if (fault == MUBETA_QUALITY_OK && is_outlying(watch, power)) {
+        fault = MUBETA_QUALITY_ARTIFACT;
+    }
     if (watch->outage_hops > 0) {
         watch->outage_hops--;
     }

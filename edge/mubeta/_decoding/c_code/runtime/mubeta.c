@@ -131,13 +131,15 @@ static int judge(mubeta_decoder *decoder, const int32_t *unadapted, mubeta_decis
     return mbi_update(&decoder->trigger, decision, gate_scores, adapting, must_wait);
 }
 
-/* Return the hop's quality, and say in `rescaled` whether the attenuation has changed. */
-static mubeta_quality assess(mubeta_decoder *decoder, const int32_t *unadapted, bool decided,
-                             bool *rescaled)
+/* Return the hop's quality, and give any change of the attenuation in `change_in_bits`. A hop that
+ * `is_doubtful` for a reason of the caller's is at best an artifact.
+ */
+static mubeta_quality assess(mubeta_decoder *decoder, mubeta_quality fault, int64_t power,
+                             const int32_t *levels, bool decided, bool is_doubtful,
+                             int32_t *change_in_bits)
 {
-    mubeta_quality fault = mbi_find_fault(decoder);
+    *change_in_bits = 0;
 #if MBI_N_LEVELS
-    int32_t levels[MBI_N_LEVELS];
     mubeta_quality outage = MUBETA_QUALITY_OK;
 
     if (fault != MUBETA_QUALITY_OK && fault != MUBETA_QUALITY_ARTIFACT) {
@@ -145,29 +147,31 @@ static mubeta_quality assess(mubeta_decoder *decoder, const int32_t *unadapted, 
     } else if (decoder->watch.outage_hops > 0) {
         outage = (mubeta_quality)decoder->watch.outage;
     }
-    mbi_levels(unadapted, levels);
-    *rescaled = mbi_attenuate(&decoder->levels, levels, decided ? outage : MUBETA_QUALITY_GAP);
-    if (*rescaled) {
+    *change_in_bits = mbi_attenuate(&decoder->levels, levels, decided ? outage : MUBETA_QUALITY_GAP);
+    if (*change_in_bits) {
         mbi_forget_levels(&decoder->levels);
         decoder->forgetting = true;
         fault = MUBETA_QUALITY_ARTIFACT;
     }
-    const mubeta_quality quality = mbi_quality(&decoder->watch, fault);
-    const bool disturbed =
-        quality == MUBETA_QUALITY_OK && decided && mbi_is_disturbed(&decoder->levels, levels);
-    return disturbed ? MUBETA_QUALITY_ARTIFACT : quality;
-#else
-    (void)unadapted;
-    (void)decided;
-    *rescaled = false;
-    return mbi_quality(&decoder->watch, fault);
 #endif
+    const mubeta_quality quality = mbi_quality(&decoder->watch, fault, power);
+    if (quality != MUBETA_QUALITY_OK) {
+        return quality;
+    }
+#if MBI_N_LEVELS
+    is_doubtful = is_doubtful || (decided && mbi_is_disturbed(&decoder->levels, levels));
+#else
+    (void)levels;
+    (void)decided;
+#endif
+    return is_doubtful ? MUBETA_QUALITY_ARTIFACT : MUBETA_QUALITY_OK;
 }
 
 static bool finish_hop(mubeta_decoder *decoder, mubeta_decision *decision)
 {
     int32_t unadapted[MBI_N_SIGNALS];
-    bool rescaled;
+    int32_t levels[MBI_N_LEVELS + 1] = {0}; /* C has no empty arrays */
+    int32_t change_in_bits;
 
     if (decoder->n_hops < MBI_WINDOW_HOPS) {
         decoder->n_hops++;
@@ -180,12 +184,20 @@ static bool finish_hop(mubeta_decoder *decoder, mubeta_decision *decision)
     }
     const bool decided = decoder->n_hops == MBI_WINDOW_HOPS && !blank;
     mbi_log_powers(&decoder->window, MBI_UNADAPTED, unadapted);
-    const mubeta_quality quality = assess(decoder, unadapted, decided, &rescaled);
+#if MBI_N_LEVELS
+    mbi_levels(unadapted, levels);
+#endif
+    const mubeta_quality fault = decoder->n_lost > MBI_MOST_BRIDGED_SAMPLES
+                                     ? MUBETA_QUALITY_GAP
+                                     : mbi_find_fault(decoder->sums, mbi_rail);
+    const int64_t power = mbi_hop_power(&decoder->window);
+    const mubeta_quality quality =
+        assess(decoder, fault, power, levels, decided, false, &change_in_bits);
     if (!decided || quality != MUBETA_QUALITY_OK) {
         mbi_skip(&decoder->trigger, decoder->n_blank_hops == MBI_OUTAGE_HOPS);
     }
 #if MBI_N_LEVELS
-    if (rescaled) {
+    if (change_in_bits) {
         mbi_forget_rest(&decoder->trigger);
     }
 #endif

@@ -143,14 +143,18 @@ int mbi_update(mbi_trigger *trigger, const mubeta_decision *decision, const int3
         trigger->hops_to_wait--;
         return MUBETA_NONE;
     }
+    if (trigger->evidence < trigger->level || late ||
+        (MBI_FORMAT_VERSION == 2 && top < trigger->level)) {
+        return MUBETA_NONE;
+    }
+    trigger->n_open++;
     const int leader = mbi_leader(trigger->leads);
     const int command = (int)mbi_command_classes[leader];
-    if (trigger->evidence < trigger->level || late || leader == trigger->fired ||
-        mbi_margin(trigger->leads, leader) < MBI_LEAST_LEAD) {
+    if (leader == trigger->fired || mbi_margin(trigger->leads, leader) < MBI_LEAST_LEAD) {
         return MUBETA_NONE;
     }
 #if MBI_FORMAT_VERSION == 2
-    if (top < trigger->level || (adapting && command != decision->label)) {
+    if (adapting && command != decision->label) {
         return MUBETA_NONE;
     }
 #else

@@ -2,6 +2,9 @@
  *
  * Sums of products are 64 bits wide. A result is narrowed either by saturating it, or by a cast
  * where export-c has shown from the model's tables that no input can make it overflow.
+ *
+ * In the tables and the state, the last index is the one that a loop's iterations do not share, such
+ * as the row. A compiler can then turn that loop into vector instructions.
  */
 #ifndef MUBETA_INTERNAL_H
 #define MUBETA_INTERNAL_H
@@ -18,15 +21,14 @@ extern "C" {
 
 extern const int32_t mbi_log_table[];
 extern const int32_t mbi_exp_table[];
-extern const int32_t mbi_spatial[MBI_N_ROWS][MUBETA_N_CHANNELS];
-extern const int32_t mbi_sections[MBI_N_BANDS][MBI_N_SECTIONS][5]; /* b0, b1, b2, -a1, -a2 */
-extern const int32_t mbi_row_bands[MBI_N_ROWS];
+extern const int32_t mbi_spatial[MUBETA_N_CHANNELS][MBI_N_ROWS];
+extern const int32_t mbi_sections[MBI_N_SECTIONS][5][MBI_N_ROWS]; /* b0, b1, b2, -a1, -a2 */
 #if MBI_N_TAPS
 extern const int32_t mbi_taps[MBI_N_ROWS / MBI_ROWS_PER_SIGNAL][MBI_ROWS_PER_SIGNAL][MBI_N_TAPS];
 #endif
 #if MBI_ADAPTIVE
-extern const int32_t mbi_white_gains[MBI_N_BANDS][MBI_RANK];
-extern const int32_t mbi_white_filters[MBI_N_BANDS][MBI_SIGNALS_PER_BAND][MBI_RANK];
+extern const int32_t mbi_white_gains[MBI_N_ROWS];
+extern const int32_t mbi_white_filters[MBI_N_BANDS][MBI_RANK][MBI_SIGNALS_PER_BAND];
 #endif
 extern const int32_t mbi_log_offsets[MBI_N_SIGNALS];
 extern const int32_t mbi_rail[MUBETA_N_CHANNELS];
@@ -57,6 +59,12 @@ void mbi_clear(void *object, size_t size);
 static inline int64_t mbi_shift_down(int64_t value, int bits)
 {
     return value < 0 ? ~(~value >> bits) : value >> bits;
+}
+
+/* The same, for a result that is known to fit 32 bits. */
+static inline int32_t mbi_narrow(int64_t value, int bits)
+{
+    return (int32_t)mbi_shift_down(value, bits);
 }
 
 /* Round down, as Python's // does. The divisor is positive. */
@@ -130,8 +138,9 @@ void mbi_vote(const int32_t *in, int n_in, int32_t *out, int n_classes);
 
 /* mubeta_quality.c */
 
-mubeta_quality mbi_find_fault(mubeta_decoder *decoder);
-mubeta_quality mbi_quality(mbi_watch *watch, mubeta_quality fault);
+int64_t mbi_hop_power(const mbi_window *window);
+mubeta_quality mbi_find_fault(const mbi_channel_sums *sums, const int32_t *rails);
+mubeta_quality mbi_quality(mbi_watch *watch, mubeta_quality fault, int64_t power);
 
 /* mubeta_levels.c */
 
@@ -139,8 +148,8 @@ mubeta_quality mbi_quality(mbi_watch *watch, mubeta_quality fault);
 void mbi_forget_levels(mbi_level_watch *watch);
 /* Take the levels of a hop with no other fault, and say whether they show muscle or closed eyes. */
 bool mbi_is_disturbed(mbi_level_watch *watch, const int32_t *levels);
-/* Take any hop, with the outage in its window or OK, and say whether the attenuation has changed. */
-bool mbi_attenuate(mbi_level_watch *watch, const int32_t *levels, mubeta_quality outage);
+/* Take any hop, with the outage in its window or OK, and return the change in attenuation_bits. */
+int mbi_attenuate(mbi_level_watch *watch, const int32_t *levels, mubeta_quality outage);
 #endif
 
 /* mubeta_holding.c */

@@ -9,7 +9,8 @@
 
 typedef struct {
     /* For each row, the last two values of its input and of each section's output. */
-    int32_t delays[MBI_N_ROWS][MBI_N_SECTIONS + 1][2];
+    int32_t delays[2][MBI_N_SECTIONS + 1][MBI_N_ROWS];
+    int older; /* which of the two is replaced next */
 #if MBI_N_TAPS
     int32_t history[MBI_N_ROWS][MBI_N_TAPS]; /* rings, from new to old */
     int newest;
@@ -18,8 +19,10 @@ typedef struct {
 
 #if MBI_ADAPTIVE
 typedef struct {
-    /* This hop's sums of products of whitened signals: the lower triangle, row by row. */
-    int64_t products[MBI_N_BANDS][MBI_RANK * (MBI_RANK + 1) / 2];
+    /* This hop's sums of products of whitened signals. Entry [d][i] is for signals i and
+     * (i + d) % MBI_RANK, which covers every pair with rows of one length.
+     */
+    int64_t products[MBI_N_BANDS][MBI_RANK / 2 + 1][MBI_RANK];
     int32_t matrices[MBI_N_BANDS][MBI_RANK][MBI_RANK]; /* symmetric */
     int32_t memory_hops;
 } mbi_whitener;
@@ -81,6 +84,7 @@ typedef struct {
     int32_t n_means;
     int32_t n_summed;
     int32_t n_needed;
+    uint32_t n_open;            /* the decisions in which something seemed imagined; it may wrap */
     int32_t hops_since_command; /* counted only up to MBI_SILENCE_HOPS */
 #endif
     int32_t baseline_hops_left;

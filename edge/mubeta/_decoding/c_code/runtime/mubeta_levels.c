@@ -63,7 +63,7 @@ static int64_t common_level(mbi_level_watch *watch, const int32_t *levels, mubet
     return 0;
 }
 
-bool mbi_attenuate(mbi_level_watch *watch, const int32_t *levels, mubeta_quality outage)
+int mbi_attenuate(mbi_level_watch *watch, const int32_t *levels, mubeta_quality outage)
 {
     const int64_t common = common_level(watch, levels, outage);
     const int old_bits = watch->attenuation_bits;
@@ -73,7 +73,7 @@ bool mbi_attenuate(mbi_level_watch *watch, const int32_t *levels, mubeta_quality
             watch->nearest = common;
         }
         if (++watch->n_steady_hops < MBI_STEADY_LEVEL_HOPS) {
-            return false;
+            return 0;
         }
         const int64_t more = mbi_divide_down(watch->nearest + MBI_LEVEL_A_BIT / 2, MBI_LEVEL_A_BIT);
         watch->attenuation_bits = (int)mbi_clamp(old_bits + more, 0, MBI_MOST_ATTENUATION_BITS);
@@ -81,7 +81,7 @@ bool mbi_attenuate(mbi_level_watch *watch, const int32_t *levels, mubeta_quality
     }
     watch->n_steady_hops = 0;
     watch->nearest = 0;
-    return watch->attenuation_bits != old_bits;
+    return watch->attenuation_bits - old_bits;
 }
 
 #endif

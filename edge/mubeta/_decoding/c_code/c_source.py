@@ -1,8 +1,9 @@
 """The C that is generated for a model: its constants, its tables, and a header for CMSIS-DSP."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict
+from pathlib import Path
 from typing import assert_never
 
 import numpy as np
@@ -18,14 +19,15 @@ from mubeta._decoding import (
     old_triggers,
     trigger,
 )
+from mubeta._decoding.c_code import c_text
+from mubeta._decoding.c_code.bounds import Layout
 from mubeta._decoding.fixed_point import EXP_TABLE, LOG_TABLE
-from mubeta._firmware import c_text
-from mubeta._firmware.bounds import Layout
 from mubeta._model import tables as formats
 from mubeta._model.card import ModelCard
 from mubeta._model.file import Model
 from mubeta._model.tables import Layer, Tables
 
+_RUNTIME = Path(__file__).with_name("runtime")
 _SHARING_MODULES = (
     formats,
     fixed_point,
@@ -59,7 +61,28 @@ _INTRODUCTION = """\
 """
 
 
-def model_header(model: Model, tables: Tables, layout: Layout) -> str:
+def decoder_files(model: Model) -> dict[str, str]:
+    """Return the text of each header and source of a model's decoder, by its name."""
+    tables = model.tables()
+    files = {
+        path.name: path.read_text(encoding="ascii") for path in sorted(_RUNTIME.glob("*.[ch]"))
+    }
+    first_trigger = files.pop("mubeta_trigger_v1.c")
+    return files | {
+        **({"mubeta_trigger.c": first_trigger} if model.version == 1 else {}),
+        "mubeta_model.h": _model_header(model, tables, Layout.of(model, tables)),
+        "mubeta_model.c": _model_source(model.card, tables),
+    }
+
+
+def joined(files: Mapping[str, str]) -> str:
+    """Make one translation unit of a decoder's files, so that a compiler can inline across them."""
+    headers = "mubeta_model.h", "mubeta_state.h", "mubeta.h", "mubeta_internal.h"
+    texts = [files[name] for name in (*headers, *(name for name in files if name.endswith(".c")))]
+    return re.sub(r'(?m)^#include "mubeta\w*\.h"', "", "\n".join(texts))
+
+
+def _model_header(model: Model, tables: Tables, layout: Layout) -> str:
     card, rules = model.card, model.rules
     public = {
         "N_CHANNELS": len(card.channels),
@@ -117,7 +140,7 @@ def _shared_constants() -> dict[str, int]:
     }
 
 
-def model_source(card: ModelCard, tables: Tables) -> str:
+def _model_source(card: ModelCard, tables: Tables) -> str:
     n_signals = len(tables.log_offsets)
     return "\n".join(
         [
@@ -135,13 +158,17 @@ def model_source(card: ModelCard, tables: Tables) -> str:
 
 def stage_tables(card: ModelCard, tables: Tables) -> dict[str, Ints]:
     """Return the tables that mubeta_internal.h declares, by name."""
-    whitening = vars(tables.whitening) if tables.whitening else {}
+    whitening = {}
+    if tables.whitening:
+        whitening = {
+            "gains": tables.whitening.gains.ravel(),
+            "filters": tables.whitening.filters.mT,
+        }
     return {
         "log_table": LOG_TABLE,
         "exp_table": EXP_TABLE,
-        "spatial": tables.spatial,
-        "sections": tables.sections,
-        "row_bands": tables.row_bands,
+        "spatial": tables.spatial.T,
+        "sections": np.moveaxis(tables.sections[tables.row_bands], 0, -1),
         **({} if tables.taps is None else {"taps": tables.taps}),
         **{f"white_{name}": table for name, table in whitening.items()},
         "log_offsets": tables.log_offsets,

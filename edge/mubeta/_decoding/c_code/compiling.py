@@ -1,0 +1,153 @@
+"""Building C with the computer's compiler, and keeping the result for the next start.
+
+A cached library is run only if the file belongs to this user, nobody else may write it, and its
+checksum fits the source, the compiler and the processor. The bytes that were checked are the ones
+that are loaded, so it does not matter who can change the cache's folder.
+"""
+
+import ctypes
+import functools
+import hashlib
+import logging
+import os
+import platform
+import re
+import shlex
+import shutil
+import stat
+import subprocess
+import sys
+import tempfile
+from contextlib import suppress
+from pathlib import Path
+
+from mubeta._errors import InputError
+
+_log = logging.getLogger(__name__)
+
+_OPTIONS = ("-std=c99", "-O3", "-fno-math-errno", "-fno-trapping-math", "-shared", "-fPIC")
+# Compilers differ in how they are told to use this processor's own instructions.
+_FOR_THIS_PROCESSOR = (("-march=native",), ("-mcpu=native",), ())
+_PROCESSOR_FACTS = re.compile(r"^(?:flags|Features|model name|CPU part|isa)\s*:.*", re.MULTILINE)
+_MOST_CACHED = 20  # libraries of some 50 KB; a person makes a new model or two a day
+_CHECKSUM_BYTES = 32
+_USE_FIXED = "Or use --engine fixed, which decides the same and needs no compiler."
+
+
+def find_compiler() -> tuple[str, ...] | None:
+    """Return the command in the variable CC, or else that of the first usual compiler."""
+    with suppress(ValueError):  # CC has an open quotation mark
+        named = shlex.split(os.environ.get("CC", ""), posix=os.name == "posix")
+        for name, *options in [named] if named else [["gcc"], ["cc"], ["clang"]]:
+            if path := shutil.which(name):
+                return path, *options
+    return None
+
+
+def compiled(source: str) -> ctypes.CDLL:
+    """Return one file of C as a loaded library, or raise why it cannot be built."""
+    if (compiler := find_compiler()) is None:
+        named = f" (CC is {os.environ['CC']!r})" if os.environ.get("CC") else ""
+        raise InputError(
+            f"The native engine needs a C compiler, and none was found{named}. Install gcc or "
+            f"clang. {_USE_FIXED}"
+        )
+    try:
+        return _compiled_with(compiler, source)
+    except OSError as error:
+        raise InputError(f"The native engine cannot be built: {error}. {_USE_FIXED}") from error
+
+
+@functools.cache
+def _compiled_with(compiler: tuple[str, ...], source: str) -> ctypes.CDLL:
+    facts = os.stat(compiler[0])  # noqa: PTH116
+    identity = compiler, facts.st_size, facts.st_mtime, _OPTIONS, _processor(), source
+    key = hashlib.sha256(repr(identity).encode()).hexdigest()
+    if library := _read_cached(key):
+        with suppress(OSError):  # the system's C library may have changed
+            return _load(library)
+    library = _build(compiler, source)
+    with suppress(OSError, RuntimeError):  # with no home or no room, it is built at every start
+        _keep(key, library)
+    return _load(library)
+
+
+def _processor() -> object:
+    """Describe the processor, since a memory card or a home folder may move to another one."""
+    facts: list[str] = []
+    with suppress(OSError):
+        facts = _PROCESSOR_FACTS.findall(Path("/proc/cpuinfo").read_text("utf-8", "replace"))
+    return sorted(set(facts)) or platform.node(), platform.machine(), sys.platform, sys.maxsize
+
+
+def _build(compiler: tuple[str, ...], source: str) -> bytes:
+    _log.info("Compiling the model for this computer. That is done once.")
+    with tempfile.TemporaryDirectory(prefix="mubeta-") as folder:
+        Path(folder, "model.c").write_text(source, encoding="utf-8")
+        library = Path(folder, "model.so")
+        for options in _FOR_THIS_PROCESSOR:
+            words = [*compiler, *_OPTIONS, *options, f"{folder}/model.c", "-o", str(library), "-lm"]
+            outcome = subprocess.run(words, stdin=subprocess.DEVNULL, capture_output=True)
+            if outcome.returncode == 0:
+                return library.read_bytes()
+    lines = outcome.stderr.decode(errors="replace").splitlines() or ["It gave no reason"]
+    complaint = next((line for line in lines if "error" in line), lines[-1])
+    raise InputError(
+        f"{compiler[0]} could not build the native engine: {complaint.rstrip('.')}. Install the C "
+        f"library's headers, or name another compiler in CC. {_USE_FIXED}"
+    )
+
+
+def _load(library: bytes) -> ctypes.CDLL:
+    """Load a private copy. A PyDLL keeps Python's lock, which is quicker for such short calls."""
+    with suppress(AttributeError, OSError):
+        # On Linux this needs no folder that allows running programs. The descriptor stays open,
+        # or the loader would take the next library with its number for this one.
+        descriptor = os.memfd_create("mubeta")
+        with open(descriptor, "wb", closefd=False) as file:
+            file.write(library)
+        return ctypes.PyDLL(f"/proc/self/fd/{descriptor}")
+    with tempfile.TemporaryDirectory(prefix="mubeta-", ignore_cleanup_errors=True) as folder:
+        (path := Path(folder, "model.so")).write_bytes(library)
+        return ctypes.PyDLL(str(path))
+
+
+def _cache_folder() -> Path:
+    if for_service := os.environ.get("CACHE_DIRECTORY"):  # from systemd's CacheDirectory=
+        return Path(for_service.split(":")[0], "native")
+    named = os.environ.get("LOCALAPPDATA" if sys.platform == "win32" else "XDG_CACHE_HOME")
+    return Path(named or Path.home() / ".cache", "mubeta", "native")
+
+
+def _checksum(key: str, library: bytes) -> bytes:
+    return hashlib.sha256(key.encode() + library).digest()
+
+
+def _read_cached(key: str) -> bytes | None:
+    def without_waiting(path: str, flags: int) -> int:  # for a pipe under the entry's name
+        return os.open(path, flags | getattr(os, "O_NONBLOCK", 0))
+
+    with (
+        suppress(OSError, RuntimeError),
+        open(_cache_folder() / f"{key}.bin", "rb", opener=without_waiting) as file,
+    ):
+        facts = os.fstat(file.fileno())
+        is_private = sys.platform == "win32" or (
+            facts.st_uid == os.geteuid() and not facts.st_mode & (stat.S_IWGRP | stat.S_IWOTH)
+        )
+        if is_private and stat.S_ISREG(facts.st_mode):
+            checksum, library = file.read(_CHECKSUM_BYTES), file.read()
+            return library if checksum == _checksum(key, library) else None
+    return None
+
+
+def _keep(key: str, library: bytes) -> None:
+    """Add an entry in one step, so that two starts at once each see all of it or none."""
+    (folder := _cache_folder()).mkdir(mode=0o700, parents=True, exist_ok=True)
+    descriptor, draft = tempfile.mkstemp(".bin", f"{key}.", folder)
+    with open(descriptor, "wb") as file:  # noqa: PTH123
+        file.write(_checksum(key, library) + library)
+    Path(draft).replace(folder / f"{key}.bin")
+    entries = [path for path in folder.glob("*.bin") if re.match(r"[0-9a-f]{64}\.", path.name)]
+    for path in sorted(entries, key=lambda path: -path.lstat().st_mtime)[_MOST_CACHED:]:
+        path.unlink()

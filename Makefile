@@ -19,7 +19,7 @@ lint: $(VENV)/has-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-# The base install on emulated aarch64. Needs Debian's qemu-user.
+# The base install on emulated aarch64. Needs Debian's qemu-user and gcc-aarch64-linux-gnu.
 test-arm: $(VENV)/has-dev
 	bash tests/arm/run.sh
 

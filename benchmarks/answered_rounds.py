@@ -5,11 +5,17 @@ third on, the first model is trained on the first day. On each day between, it i
 questions in a closed loop, which use each of that day's trials once. A second model is trained on
 the first day and those rounds, labelled as `mubeta start` labels them. A third has the days' true
 cues instead, which is the most that the rounds could give. All are scored on the later day.
+
+A model of one day leaves many questions unanswered. So a fourth model also takes those, labelled
+by their likeliest option. Its labels are worse than any that `mubeta start` would keep.
 """
 
 import argparse
 import logging
 import tempfile
+from collections import Counter
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -28,12 +34,12 @@ class UsedUpError(Exception):
 
 
 def questions_of_a_day(model, runs, classes, rng):
-    """Return a recording of questions, and how many were answered right and wrong."""
+    """Return a recording of questions, one with guessed answers too, and counts of the answers."""
     trials = {
         label: [(run, cue.onset_s) for run in runs for cue in run.cues if cue.label == label][::-1]
         for label in classes
     }
-    decoder, pushed, cues, answers = Decoder(model), [], [], []
+    decoder, pushed, cues, guessed_cues, counts = Decoder(model), [], [], [], Counter()
     push = decoder.push
     decoder.push = lambda samples_uv: (pushed.append(samples_uv.copy()), push(samples_uv))
     loop = Loop(decoder, runs[0])
@@ -46,16 +52,18 @@ def questions_of_a_day(model, runs, classes, rng):
             rounds.append(now)
             return left.pop()
 
-        try:
-            answer, _ = loop.ask(["yes", "no"], trial_for)
-        except UsedUpError:
-            answer = None
+        with suppress(UsedUpError):
+            loop.ask(["yes", "no"], trial_for)
+        question = decoder._core.prompter.latest
+        answer, guess = question.answer, max(question.probabilities, key=question.probabilities.get)
         cues += round_cues(rounds, answer)
-        answers += [answer == meant] * (answer is not None)
+        guessed_cues += round_cues(rounds, guess)
+        counts.update(answers=answer is not None, wrong=answer not in (meant, None))
+        counts.update({"guesses": 1, "wrong guesses": guess != meant})
         loop.play(runs[0], 0, 3)
     recording = Recording(np.hstack(pushed), runs[0].sampling_rate, runs[0].channels, tuple(cues))
     assert not cues or cues[0].onset_s > LEAD_IN_S
-    return recording, sum(answers), len(answers) - sum(answers)
+    return recording, replace(recording, cues=tuple(guessed_cues)), counts
 
 
 def score_day(days, number, classes):
@@ -72,10 +80,11 @@ def score_day(days, number, classes):
 
         add_score("first day", first)
         asked = [questions_of_a_day(path, runs, classes, rng) for runs in between]
-        recordings, n_right, n_wrong = zip(*asked, strict=True)
+        recordings, guessed, counts = zip(*asked, strict=True)
         add_score("with rounds", [*first, *recordings])
+        add_score("with guesses", [*first, *guessed])
         add_score("with true cues", [run for runs in days[:-1] for run in runs])
-    return row | {"answers": sum(n_right) + sum(n_wrong), "wrong": sum(n_wrong)}
+    return row | {name: float(sum(each[name] for each in counts)) for name in counts[0]}
 
 
 def main():

@@ -15,16 +15,17 @@ from benchmarks.simulated import simulated_model
 from mubeta._firmware import selftest
 from mubeta._firmware.export import export_c
 from mubeta._model.file import Model, read_model
-from tests.support.c_builds import GCC
+from tests.support.c_builds import Host
 
 TIMER = Path(__file__).parent / "c" / "timer.c"
+GCC = Host("gcc", ("-std=c99", "-O3", "-march=native", "-flto"))
 N_ROUNDS = 5
 N_HOPS = 400
 LEAST_RATIO_FOR_FBCSP = 30
 
 
 def c_cpu_us_per_decision(model_path: str | os.PathLike[str]) -> float:
-    """Export a model, build it with gcc -O2, and return the median of a few timings."""
+    """Export a model, build it for this processor, and return the median of a few timings."""
     with tempfile.TemporaryDirectory() as scratch:
         time_c = _c_timer(read_model(model_path), Path(scratch))
         return statistics.median(time_c() for _ in range(N_ROUNDS))

@@ -25,10 +25,10 @@ from mubeta._decoding import holding
 from mubeta._decoding.old_triggers import trigger_for
 from mubeta._decoding.trace import trace
 from mubeta._tuning import switch_constants
-from mubeta._tuning.gate import decode_trace
+from mubeta._tuning.gate import decode_trace, with_gate_scores
 from mubeta_trainer._export.model_file import assemble
 from mubeta_trainer._methods import method_class
-from mubeta_trainer._training import folds
+from mubeta_trainer._training import background, folds
 from mubeta_trainer._training.dataset import gather
 from mubeta_trainer._training.gate_fitting import set_trigger
 from tests.support.artifacts import with_spells
@@ -74,8 +74,10 @@ class Task:
         self._dataset = dataset = gather(runs, task["classes"])
         splits = [folds.NOTHING, *folds.split(dataset, dataset.runs)]
         models = [folds.search(dataset, out, method_class(args.method)())[1] for out in splits]
-        cued = dataset.cued_runs.values()
-        seen = [[trace(assemble(model), run) for run in cued] for model in models]
+        seen = [
+            background.traces(assemble(model), folds.runs_to_decode(dataset, out))
+            for out, model in zip(splits, models, strict=True)
+        ]
         self._folds = list(zip(splits, models, seen, strict=True))
         self._streams = list(streams(task, args.folder))
         if task["test"]:
@@ -89,13 +91,16 @@ class Task:
         threshold, rules = set_trigger(found, model.card)
         traces = self._traces
         if traces is None or name in OF_THE_FRONT_END:
-            limits = folds.fault_limits(self._dataset, model.limits.usual_powers)
+            limits = folds.fault_limits(
+                self._dataset, model.limits.usual_powers, self._dataset.samples_uv
+            )
             runnable = assemble(replace(model, rules=rules, limits=limits))
             traces = [trace(runnable, stream, self._engine) for _, stream in self._streams]
             self._traces = self._traces or traces
+        traces = [with_gate_scores(seen, model.notes.gate) for seen in traces]
         card, counts, row = replace(model.card, threshold=threshold), defaultdict(Counter), {}
         for (kind, stream), seen in zip(self._streams, traces, strict=True):
-            run = decode_trace(seen, [Cue(LEAD_IN_S, 1, "rest")], model.notes.gate, card, rules)
+            run = decode_trace(seen, [Cue(LEAD_IN_S, 1, "rest")], card, rules)
             fired = np.flatnonzero(run.commands >= 0)
             if kind == "talking":
                 row["after talking"], row["in talking"] = around_spells(run.times_s[fired])

@@ -97,6 +97,7 @@ def main() -> None:
             "run, BrainFlow": [*run, "brainflow"],
             "run, serial, page open": [*run, "serial", "--web", "--web-port", 0],
             "run, serial, fixed": [*run, "serial", "--engine", "fixed"],
+            "run, serial, native": [*run, "serial", "--engine", "native"],
         }
         rounds = np.array(
             [

@@ -17,7 +17,7 @@ _METER = """
 import os, sys
 child = os.posix_spawn(sys.argv[2], sys.argv[2:], os.environ)
 _, status, usage = os.wait4(child, 0)
-os.write(int(sys.argv[1]), str(usage.ru_maxrss).encode())
+os.write(int(sys.argv[1]), f"{usage.ru_utime + usage.ru_stime} {usage.ru_maxrss}".encode())
 sys.exit(os.waitstatus_to_exitcode(status))
 """
 
@@ -25,6 +25,7 @@ sys.exit(os.waitstatus_to_exitcode(status))
 @dataclass(frozen=True)
 class Cost:
     wall_s: float
+    processor_s: float
     peak_mb: float
 
 
@@ -50,4 +51,5 @@ def process_cost(*command: object) -> Cost:
     wall_s = time.perf_counter() - start_s
     os.close(writing)
     with os.fdopen(reading) as report:
-        return Cost(wall_s, int(report.read()) / 1024)
+        processor_s, peak_kb = map(float, report.read().split())
+    return Cost(wall_s, processor_s, peak_kb / 1024)

@@ -21,7 +21,7 @@ from mubeta._simulator import simulate_run
 from mubeta_trainer._export.graph_builder import GraphBuilder
 from mubeta_trainer._methods import METHODS
 
-ENGINES = ("float", "fixed")
+ENGINES = ("float", "fixed", "native")
 N_ROUNDS = 7
 PEER_START = "import mne.decoding, scipy.signal, sklearn.discriminant_analysis, brainflow"
 OWN_START = """
@@ -62,7 +62,7 @@ def decisions(folder):
         )
         for name in ("MNE", "pyRiemann", "NumPy CSP", "empty call"):
             print(f"{name:12}{_against(cost_us[name], cost_us['MNE'])}")
-        print(f"{'':12}{'float':>18}{'fixed':>18}{'C':>18}")
+        print(" " * 12 + "".join(f"{name:>18}" for name in (*ENGINES, "C")))
         for method, path in paths.items():
             costs_us = [*(cost_us[method, e] for e in ENGINES), c_cpu_us_per_decision(path)]
             print(f"{method:12}" + "".join(_against(us, cost_us["MNE"]) for us in costs_us))
@@ -93,7 +93,7 @@ def replay(folder):
             words = [simulated_model(folder, method), folder / "hour.bdf", "--engine", engine]
             cost = process_cost(*MUBETA, "replay", *words, "--json")
             print(
-                f"{method:6}{engine:6}{hour.duration_s / cost.wall_s:7.0f}× {cost.peak_mb:5.0f} MB"
+                f"{method:6}{engine:7}{hour.duration_s / cost.wall_s:7.0f}× {cost.peak_mb:5.0f} MB"
             )
 
 

@@ -2,6 +2,10 @@
 
 from collections.abc import Iterable
 
+OUT_OF_MEMORY = (
+    "The computer ran out of memory. Close other programs, or give fewer or shorter recordings."
+)
+
 
 class InputError(ValueError):
     """A file, board or option that cannot be used. The message names the cause and the remedy.

@@ -13,7 +13,7 @@ from mubeta._cli.recording_options import add_recording_arguments, hints_from
 from mubeta._console import printable, quoted, table, wrapped
 from mubeta._decoding.core import DecoderCore
 from mubeta._decoding.fixed_point import EXP_BITS
-from mubeta._decoding.inputs import held_and_slew_limited, in_models_order
+from mubeta._decoding.inputs import held_and_slew_limited, in_models_order, with_channels
 from mubeta._decoding.levels import band_means
 from mubeta._decoding.responses import Responses
 from mubeta._decoding.silence import Tally
@@ -90,4 +90,5 @@ from mubeta._tuning.gate import (
     Windows,
     decode_trace,
     rests_in_pauses,
+    with_gate_scores,
 )

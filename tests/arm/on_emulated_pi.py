@@ -20,7 +20,7 @@ import sys
 import mubeta
 from mubeta._recordings.reading import read_recording
 
-decoder = mubeta.Decoder(sys.argv[1], engine="fixed")
+decoder = mubeta.Decoder(sys.argv[1], engine=sys.argv[3])
 samples_uv = read_recording(sys.argv[2]).samples_uv
 for start in range(0, 60 * 250, 25):
     for decision in decoder.push(samples_uv[:, start : start + 25]):
@@ -42,11 +42,18 @@ def test_it_is_aarch64_with_none_of_the_training_libraries():
     assert not {"scipy", "sklearn", "onnx"} & installed
 
 
-@pytest.mark.parametrize("engine", ["float", "fixed"])
+@pytest.fixture(autouse=True)
+def cross_compiler(monkeypatch):
+    """It stands in for the Pi's own gcc, and runs without the emulator."""
+    monkeypatch.setenv("CC", "aarch64-linux-gnu-gcc -mcpu=cortex-a72")
+
+
+@pytest.mark.parametrize("engine", ["float", "fixed", "native"])
 def test_it_decodes_a_fake_cyton_through_the_serial_driver(
     tmp_path, model_path, simulated_run, engine
 ):
-    replayed = succeed("replay", model_path, simulated_run, "--json", "--engine", engine).objects
+    here = "float" if engine == "float" else "fixed"
+    replayed = succeed("replay", model_path, simulated_run, "--json", "--engine", here).objects
     port = tmp_path / "dongle"
 
     with (
@@ -72,13 +79,17 @@ def test_a_ganglions_owner_is_told_to_build_brainflow(tmp_path):
 
 # Between them these have every kind of row and layer: whitening, FIR taps, Parzen and RBF kernels.
 @pytest.mark.parametrize("method", ["auto", "cssp", "fbcsp", "bssfo"])
-def test_the_fixed_engine_gives_the_same_integers(made_once, simulated_run, method):
+def test_both_integer_engines_give_the_same_integers(made_once, simulated_run, method):
     model = made_once(f"{method}.onnx", "train", simulated_run, "--method", method)
 
-    here, there = (
-        output_of(python, "-c", PRINT_INTEGERS, model, simulated_run)
-        for python in (sys.executable, ARM_PYTHON)
+    here, *there = (
+        output_of(python, "-c", PRINT_INTEGERS, model, simulated_run, engine)
+        for python, engine in (
+            (sys.executable, "fixed"),
+            (ARM_PYTHON, "fixed"),
+            (ARM_PYTHON, "native"),
+        )
     )
 
     assert len(set(here)) > 500
-    assert there == here
+    assert there == [here, here]

@@ -1,12 +1,15 @@
 #!/usr/bin/env bash
 # Install plain mubeta for an emulated Raspberry Pi 4 under build/arm, and check it there.
-# Needs Debian 12 on x86-64 with qemu-user, and the development environment in .venv.
+# Needs Debian 12 on x86-64 with qemu-user and gcc-aarch64-linux-gnu, and the development environment in .venv.
 set -euo pipefail
 cd "$(dirname "$0")/../.."
 arm=$PWD/build/arm
 python=$PWD/.venv/bin/python
 
-command -v qemu-aarch64 > /dev/null || { echo "Run: sudo apt-get install qemu-user" >&2; exit 2; }
+if ! command -v qemu-aarch64 > /dev/null || ! command -v aarch64-linux-gnu-gcc > /dev/null; then
+    echo "Run: sudo apt-get install qemu-user gcc-aarch64-linux-gnu" >&2
+    exit 2
+fi
 
 unpack_debian_python() {
     rm -rf "$arm"

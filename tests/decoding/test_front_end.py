@@ -21,4 +21,4 @@ def test_a_trace_gives_back_the_hops_that_it_was_made_of(model_path):
     samples_uv[:, 1250:1400] = np.nan
     hops = list(decoder.front_end.hops(samples_uv))
 
-    assert list(Trace.of(hops, decoder.card, decoder.take_tally()).hops(decoder.card)) == hops
+    assert list(Trace.of(hops, decoder.card, decoder.take_tally).hops(decoder.card)) == hops

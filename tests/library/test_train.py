@@ -8,6 +8,7 @@ from sklearn.model_selection import GridSearchCV
 
 import mubeta
 from mubeta import InputError, read_recording
+from mubeta._decoding.trace import trace
 from mubeta._model.file import read_model
 from mubeta_trainer import CSP, train
 from mubeta_trainer._training import background
@@ -42,13 +43,13 @@ def test_a_second_process_changes_nothing(two_runs, model, monkeypatch, fate):
     monkeypatch.setattr(background, "_LEAST_WORTHWHILE_S", 0)
     monkeypatch.setattr(background.os, "cpu_count", lambda: 2)
     recording = read_recording(two_runs[0])
-    with background.decoding([recording]) as begin:
+    with background.decoding(recording.duration_s) as begin:
         if fate == "does its share":
-            monkeypatch.setattr(background, "traces", None)
+            monkeypatch.setattr(background, "trace", None)
             monkeypatch.setattr("concurrent.futures.Future.cancel", lambda _: False)
-        (theirs,) = begin(model._model)()
+        theirs = begin(model._model, {7: recording})()[7]
 
-    assert np.array_equal(theirs.gate_inputs, background.trace(model._model, recording).gate_inputs)
+    assert np.array_equal(theirs.gate_inputs, trace(model._model, recording).gate_inputs)
     assert children[0].poll() is not None
 
 

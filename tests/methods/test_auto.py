@@ -5,7 +5,7 @@ from sklearn.model_selection import cross_val_score
 
 from mubeta import read_recording
 from mubeta_trainer import CSP, Auto
-from mubeta_trainer._chain.signal_chain import recentre_online
+from mubeta_trainer._chain.signal_chain import Recentring, recentre_online
 from mubeta_trainer._training.dataset import LEAD_IN_S, gather
 
 
@@ -50,3 +50,15 @@ def test_adapt_changes_nothing_until_something_is_learned(simulated_run):
         plain.scores(plain.log_powers(samples_uv[0])),
         atol=1e-6,
     )
+
+
+def test_streams_that_advance_together_are_each_whitened_as_if_alone():
+    rows = np.random.default_rng(0).normal(size=(3, 2, 2, 4, 100)) * [[1], [2], [3], [4]]
+    together = Recentring(2, 2, 4, hop_samples=25)
+
+    first, second, last = (
+        together.whiten(trial[:n]) for trial, n in zip(rows, (2, 2, 1), strict=True)
+    )
+
+    assert np.allclose([first[0], second[0], last[0]], recentre_online(rows[:, 0], 25))
+    assert np.allclose([first[1], second[1]], recentre_online(rows[:2, 1], 25))

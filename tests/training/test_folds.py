@@ -10,15 +10,17 @@ from scipy.signal import sosfilt
 
 from mubeta import Cue, Recording
 from mubeta._decoding.core import DecoderCore
+from mubeta._decoding.silence import Tally
+from mubeta._decoding.trace import Trace
 from mubeta._for_trainer import Progress
 from mubeta._scoring.outcomes import decode_run
 from mubeta._scoring.score import score_runs
-from mubeta._tuning.gate import Gate
-from mubeta_trainer import CSP
+from mubeta._tuning.gate import Gate, with_gate_scores
+from mubeta_trainer import CSP, Auto
 from mubeta_trainer._chain.filters import Band, butterworth
 from mubeta_trainer._export.model_file import assemble
 from mubeta_trainer._methods.trials import FilterCache
-from mubeta_trainer._training import folds
+from mubeta_trainer._training import background, folds
 from mubeta_trainer._training.dataset import gather
 from mubeta_trainer._training.folds import NOTHING, Fold, fit_all, fit_fold, search, split, validate
 from tests.decoding.models import CARD
@@ -97,9 +99,9 @@ def test_the_threshold_rests_on_held_out_windows_measured_from_their_runs_rest(
     """The gate's scores are each window's time, and its negative."""
     cues = Cue(2, 4, "left"), Cue(10, 4, "right"), Cue(20, 4, "rest"), Cue(30, 4, "rest")
     times_s, clean = np.arange(1, 41.0), np.arange(1, 41) < (99 if rest_cue else 15)
-    run = SimpleNamespace(times_s=times_s, clean=clean, gate_inputs=times_s[:, None, None])
-    run.suspect = np.zeros_like(clean)
+    run = replace(Trace.of([], CARD, Tally), times_s=times_s, clean=clean, suspect=clean & False)
     gate = Gate(np.array([[[1.0], [-1]]]), np.zeros((1, 2)))
+    run = with_gate_scores(replace(run, gate_inputs=times_s[:, None, None]), gate)
     model = SimpleNamespace(card=replace(CARD, window_hops=20), notes=SimpleNamespace(gate=gate))
     dataset = SimpleNamespace(recordings=[SimpleNamespace(cues=cues)])
     dataset.trials_of = lambda _: dict(enumerate(cues))
@@ -243,9 +245,52 @@ def test_a_folds_commands_are_those_of_the_live_decoder(adapt):
     assert validate(dataset(), [fold], 0.1).threshold > threshold
 
 
+@pytest.mark.parametrize(
+    ("labels", "held_out", "decoded"),
+    [
+        ("01" * 100, [], [0, 2, 4, 7, 9]),
+        ("01" * 100, range(160, 200), [0, 7, 8, 9]),
+        ("0" * 20 + "1" * 40 + "0" * 140, range(160, 200), [0, 2, 5, 7, 8, 9]),
+    ],
+    ids=["the final model", "a fold", "a class in few runs"],
+)
+def test_of_many_runs_the_gate_takes_enough_spread_back_from_the_newest(labels, held_out, decoded):
+    """Ten runs of ten minutes have 20 trials each."""
+    many = SimpleNamespace(labels=np.array([*map(int, labels)]), runs=np.arange(200) // 20)
+    many.recordings = [SimpleNamespace(duration_s=600)] * 10
+
+    assert [*folds.runs_to_decode(many, np.array(held_out, int))] == decoded
+
+
+def test_trials_that_are_too_many_to_cache_give_the_same_model(monkeypatch):
+    usual = search(dataset(), FIRST_RUN, Auto())[0]
+    monkeypatch.setattr("mubeta_trainer._methods.trials._MOST_KEPT_BYTES", 0)
+    monkeypatch.setattr("mubeta_trainer._training.dataset._MOST_DOUBLES", 0)
+    monkeypatch.setattr("mubeta_trainer._training.dataset._TRIALS_AT_ONCE", 4)
+
+    frugal = search(gather({str(seed): run(seed) for seed in range(3)}), FIRST_RUN, Auto())[0]
+
+    assert_allclose(frugal._chain.layers[0].weights, usual._chain.layers[0].weights, atol=1e-4)
+
+
+def test_a_short_round_is_lengthened_by_its_own_imagery_alone():
+    times_s = np.arange(4000) / 200
+    clock = Recording(
+        np.tile(times_s, (4, 1)), 200.0, CARD.channels, (Cue(10, 2.5, "decoded:left"),)
+    )
+
+    data = gather({"0": run(0), "1": run(1), "2": run(2), "rounds": clock})
+
+    [round_s] = data.samples_uv[data.decoded, 0]
+    assert_allclose(round_s[:900], times_s[1600:2500], atol=1e-6)
+    assert (len(round_s), round_s[900:].min(), round_s[900:].max()) == pytest.approx(
+        (1200, 11, 12.49), abs=0.01
+    )
+
+
 @functools.cache
 def traces_of_all():
-    return fit_fold(dataset(), NOTHING, CSP()).traces
+    return background.traces(assemble(search(dataset(), NOTHING, CSP())[1]), dataset().cued_runs)
 
 
 @pytest.mark.parametrize(("jobs", "n_processes"), [(1, []), (2, [2]), (9, [2])])

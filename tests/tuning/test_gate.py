@@ -21,6 +21,7 @@ from mubeta._tuning.gate import (
     Windows,
     decode_trace,
     rests_in_pauses,
+    with_gate_scores,
 )
 from tests.decoding import models
 from tests.decoding.models import FROZEN, NAT, TRIGGER
@@ -192,7 +193,7 @@ def test_a_trace_fires_after_its_baseline_by_the_rules_of_the_decoder(
         getattr(run, hindrance)[96] ^= True
     rules = Rules(trigger=replace(TRIGGER, evidence_hops=1, lead_hops=1))
 
-    decoded = decode_trace(run, cues, gate, card, rules)
+    decoded = decode_trace(with_gate_scores(run, gate), cues, card, rules)
 
     pairs = zip(decoded.times_s, decoded.commands, strict=True)
     assert [(t, card.classes[k]) for t, k in pairs if k != NO_COMMAND] == commands
@@ -241,7 +242,9 @@ def test_a_trace_and_the_models_gate_give_the_commands_of_the_live_decoder(name)
     model = read_model(FROZEN / f"v2/{name}.onnx")
     gate = TrainingNotes.from_json(json.loads(model.metadata[TRAINING_KEY])).gate
 
-    decoded = decode_trace(trace(model, RECORDING), RECORDING.cues, gate, model.card, model.rules)
+    decoded = decode_trace(
+        with_gate_scores(trace(model, RECORDING), gate), RECORDING.cues, model.card, model.rules
+    )
 
     live = decode_run(DecoderCore(model), RECORDING)
     np.testing.assert_equal(vars(decoded) | {"trace": None}, vars(live) | {"trace": None})

@@ -253,7 +253,8 @@ def train_runs(
             "There is too little rest between these trials to set the rate of false commands. "
             "Record with a rest class for reliable commands."
         )
-    tally = sum((seen.tally for seen in whole.traces.values()), Tally())
+    by_run = {run: seen for fold in (*folds, whole) for run, seen in fold.traces.items()}
+    tally = sum((seen.tally for seen in by_run.values()), Tally())
     score = replace(score, doubts=_doubts(dataset, whole.model) if score.above_chance else ())
     score = with_tally(score, tally, card)
     score = with_rehearsal(score, rehearse_held_out(validation.runs, card))

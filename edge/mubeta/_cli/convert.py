@@ -1,6 +1,7 @@
 """Write a recording of any format as BDF+."""
 
 from argparse import ArgumentParser, Namespace
+from dataclasses import replace
 from pathlib import Path
 
 from mubeta._cli.recording_options import add_recording_arguments, hints_from
@@ -23,7 +24,7 @@ def run(args: Namespace) -> None:
     if args.output.suffix.lower() != ".bdf":
         raise InputError(f"convert writes BDF+ only. End the name {args.output} with .bdf.")
     check_new(args.output)
-    reading = read_as_one(args.recording, hints_from(args))
+    reading = read_as_one(args.recording, replace(hints_from(args), may_spill=True))
     log_remarks(reading)
     write_bdf(args.output, recording := reading.recording)
     print(

@@ -3,6 +3,7 @@
 import json
 from argparse import ArgumentParser, Namespace
 from collections import Counter
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -50,7 +51,7 @@ def run(args: Namespace) -> None:
             if estimator:
                 print(f"\nTrained as {printable(estimator)}")
         return
-    summary = summarise(read_as_one(args.file, hints_from(args)))
+    summary = summarise(read_as_one(args.file, replace(hints_from(args), may_spill=True)))
     print(json.dumps(summary) if args.json else describe(summary))
 
 
@@ -76,11 +77,10 @@ def _describe_folder(path: Path, *, as_json: bool) -> None:
 
 def summarise(file: Reading) -> dict[str, Any]:
     recording = file.recording
-    kept = ~np.isnan(recording.samples_uv[0])
-    states, medians_uv = {}, []
-    for name, row in zip(recording.channels, recording.samples_uv, strict=True):
-        medians_uv.append(float(np.median(row[kept])))
-        states[name] = _state(row[kept], medians_uv[-1])
+    medians_uv, states = [], {}
+    for row, name in enumerate(recording.channels):
+        median_uv, states[name] = _median_and_state(recording.samples_uv[row])
+        medians_uv.append(median_uv)
     return {
         "format": file.format,
         "sampling_rate": recording.sampling_rate,
@@ -125,11 +125,14 @@ def describe(summary: dict[str, Any]) -> str:
     return "\n".join(lines)
 
 
-def _state(row_uv: Floats, median_uv: float) -> str:
-    size_uv = np.abs(row_uv)
+def _median_and_state(row_uv: Floats) -> tuple[float, str]:
+    row_uv = row_uv[~np.isnan(row_uv)]  # a copy, which the next steps may overwrite
+    median_uv = float(np.median(row_uv, overwrite_input=True))
+    is_flat = np.mean(row_uv == median_uv) > _FLAT_SHARE
+    size_uv = np.abs(row_uv, out=row_uv)
     peak_uv = size_uv.max()
     # A clipped signal repeats its peak; one that only sits near some gain's rail does not.
     at_a_rail = np.isclose(peak_uv, KNOWN_RAILS_UV, rtol=1e-3).any()
     if at_a_rail and np.mean(size_uv > peak_uv * (1 - 1e-5)) > _RAILED_SHARE:
-        return "railed"
-    return "flat" if np.mean(row_uv == median_uv) > _FLAT_SHARE else "ok"
+        return median_uv, "railed"
+    return median_uv, "flat" if is_flat else "ok"

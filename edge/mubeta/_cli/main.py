@@ -17,7 +17,7 @@ from mubeta._console import (
     spell_out_missing_signs,
     understands_escape_codes,
 )
-from mubeta._errors import InputError, did_you_mean
+from mubeta._errors import OUT_OF_MEMORY, InputError, did_you_mean
 from mubeta._progress import ProgressReport
 
 if TYPE_CHECKING:
@@ -73,6 +73,8 @@ def main(argv: Sequence[str] | None = None) -> int:
             return _refuse(f"{error}. Check the path, its permissions and the free space.")
         # The reader, such as `head`, has had enough. Python would complain again on exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except MemoryError:
+        return _refuse(OUT_OF_MEMORY)
     except KeyboardInterrupt:
         return INTERRUPTED_STATUS
     return status

@@ -29,8 +29,19 @@ def rows_for(
 
 
 def in_models_order(recording: Recording, card: ModelCard, *, source: str) -> Recording:
-    rows = match_channels(card.channels, recording.channels, source=source)
-    return replace(recording, samples_uv=recording.samples_uv[rows], channels=card.channels)
+    return with_channels(recording, card.channels, source=source)
+
+
+def with_channels(recording: Recording, channels: tuple[str, ...], *, source: str) -> Recording:
+    """Pick these channels in this order. The samples are copied only if that changes them."""
+    rows, samples_uv = (
+        match_channels(channels, recording.channels, source=source),
+        recording.samples_uv,
+    )
+    is_same = rows == list(range(len(samples_uv)))
+    return replace(
+        recording, samples_uv=samples_uv if is_same else samples_uv[rows], channels=channels
+    )
 
 
 def held_and_slew_limited(samples_uv: Floats) -> Floats:

@@ -1,8 +1,10 @@
 """A recording's hops as arrays, so that a rule can be fitted to them and then run over them."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from typing import Self
+from array import array
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import islice
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +17,7 @@ from mubeta._model.card import ModelCard
 from mubeta._model.file import Model
 from mubeta._recordings.recording import Recording
 
+_BLOCK_HOPS = 1000
 _BLOCK_SAMPLES = 10_000  # the front end checks a block for lost samples at once
 
 
@@ -31,7 +34,8 @@ class Trace:
     adapting : bool
         The same for every hop.
     gate_inputs : ndarray, shape (n_hops, n_paths, n_signals)
-        The log powers that the gate saw, unadapted and then adapted. Only `trace` keeps them.
+        The log powers that the gate saw, unadapted and then adapted. Only `trace` keeps them,
+        as float32, which holds every engine's values exactly.
     tally : Tally
         The losses and faults of the whole recording.
     """
@@ -47,13 +51,24 @@ class Trace:
     rescaled: NDArray[np.bool_]
     suspect: NDArray[np.bool_]
     adapting: bool
-    gate_inputs: Floats
+    gate_inputs: NDArray[np.floating]
     tally: Tally
 
     @classmethod
-    def of(
-        cls, hops: Sequence[Hop], card: ModelCard, tally: Tally, gate_inputs: Floats | None = None
-    ) -> Self:
+    def of(cls, hops: Iterable[Hop], card: ModelCard, take_tally: Callable[[], Tally]) -> Self:
+        """Gather hops, and then their tally. Only a block of them is ever held as records."""
+        remaining, parts = iter(hops), list[Self]()
+        while (block := list(islice(remaining, _BLOCK_HOPS))) or not parts:
+            parts.append(cls._of_block(block, card))
+        joined: dict[str, Any] = {
+            name: np.concatenate([getattr(part, name) for part in parts])
+            for name, value in vars(parts[0]).items()
+            if isinstance(value, np.ndarray)
+        }
+        return replace(parts[0], **joined, tally=take_tally())
+
+    @classmethod
+    def _of_block(cls, hops: Sequence[Hop], card: ModelCard) -> Self:
         def flags(name: str) -> NDArray[np.bool_]:
             return np.array([getattr(hop, name) for hop in hops], dtype=bool)
 
@@ -69,17 +84,22 @@ class Trace:
             rescaled=flags("rescaled"),
             suspect=flags("suspect"),
             adapting=any(hop.adapting for hop in hops[:1]),
-            gate_inputs=np.empty((len(hops), 0, 0)) if gate_inputs is None else gate_inputs,
-            tally=tally,
+            gate_inputs=np.empty((len(hops), 0, 0)),
+            tally=Tally(),
         )
 
-    def hops(self, card: ModelCard) -> Iterator[Hop]:
-        """Yield the records again, as the front end did."""
-        labels = [card.classes[k] for k in self.probabilities.argmax(axis=1).tolist()]
+    def hops(self, card: ModelCard, first: int = 0, end: int | None = None) -> Iterator[Hop]:
+        """Yield the records again, as the front end did, from the hop `first` to before `end`."""
+        end = len(self.times_s) if end is None else end
+        for start in range(first, end, _BLOCK_HOPS):
+            yield from self._records(slice(start, min(start + _BLOCK_HOPS, end)), card)
+
+    def _records(self, rows: slice, card: ModelCard) -> Iterator[Hop]:
+        labels = [card.classes[k] for k in self.probabilities[rows].argmax(axis=1).tolist()]
         columns = self.times_s, self.probabilities, self.scores, self.qualities
-        times_s, probabilities, scores, qualities = (column.tolist() for column in columns)
+        times_s, probabilities, scores, qualities = (column[rows].tolist() for column in columns)
         marks = self.decided, self.clean, self.late, self.outage, self.rescaled, self.suspect
-        flags = (column.tolist() for column in marks)
+        flags = (column[rows].tolist() for column in marks)
         adapting = [self.adapting] * len(labels)
         return map(Hop, times_s, probabilities, labels, scores, qualities, adapting, *flags)
 
@@ -94,10 +114,14 @@ def hops_of(front_end: FrontEnd, recording: Recording) -> Iterator[Hop]:
 
 def trace(model: Model, recording: Recording, engine: str = "float") -> Trace:
     """Run the front end alone over a recording, and keep the inputs that a gate is fitted to."""
-    front_end, hops, inputs = FrontEnd(model, open_engine(model, engine)), [], []
-    for hop in hops_of(front_end, recording):
-        hops.append(hop)
-        inputs.append(front_end.engine.gate_inputs())
+    front_end, inputs = FrontEnd(model, open_engine(model, engine)), array("f")
+
+    def hops() -> Iterator[Hop]:
+        for hop in hops_of(front_end, recording):
+            inputs.frombytes(front_end.engine.gate_inputs().astype(np.float32).tobytes())
+            yield hop
+
+    run = Trace.of(hops(), model.card, front_end.take_tally)
     n_paths = 2 if model.card.memory_hops and model.version > 1 else 1
-    gate_inputs = np.reshape(inputs, (len(hops), n_paths, -1 if hops else 0))
-    return Trace.of(hops, model.card, front_end.tally, gate_inputs)
+    shape = len(run.times_s), n_paths, -1 if inputs else 0
+    return replace(run, gate_inputs=np.frombuffer(inputs, np.float32).reshape(shape))

@@ -22,6 +22,7 @@ from mubeta._files import check_new, replacing
 from mubeta._headsets import FULL_SCALE
 from mubeta._recordings.gaps import CUT_LABEL, LOST_LABEL, PADDING_LABEL, lost_columns, runs_of
 from mubeta._recordings.recording import Cue, Recording
+from mubeta._recordings.spilling import blocks_of
 from mubeta._recordings.units import GAIN_LABELS, WIDEST_RAIL_UV, exact_rail_uv, rail_of
 
 _log = logging.getLogger(__name__)
@@ -41,7 +42,8 @@ def write_bdf(path: Path, recording: Recording) -> None:
         cuts = (Cue(cut / rate, 0, CUT_LABEL) for cut in recording.cuts)
         for cue in sorted([*recording.cues, *cuts], key=lambda cue: cue.onset_s):
             writer.annotate(cue)
-        writer.write(recording.samples_uv)
+        for block_uv in blocks_of(recording.samples_uv):
+            writer.write(block_uv)
 
 
 class BdfWriter:

@@ -18,7 +18,8 @@ class Hints:
     """What the user says about a file. `read_recording` describes them.
 
     A reader uses `board` and `rate` only where the file itself is silent. `classes` are those
-    that will be learned or scored, if that is known.
+    that will be learned or scored, if that is known. With `may_spill`, a long recording's samples
+    are `SpilledSamples`; no such recording may reach a user's program.
     """
 
     board: str | None = None
@@ -33,6 +34,7 @@ class Hints:
     classes: Sequence[str] | None = None
     cue_duration_s: float = DEFAULT_CUE_S
     trial_length_s: float | None = None
+    may_spill: bool = False
 
     @property
     def n_channels(self) -> int | None:

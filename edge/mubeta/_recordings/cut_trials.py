@@ -52,6 +52,8 @@ def with_cuts_found(recording: Recording) -> Recording:
 def _jumps(recording: Recording, columns: list[int]) -> list[int]:
     samples_uv = recording.samples_uv
     at = np.array([column for column in columns if 1 < column < samples_uv.shape[1]], np.int64)
+    if not at.size:
+        return []
     jumps, steps = (abs(samples_uv[:, k] - samples_uv[:, k - 1]).mean(axis=0) for k in (at, at - 1))
     if not (known := np.isfinite(jumps + steps)).any():
         return []
@@ -83,13 +85,15 @@ def levelled(recording: Recording) -> Floats:
     """Let each piece go on from the level at which the last ended, so that no filter rings."""
     if not recording.cuts:
         return recording.samples_uv
-    known = np.flatnonzero(~lost_columns(recording.samples_uv))
-    kept_uv = recording.samples_uv[:, known]
+    samples_uv = np.array(recording.samples_uv)
+    lost = lost_columns(samples_uv)
+    known = np.flatnonzero(~lost)
     edges = known.searchsorted([0, *recording.cuts])[:, None] + np.arange(_EDGE_SAMPLES)
-    steps_uv = np.diff(kept_uv, prepend=kept_uv[:, :1])
-    steps_uv[:, edges[edges < len(known)]] = 0
-    samples_uv = np.full_like(recording.samples_uv, np.nan)
-    samples_uv[:, known] = kept_uv[:, :1] + steps_uv.cumsum(axis=1)
+    for row_uv in samples_uv:
+        kept_uv = row_uv[known]
+        steps_uv = np.diff(kept_uv, prepend=kept_uv[:1])
+        steps_uv[edges[edges < len(known)]] = 0
+        row_uv[known], row_uv[lost] = kept_uv[:1] + steps_uv.cumsum(), np.nan
     return samples_uv
 
 
@@ -148,7 +152,7 @@ def _without(recording: Recording, pauses: list[tuple[int, int]]) -> Recording:
         sooner_s = float(n_dropped.take(round(cue.onset_s * rate), mode="clip")) / rate
         moved[cue] = replace(cue, onset_s=cue.onset_s - sooner_s)
     cuts = [cut - int(n_dropped[cut]) for cut in recording.cuts]
-    return _rearranged(recording, recording.samples_uv[:, kept], moved, cuts)
+    return _rearranged(recording, np.asarray(recording.samples_uv)[:, kept], moved, cuts)
 
 
 def _rearranged(

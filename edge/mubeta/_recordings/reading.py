@@ -8,6 +8,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
 from mubeta._errors import InputError
 from mubeta._montage import match_channels
 from mubeta._progress import Progress
@@ -193,7 +195,7 @@ def _joined(readings: list[Reading], path: Path, faults: list[str]) -> Reading:
             rows = match_channels(channels, recording.channels, source=str(reading.path))
             recording = replace(recording, samples_uv=recording.samples_uv[rows], channels=channels)
         twin = seen.setdefault(
-            hashlib.sha256(recording.samples_uv.tobytes()).digest(), reading.path
+            hashlib.sha256(np.asarray(recording.samples_uv).tobytes()).digest(), reading.path
         )
         if twin == reading.path:
             pieces.append(recording)

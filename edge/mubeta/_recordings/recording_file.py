@@ -27,9 +27,10 @@ from mubeta._recordings.cues import tidy_label, to_cues
 from mubeta._recordings.cut_trials import cut_into_trials, levelled, pauses_of, with_cuts_found
 from mubeta._recordings.events_table import EventsTable, events_table_beside
 from mubeta._recordings.file_names import class_by_name
-from mubeta._recordings.gaps import BLOCK_VALUES, lost_columns, runs_of
+from mubeta._recordings.gaps import lost_columns, runs_of
 from mubeta._recordings.labels import channel_names
 from mubeta._recordings.recording import Cue, Recording
+from mubeta._recordings.spilling import blocks_of, gathered
 from mubeta._recordings.units import UV_PER_UNIT, scales_to_uv
 
 _log = logging.getLogger(__name__)
@@ -111,8 +112,7 @@ class RecordingFile:
         first = next(blocks)
         if self._contents.cuts or self._contents.may_be_cut:
             samples_uv = levelled(self._gathered(itertools.chain([first], blocks)).recording)
-            step = BLOCK_VALUES // len(samples_uv)
-            yield from np.hsplit(samples_uv, range(step, samples_uv.shape[1], step))
+            yield from blocks_of(samples_uv)
         else:
             yield from itertools.chain([first], blocks)
             self._note_losses()
@@ -149,13 +149,15 @@ class RecordingFile:
                 f"in {self._n_gaps:,} gap{'s' * (self._n_gaps > 1)}."
             )
 
-    def _gathered(self, blocks: Iterator[Floats]) -> Reading:
-        contents, kept = self._contents, []
+    def _within_limit(self, blocks: Iterator[Floats]) -> Iterator[Floats]:
         for block in blocks:
-            kept.append(block)
             with _naming(self.path):
                 limits.check_loadable((self._n_samples + self._n_lost) * len(block))
-        samples_uv = np.hstack(kept)
+            yield block
+
+    def _gathered(self, blocks: Iterator[Floats]) -> Reading:
+        contents = self._contents
+        samples_uv = gathered(self._within_limit(blocks), may_spill=self._hints.may_spill)
         cuts = tuple(sorted({cut for cut in contents.cuts if 0 < cut < samples_uv.shape[1]}))
         cues = self._cues(cuts)
         recording = Recording(samples_uv, self.sampling_rate, self.channels, cues, self.gain, cuts)
@@ -180,7 +182,8 @@ class RecordingFile:
 
     def _check_channels(self, recording: Recording) -> None:
         """Catch a column of labels that looked like a dead channel in the file's first rows."""
-        for number, row in zip(self._contents.guessed_columns, recording.samples_uv, strict=False):
+        for index, number in enumerate(self._contents.guessed_columns[: len(self.channels)]):
+            row = recording.samples_uv[index]
             if np.nanmax(row) > np.nanmin(row) and looks_like_labels(row):
                 raise InputError(
                     f"{self.path}: Column {number} holds a few whole numbers in long runs, and so "

@@ -11,15 +11,19 @@ from numpy.lib.stride_tricks import sliding_window_view
 from mubeta._arrays import Floats
 from mubeta._recordings.gaps import hold_over_lost, lost_columns
 from mubeta._recordings.recording import Recording
+from mubeta._recordings.spilling import blocks_of, gathered
 
 _HALF_WIDTH = 10  # in samples at the lower rate. It is also the delay: 80 ms at 125 Hz.
 _KAISER_BETA = 5.0
 _STEP_VALUES = 2**20
 
 
-def resample(recording: Recording, sampling_rate: float) -> Recording:
-    blocks = resample_blocks([recording.samples_uv], recording.sampling_rate, sampling_rate)
-    samples_uv, ratio = np.hstack(list(blocks)), sampling_rate / recording.sampling_rate
+def resample(recording: Recording, sampling_rate: float, *, may_spill: bool = False) -> Recording:
+    blocks = resample_blocks(
+        blocks_of(recording.samples_uv), recording.sampling_rate, sampling_rate
+    )
+    samples_uv = gathered(blocks, may_spill=may_spill)
+    ratio = sampling_rate / recording.sampling_rate
     cuts = tuple(int(cut * ratio) for cut in recording.cuts)
     return replace(recording, samples_uv=samples_uv, sampling_rate=sampling_rate, cuts=cuts)
 

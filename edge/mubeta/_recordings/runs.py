@@ -86,7 +86,8 @@ def load_runs(
         if warning := block_warning(reading.recording):
             _log.warning("%s", warning)
         run = as_one_run(reading.recording)
-        runs.append((str(reading.path), resample(run, rate) if differs else run))
+        run = resample(run, rate, may_spill=hints.may_spill) if differs else run
+        runs.append((str(reading.path), run))
     if not any(run.cues for _, run in runs):
         more = f" and {len(runs) - 3} more" if len(runs) > 3 else ""
         remedy = ways_to_cues(readings) if paths_among(sources) else "Add cues or annotations."
@@ -105,8 +106,9 @@ def load_for_model(
     *,
     resampling: bool = False,
 ) -> NamedRuns:
-    """Return runs at a model's rate, each with cues of some of its classes."""
-    runs = load_runs(sources, replace(hints, classes=classes), sampling_rate, resampling=resampling)
+    """Return runs at a model's rate, each with cues of some of its classes. Long ones spill."""
+    hints = replace(hints, classes=classes, may_spill=True)
+    runs = load_runs(sources, hints, sampling_rate, resampling=resampling)
     for name, run in runs:
         present = sorted({cue.label for cue in run.cues})
         if not set(present) & set(classes):

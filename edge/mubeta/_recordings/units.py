@@ -16,6 +16,7 @@ from mubeta._headsets import (
     NEAR_RAIL,
 )
 from mubeta._recordings.recording import Recording
+from mubeta._recordings.spilling import blocks_of
 
 UV_PER_UNIT = {"V": 1e6, "mV": 1e3, "uV": 1.0, "nV": 1e-3}
 _PREFIXES = {"": "V", "m": "mV", "milli": "mV", "u": "uV", "micro": "uV", "n": "nV", "nano": "nV"}
@@ -78,7 +79,8 @@ def rail_of(recording: Recording) -> float:
 
 def fitting_rail_uv(samples_uv: Floats) -> float:
     """Choose the Ganglion's range for its counts, and else the Cyton's at a gain that fits."""
-    peak_uv = np.nanmax(np.abs(samples_uv), initial=0.0) * FULL_SCALE / (FULL_SCALE + 2)
+    peaks_uv = (np.nanmax(np.abs(block), initial=0.0) for block in blocks_of(samples_uv))
+    peak_uv = max(peaks_uv, default=0.0) * FULL_SCALE / (FULL_SCALE + 2)
     counts = np.nan_to_num(samples_uv[:, :1000]) * FULL_SCALE / GANGLION_RAIL_UV
     if 0 < peak_uv <= GANGLION_RAIL_UV and np.allclose(counts, counts.round(), rtol=0, atol=0.01):
         return GANGLION_RAIL_UV
@@ -89,9 +91,8 @@ def rail_for(recordings: Sequence[Recording]) -> float:
     """Tell where the board that made them rails: from its gain, or else from the samples."""
     if all(gains := [recording.gain or 0 for recording in recordings]):
         return NEAR_RAIL * CYTON_RAILS_UV[min(gains)]
-    largest_uv = max(
-        np.max(abs(r.samples_uv), initial=0, where=np.isfinite(r.samples_uv)) for r in recordings
-    )
+    blocks = (block for recording in recordings for block in blocks_of(recording.samples_uv))
+    largest_uv = max(np.max(abs(block), initial=0, where=np.isfinite(block)) for block in blocks)
     ganglion, rail_uv = HEADSETS["ganglion"], HEADSETS["cyton"].rail_uv
     if recordings[0].sampling_rate == ganglion.sampling_rate and (
         len(recordings[0].channels) <= ganglion.n_channels and largest_uv <= 1.01 * ganglion.rail_uv

@@ -58,10 +58,13 @@ class TrialScores:
             origin = np.nanmean(idle if knows_rest else scores, axis=0)
             n_idle += len(idle) * knows_rest
             for cue in run.cues:
-                hops = np.rint((trace.times_s - cue.onset_s) / hop_s).astype(np.int64)
-                during = (hops >= 0) & (hops < n_hops) & (trace.times_s < cue.end_s + hop_s / 2)
+                near = slice(
+                    *trace.times_s.searchsorted([cue.onset_s - hop_s, cue.end_s + hop_s / 2])
+                )
+                hops = np.rint((trace.times_s[near] - cue.onset_s) / hop_s).astype(np.int64)
+                during = (hops >= 0) & (hops < n_hops)
                 piece = np.full((n_hops, len(card.commands)), np.nan)
-                piece[hops[during]] = scores[during] - origin
+                piece[hops[during]] = scores[near][during] - origin
                 pieces.append(piece)
                 states.append(states_of(card).index(cue.label))
                 origins.append(origin)

@@ -42,9 +42,9 @@ def out_of_band_doubts(recordings: Sequence[Recording], classes: Sequence[str]) 
     if len(counts) < 2 or counts.min() < _LEAST_TRIALS_A_CLASS:
         return []
     # Steps have no offset, and too little drift to leak into other frequencies.
-    steps_uv = np.diff(trials_uv)
-    spectra = np.fft.rfft(steps_uv * np.hanning(steps_uv.shape[-1]))
-    hz = np.fft.rfftfreq(steps_uv.shape[-1], 1 / recordings[0].sampling_rate).astype(np.float64)
+    taper = np.hanning(trials_uv[0].shape[1] - 1)
+    spectra = np.array([np.fft.rfft(np.diff(trials_uv.pop(0)) * taper) for _ in cued])
+    hz = np.fft.rfftfreq(len(taper), 1 / recordings[0].sampling_rate).astype(np.float64)
     within = _cross_validated(spectra, hz, _RHYTHMS_HZ, labels)
     doubts = []
     for where, bands_hz in _OUTSIDE.items():
@@ -66,7 +66,9 @@ def out_of_band_doubts(recordings: Sequence[Recording], classes: Sequence[str]) 
     return doubts
 
 
-def _trials(recordings: Sequence[Recording], classes: Sequence[str]) -> tuple[Floats, list[str]]:
+def _trials(
+    recordings: Sequence[Recording], classes: Sequence[str]
+) -> tuple[list[Floats], list[str]]:
     """Cut out the trials that have their signal, and give each one's class."""
     cued = [(r, cue) for r in recordings for cue in r.cues if cue.label in classes]
     usual_s = np.quantile([cue.duration_s for _, cue in cued], 0.25, method="lower")
@@ -80,7 +82,7 @@ def _trials(recordings: Sequence[Recording], classes: Sequence[str]) -> tuple[Fl
         if trial_uv.shape[1] == length and np.isfinite(trial_uv).mean() > 0.8:
             trials_uv.append(hold_over_lost(trial_uv, before=first_known(trial_uv)))
             names.append(cue.label)
-    return np.array(trials_uv), names
+    return trials_uv, names
 
 
 def _cross_validated(

@@ -1,6 +1,6 @@
 """A recording's decisions set beside its cues, and what they made of each trial."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import compress
 from typing import Self
@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from mubeta._arrays import Floats, Ints
 from mubeta._decoding.core import DecoderCore
+from mubeta._decoding.front_end import Hop
 from mubeta._decoding.prompter import RECOVERY_S
 from mubeta._decoding.trace import Trace, hops_of
 from mubeta._model.card import ModelCard
@@ -91,12 +92,15 @@ class DecodedRun:
 
 def decode_run(decoder: DecoderCore, recording: Recording) -> DecodedRun:
     """Decode a recording that is in the model's order, with a decoder that has seen nothing."""
-    baseline_s, hops, commands = decoder.baseline_left_s, [], []
-    for hop in hops_of(decoder.front_end, recording):
-        decision = decoder.decide(hop)
-        hops.append(hop)
-        commands.append(decision.command if decision else None)
-    run = Trace.of(hops, decoder.card, decoder.take_tally())
+    baseline_s, commands = decoder.baseline_left_s, []
+
+    def hops() -> Iterator[Hop]:
+        for hop in hops_of(decoder.front_end, recording):
+            decision = decoder.decide(hop)
+            commands.append(decision.command if decision else None)
+            yield hop
+
+    run = Trace.of(hops(), decoder.card, decoder.take_tally)
     return DecodedRun.of(run, commands, recording.cues, decoder.card, baseline_s)
 
 

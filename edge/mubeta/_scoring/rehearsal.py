@@ -26,6 +26,7 @@ from mubeta._scoring.outcomes import SLACK_S, DecodedRun
 from mubeta._scoring.uses import CuedFigures, QuestionFigures, Rehearsal
 
 _N_QUESTIONS = 100  # the share of right answers then has a standard error of 5% at most
+_ENOUGH_CUED_TRIALS = 300  # for a standard error of 3%; of many more, only some runs are tried
 _N_IN_A_SITTING = 5  # few, because trials that come round again would flatter what is learned
 
 
@@ -64,7 +65,10 @@ def _rehearsal(parts: Sequence[_Part], new_responses: Callable[[], Responses]) -
         responses = new_responses()
         for run in part.runs:
             assert run.trace is not None
-            responses.resting.extend(responses.readings_of(run.trace)[_resting(run)].tolist())
+            readings = responses.readings_of(run.trace)[_resting(run)]
+            responses.resting.extend(readings[-(responses.resting.maxlen or 0) :].tolist())
+        n_trials = len(parts) * sum(len(run.cues) for run in part.runs)
+        for run in part.runs[:: max(n_trials // _ENOUGH_CUED_TRIALS, 1)]:
             trials += _cued_trials(run, new_responses(), part.calibration.trial)
         response = part.calibration.round
         response = replace(response, projection=responses.frame(response).projection)
@@ -115,23 +119,25 @@ def _cued_trials(
     Return whether the person tried, the trial, and the seconds from its cue to its command.
     """
     assert run.trace is not None
-    card, hops, results = responses.card, list(run.trace.hops(responses.card)), []
+    card, trace, results = responses.card, run.trace, []
+    readings = responses.readings_of(trace)
     commands, resting, n_done = itertools.cycle(card.commands), _resting(run), 0
     for cue in run.cues:
-        first = max(n_done, int(run.trace.times_s.searchsorted(cue.onset_s + SLACK_S)))
-        for index in range(n_done, first):
-            if resting[index]:
-                responses.resting.append(responses.reading(hops[index]))
+        first = max(n_done, int(trace.times_s.searchsorted(cue.onset_s + SLACK_S)))
+        responses.resting.extend(readings[n_done:first][resting[n_done:first]].tolist())
         n_done = first
         if cue.onset_s < run.baseline_s - SLACK_S or cue.duration_s < TRIAL_RANGE_S[0]:
             continue
         cued, delay_s = next(commands) if cue.label == REST else cue.label, None
         seconds = min(cue.duration_s, TRIAL_RANGE_S[1])
         rule = TrialRule(cued, seconds, responses, response, time_s=cue.onset_s)
-        while n_done < len(hops) and not rule.prompt.done:
-            if rule.take(hops[n_done]):
-                delay_s = hops[n_done].time_s - cue.onset_s
+        end = min(first + card.whole_hops(seconds) + 2, len(trace.times_s))
+        for hop in trace.hops(card, first, end):
             n_done += 1
+            if rule.take(hop):
+                delay_s = hop.time_s - cue.onset_s
+            if rule.prompt.done:
+                break
         results.append((cue.label != REST, rule.prompt, delay_s))
     return results
 

@@ -46,7 +46,7 @@ class Gate:
     weights: Floats
     bias: Floats
 
-    def scores(self, log_powers: Floats) -> Floats:
+    def scores(self, log_powers: NDArray[np.floating]) -> Floats:
         """Map (n, n_paths, n_signals) to (n, n_paths, n_commands)."""
         return np.einsum("pks,nps->npk", self.weights, log_powers) + self.bias
 
@@ -102,14 +102,16 @@ class TrainingNotes:
         return cls(Gate.from_json(content["gate"]), *arrays)
 
 
-def decode_trace(
-    run: Trace, cues: Sequence[Cue], gate: Gate, card: ModelCard, rules: Rules
-) -> DecodedRun:
-    """Run the trigger over a recorded trace, as `decode_run` would had the model this gate."""
+def with_gate_scores(run: Trace, gate: Gate) -> Trace:
+    """Return the trace that a model with this gate would give. The gate's inputs are dropped."""
     scores = gate.scores(run.gate_inputs)
     both_paths = np.pad(scores, [(0, 0), (0, 2 - scores.shape[1]), (0, 0)])
     integers = (both_paths * 2**VALUE_BITS).astype(np.int64).reshape(len(scores), -1)
-    run = replace(run, scores=integers)
+    return replace(run, scores=integers, gate_inputs=np.empty((len(scores), 0, 0)))
+
+
+def decode_trace(run: Trace, cues: Sequence[Cue], card: ModelCard, rules: Rules) -> DecodedRun:
+    """Run the trigger over a recorded trace, as `decode_run` would have."""
     trigger, baseline_s = trigger_for(card, rules), leading_rest_s(cues)
     trigger.set_threshold(card.threshold)
     trigger.take_baseline(card.whole_hops(baseline_s), n_filling=card.window_hops - 1)
@@ -160,7 +162,7 @@ class Windows:
         times_s, numbers = run.times_s[usable], np.array([*trials])
         return cls(
             times_s,
-            run.gate_inputs[usable],
+            run.gate_inputs[usable].astype(np.float64),
             _window_classes(times_s, cues, card, in_pauses=in_pauses),
             numbers[trial_at(times_s - card.window_s, [*trials.values()])],
             numbers[trial_at(times_s, [*trials.values()])],

@@ -1,6 +1,7 @@
 """Tuning: what is refitted to a few of today's trials, and the test of whether that helped."""
 
 import logging
+import math
 import os
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
@@ -34,6 +35,8 @@ from mubeta._tuning.gate import Gate, Windows, rests_in_pauses
 
 _log = logging.getLogger(__name__)
 
+# Neighbouring windows are nearly the same. Of more signal than this, only every few are fitted to.
+_DENSE_S = 1200.0
 _N_FOLDS = 3
 _WRONG_COST = 2  # in hits
 _MOST_STEPS = 500
@@ -153,7 +156,7 @@ def tune_model(model: Model, runs: NamedRuns, engine: str) -> TunedModel:
                 theirs = folds[[number for number, (r, _) in enumerate(trials) if r == run]] == fold
                 decoder = DecoderCore(fitted, engine, baseline_s=leading_rest_s(recording.cues))
                 decoded = decode_run(decoder, recording)
-                runs.append(decoded.only(decoded.cues, theirs))
+                runs.append(replace(decoded.only(decoded.cues, theirs), trace=None))
         return score_runs(runs, card.classes, card.window_s)
 
     before, after = held_out_score(with_todays_rest), held_out_score(refitted)
@@ -180,16 +183,16 @@ def _fingerprints(model: Model, runs: NamedRuns) -> list[str]:
 
 def _windows(model: Model, recordings: Sequence[Recording], engine: str) -> tuple[Windows, Tally]:
     card, parts, tally, n_trials = model.card, [], Tally(), 0
-    in_pauses = rests_in_pauses(recordings)
+    in_pauses, duration_s = rests_in_pauses(recordings), sum(r.duration_s for r in recordings)
+    stride = min(math.ceil(duration_s / _DENSE_S), card.window_hops // 2)
     for recording in recordings:
         run = trace(model, recording, engine)
         cues = [cue for cue in recording.cues if cue.label in card.classes]
         trials = dict(enumerate(cues, n_trials))
         windows = Windows.of(run, recording.cues, trials, card, in_pauses=in_pauses)
         since_s = recording.cues[0].onset_s - leading_rest_s(recording.cues)
-        parts.append(
-            windows.only((windows.times_s >= since_s) & (windows.times_s <= cues[-1].end_s))
-        )
+        chosen = (windows.times_s >= since_s) & (windows.times_s <= cues[-1].end_s)
+        parts.append(windows.only(chosen & (np.arange(len(chosen)) % stride == 0)))
         tally, n_trials = tally + run.tally, n_trials + len(cues)
     return Windows.joined(parts), tally
 

@@ -96,47 +96,71 @@ def memory_hops_for(rank: int) -> tuple[int, int]:
     return max(30, 2 * rank), 600
 
 
-def recentre_online(
-    rows: Floats, hop_samples: int, learns: NDArray[np.bool_] | None = None
-) -> Floats:
-    """Whiten each hop by a matrix P that has seen only the hops before it.
+class Recentring:
+    """Whitens each hop of some streams by a matrix P that has seen only the hops before it.
 
     With E for a hop's whitened covariance less the identity, P ← P − (E·P + P·E) / 4n. That needs
     only products, and keeps P symmetric, so that it settles on C^(−1/2) and cannot drift round
     by rotation. A hop of outlying power is scaled down first.
 
-    Parameters
-    ----------
-    rows : ndarray, shape (..., n_bands, rank, n_samples)
-        Any leading axes run on in time, as trials that follow one another.
-    learns : ndarray of bool, shape (..., n_hops), optional
-        The hops to learn from; by default, all.
+    The streams advance together, which shares the cost of each NumPy call among them.
+    """
 
-    Returns
-    -------
-    ndarray, shape (..., n_bands, rank, n_hops * hop_samples)
+    def __init__(self, n_streams: int, n_bands: int, rank: int, hop_samples: int) -> None:
+        self._whiteners = np.tile(np.eye(rank), (n_streams, n_bands, 1, 1))
+        self._hop_samples = hop_samples
+        self._memory_hops, self._most_memory_hops = memory_hops_for(rank)
+
+    def whiten(self, rows: Floats, learns: NDArray[np.bool_] | None = None) -> Floats:
+        """Go on with the first few streams.
+
+        Parameters
+        ----------
+        rows : ndarray, shape (n_streams, n_bands, rank, n_samples)
+        learns : ndarray of bool, shape (n_hops,), optional
+            The hops to learn from; by default, all.
+
+        Returns
+        -------
+        ndarray, shape (n_streams, n_bands, rank, n_hops * hop_samples)
+        """
+        *shape, rank, n_samples = rows.shape
+        hop_samples, whiteners = self._hop_samples, self._whiteners[: len(rows)]
+        n_hops = n_samples // hop_samples
+        # Training spends much time in this loop, which is quickest with each hop in one piece.
+        by_hop = rows[..., : n_hops * hop_samples].reshape(*shape, rank, n_hops, hop_samples)
+        hops = np.ascontiguousarray(np.moveaxis(by_hop, 3, 0))
+        learning = [True] * n_hops if learns is None else learns.tolist()
+        white = np.empty(hops.shape)
+        flat = white.reshape(n_hops, *shape, 1, 1, -1)
+        for hop, signals, values, learns_it in zip(hops, white, flat, learning, strict=True):
+            np.matmul(whiteners, hop, out=signals)
+            if learns_it:
+                outlying = np.vecdot(values, values) / (FORMATS.outlier_power * rank)
+                push = signals / np.maximum(outlying, hop_samples) @ (signals.mT @ whiteners)
+                push -= whiteners
+                push *= 1 / (4 * self._memory_hops)
+                whiteners -= push
+                whiteners -= push.mT
+                if np.vdot(whiteners, whiteners) > LARGEST_ENTRY**2:
+                    whiteners.clip(-LARGEST_ENTRY, LARGEST_ENTRY, out=whiteners)
+                self._memory_hops = min(self._memory_hops + 1, self._most_memory_hops)
+        return np.moveaxis(white, 0, 3).reshape(*shape, rank, -1)
+
+
+def recentre_online(
+    rows: Floats, hop_samples: int, learns: NDArray[np.bool_] | None = None
+) -> Floats:
+    """Apply `Recentring` to one stream, shaped (..., n_bands, rank, n_samples).
+
+    Any leading axes run on in time, as trials that follow one another. `learns` is shaped
+    (..., n_hops).
     """
     *leading, n_bands, rank, n_samples = rows.shape
-    n_hops, identity = n_samples // hop_samples, np.eye(rank)
-    whiteners = np.tile(identity, (n_bands, 1, 1))
-    memory_hops, most_memory_hops = memory_hops_for(rank)
-    # Training spends much of its time in this loop, which is quickest with each hop in one piece.
-    by_hop = rows[..., : n_hops * hop_samples].reshape(-1, n_bands, rank, n_hops, hop_samples)
-    hops = np.moveaxis(by_hop, 3, 1).reshape(-1, n_bands, rank, hop_samples)
-    learning = [True] * len(hops) if learns is None else learns.ravel().tolist()
-    white = np.empty(hops.shape)
-    flat = white.reshape(len(hops), n_bands, 1, 1, -1)
-    for hop, signals, values, learns_it in zip(hops, white, flat, learning, strict=True):
-        np.matmul(whiteners, hop, out=signals)
-        if learns_it:
-            outlying = np.vecdot(values, values) / (FORMATS.outlier_power * rank)
-            push = signals / np.maximum(outlying, hop_samples) @ (signals.mT @ whiteners)
-            push -= whiteners
-            push *= 1 / (4 * memory_hops)
-            whiteners -= push
-            whiteners -= push.mT
-            if np.vdot(whiteners, whiteners) > LARGEST_ENTRY**2:
-                whiteners = whiteners.clip(-LARGEST_ENTRY, LARGEST_ENTRY)
-            memory_hops = min(memory_hops + 1, most_memory_hops)
-    by_trial = white.reshape(-1, n_hops, n_bands, rank, hop_samples)
-    return np.moveaxis(by_trial, 1, 3).reshape(*leading, n_bands, rank, -1)
+    recentring, trials = (
+        Recentring(1, n_bands, rank, hop_samples),
+        rows.reshape(-1, 1, *rows.shape[-3:]),
+    )
+    by_trial = [None] * len(trials) if learns is None else learns.reshape(len(trials), -1)
+    white = [recentring.whiten(*pair) for pair in zip(trials, by_trial, strict=True)]
+    return np.reshape(white, (*leading, n_bands, rank, n_samples - n_samples % hop_samples))

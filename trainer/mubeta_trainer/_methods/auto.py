@@ -3,12 +3,11 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from mubeta._for_trainer import Floats, Ints
 from mubeta_trainer._chain.filters import Band, butterworth
 from mubeta_trainer._chain.layers import Affine, fused, linear
-from mubeta_trainer._chain.signal_chain import SignalChain, recentre_online
+from mubeta_trainer._chain.signal_chain import Recentring, SignalChain
 from mubeta_trainer._learning.classes import as_points, contrasts
 from mubeta_trainer._learning.classifiers import logistic
 from mubeta_trainer._learning.spatial_filters import powers
@@ -25,6 +24,7 @@ FILTERS_PER_BAND = 18  # so that more classes still fit a microcontroller
 TANGENT_INVERSE_PENALTY = 0.05
 FINAL_INVERSE_PENALTY = 0.15
 INVERSE_TEMPERATURE = 1.3  # so strong a penalty leaves the probabilities too modest on new runs
+_TRIALS_A_PART = 200
 _LEAST_POWER = 1e-4  # of a whitened signal; keeps logs finite where a window is short or flat
 
 
@@ -89,7 +89,9 @@ class Auto(Method):
         )
         covariances = _adapted_covariances(trials, bands)
         filters, importances = _tangent_filters(covariances, trials.labels)
-        log_powers = np.log(powers(filters, covariances) + _LEAST_POWER)
+        log_powers = np.log(
+            np.concatenate([powers(filters, c) for c in _in_parts(covariances)]) + _LEAST_POWER
+        )
         # The tangent weights say which filters matter: the weaker ones are penalised more.
         emphasis = np.sqrt(importances / importances.max())
         classifier = _fit(log_powers * emphasis, trials.labels, FINAL_INVERSE_PENALTY)
@@ -106,14 +108,17 @@ def _adapted_covariances(trials: Trials, bands: list[Band]) -> Floats:
     starts = (from_cue.first_hop + from_cue.window_starts(WINDOWS_PER_TRIAL)) * trials.hop_samples
     length, rank = trials.window_hops * trials.hop_samples, len(bands[0].spatial)
     covariances = np.empty((len(trials.labels), len(starts), len(bands), rank, rank))
-    rows = np.stack([band.spatial @ trials.filtered(band.sos, span) for band in bands], axis=1)
-    for run in np.unique(trials.runs):
-        own = rows[trials.runs == run] if trials.runs.any() else rows
-        white = recentre_online(own, trials.hop_samples)
-        every_window = sliding_window_view(white, length, -1)
+    # The runs advance together, a trial at a time. The longest come first, and so end last.
+    by_run = sorted((np.flatnonzero(trials.runs == run) for run in np.unique(trials.runs)), key=len)
+    recentring = Recentring(len(by_run), len(bands), rank, trials.hop_samples)
+    for step in range(len(by_run[-1])):
+        now = np.array([own[step] for own in by_run[::-1] if step < len(own)])
+        some = trials.only(now)
+        rows = np.stack([band.spatial @ some.filtered(band.sos, span) for band in bands], axis=1)
+        white = recentring.whiten(rows)
         for index, start in enumerate(starts - span.start):
-            window = every_window[..., start, :]
-            covariances[trials.runs == run, index] = window @ window.mT / length
+            window = white[..., start : start + length]
+            covariances[now, index] = window @ window.mT / length
     return covariances
 
 
@@ -128,17 +133,30 @@ def _tangent_filters(covariances: Floats, labels: Ints) -> tuple[Floats, Floats]
     filters : ndarray, shape (n_bands, n_filters, rank)
     importances : ndarray, shape (n_bands, n_filters)
     """
-    values, vectors = np.linalg.eigh(covariances)
-    logarithms = vectors * np.log(np.maximum(values, _LEAST_POWER))[..., None, :] @ vectors.mT
-    weights = _fit(logarithms, labels, TANGENT_INVERSE_PENALTY).weights
-    by_contrast = weights[contrasts(len(weights))].reshape(-1, *covariances.shape[2:])
+    n_bands, rank = covariances.shape[2:4]
+    # The upper triangle stands for a symmetric matrix. A weight of √2 keeps the norm.
+    upper, scales = np.triu_indices(rank), np.sqrt(2 - np.eye(rank))
+    vectorised = [(_logarithms(part) * scales)[..., *upper] for part in _in_parts(covariances)]
+    weights = _fit(np.concatenate(vectorised), labels, TANGENT_INVERSE_PENALTY).weights
+    halves = weights[contrasts(len(weights))].reshape(-1, n_bands, len(upper[0])) / scales[upper]
+    by_contrast = np.empty((len(halves), n_bands, rank, rank))
+    by_contrast[..., *upper] = by_contrast.mT[..., *upper] = halves
     values, vectors = np.linalg.eigh(by_contrast.swapaxes(0, 1))
     count = np.clip(FILTERS_PER_BAND // len(by_contrast), 2, FILTERS_PER_CONTRAST)
     leading = np.argsort(-abs(values), axis=-1)[..., :count]
     filters = np.take_along_axis(vectors.mT, leading[..., None], axis=-2)
     importances = abs(np.take_along_axis(values, leading, axis=-1)) + 1e-12
-    n_bands, rank = covariances.shape[2:4]
     return filters.reshape(n_bands, -1, rank), importances.reshape(n_bands, -1)
+
+
+def _logarithms(covariances: Floats) -> Floats:
+    values, vectors = np.linalg.eigh(covariances)
+    return vectors * np.log(np.maximum(values, _LEAST_POWER))[..., None, :] @ vectors.mT
+
+
+def _in_parts(by_trial: Floats) -> list[Floats]:
+    """Split trials into views, so that the temporary arrays made from each stay small."""
+    return np.array_split(by_trial, len(by_trial) // _TRIALS_A_PART + 1)
 
 
 def _fit(features: Floats, labels: Ints, inverse_penalty: float) -> Affine:

@@ -131,7 +131,7 @@ class Method(ClassifierMixin, BaseEstimator, ABC):
         bands = self._bands
         self.filters_ = np.concatenate([band.spatial for band in bands])
         self.patterns_ = np.concatenate(
-            [patterns(band.spatial, trials.covariances(band.sos)) for band in bands]
+            [patterns(band.spatial, trials.representative.covariances(band.sos)) for band in bands]
         )
         self.filter_bands_hz_ = np.array([band.edges_hz for band in bands for _ in band.spatial])
 

@@ -27,7 +27,7 @@ def recentring_span(trials: Trials) -> slice:
 
 def whitened_bands(trials: Trials, bands: Sequence[Band]) -> list[Band]:
     """Replace the bands' rows by as many as the signal has directions, white in training."""
-    filtered = [trials.filtered(band.sos, recentring_span(trials)) for band in bands]
+    filtered = [trials.representative.filtered(band.sos, recentring_span(trials)) for band in bands]
     directions = signal_subspace(filtered[0])
     whiteners = (reference_whitener(directions @ each, trials.hop_samples) for each in filtered)
     return [replace(b, spatial=w @ directions) for b, w in zip(bands, whiteners, strict=True)]

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -18,6 +19,9 @@ from mubeta_trainer._chain.signal_chain import SignalChain
 from mubeta_trainer._learning.spatial_filters import csp_rows
 
 _MOST_KEPT_BYTES = 2**28
+_LEAST_KEPT_BANDS = 8  # with room for fewer, a search would push each band out before its next use
+# Enough to estimate what does not depend on the classes, such as the signal's usual covariance.
+_REPRESENTATIVE_TRIALS = 160
 
 
 WINDOWS_PER_TRIAL = 4  # more would overlap almost wholly
@@ -149,10 +153,27 @@ class Trials:
 
     @property
     def samples(self) -> Floats:
-        return self.cache.samples[self.rows]
+        return self.cache.samples[self.rows].astype(np.float64, copy=False)
 
     def with_samples(self, samples: Floats) -> Self:
         return replace(self, cache=FilterCache(samples), rows=slice(None))
+
+    def only(self, chosen: Ints) -> Self:
+        """Keep the trials with these indices. Few trials go on sharing their cache."""
+        rows, cache = np.arange(len(self.cache.samples))[self.rows][chosen], self.cache
+        runs = np.unique(self.runs[chosen], return_inverse=True)[1]
+        kept = replace(self, rows=rows, labels=self.labels[chosen], runs=runs)
+        is_small = _LEAST_KEPT_BANDS * cache.samples.nbytes <= _MOST_KEPT_BYTES
+        is_most = 2 * len(rows) > len(cache.samples)
+        return kept if is_small or is_most else kept.with_samples(kept.samples)
+
+    @cached_property
+    def representative(self) -> Self:
+        """All the trials, or of very many an even sample."""
+        n_trials = len(self.labels)
+        if n_trials <= 2 * _REPRESENTATIVE_TRIALS:
+            return self
+        return self.only(np.linspace(0, n_trials - 1, _REPRESENTATIVE_TRIALS).astype(np.int64))
 
     @property
     def n_classes(self) -> int:

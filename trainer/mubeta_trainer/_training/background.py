@@ -8,7 +8,7 @@ import os
 import pickle
 import subprocess
 import sys
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from typing import TypeAlias
@@ -18,40 +18,51 @@ from mubeta._for_trainer import Model, Trace, trace
 
 _LEAST_WORTHWHILE_S = 240.0  # of signal; less is decoded in the time that a process takes to start
 
-Pending: TypeAlias = Callable[[], list[Trace]]
+Pending: TypeAlias = Callable[[], dict[int, Trace]]
+Runs: TypeAlias = Mapping[int, Recording]
 
 
-def traces(model: Model, recordings: Sequence[Recording]) -> list[Trace]:
-    return [trace(model, recording) for recording in recordings]
+def traces(model: Model, runs: Runs) -> dict[int, Trace]:
+    return {number: trace(model, recording) for number, recording in runs.items()}
 
 
 @contextmanager
-def decoding(recordings: Sequence[Recording]) -> Iterator[Callable[[Model], Pending]]:
-    """Yield a function that starts on a model, and returns another that gives its traces.
+def decoding(duration_s: float) -> Iterator[Callable[[Model, Runs], Pending]]:
+    """Yield a function that starts on a model's runs, and returns another that gives their traces.
 
-    What the process has not begun by then, or has failed at, is done in this one.
+    The runs that the process has not begun by then, or has failed at, are decoded in this one.
+    `duration_s` is that of all the runs.
     """
     child = None
-    if (os.cpu_count() or 1) > 1 and sum(r.duration_s for r in recordings) >= _LEAST_WORTHWHILE_S:
+    if (os.cpu_count() or 1) > 1 and duration_s >= _LEAST_WORTHWHILE_S:
         with suppress(OSError):
             child = _start_child()
     if child is None:
-        yield lambda model: lambda: traces(model, recordings)
+        yield lambda model, runs: lambda: traces(model, runs)
         return
     requests, answers = child.stdin, child.stdout
     assert requests is not None
     assert answers is not None
 
-    def ask(model: Model) -> list[Trace]:
-        pickle.dump((model, recordings), requests, pickle.HIGHEST_PROTOCOL)
+    def ask(model: Model, recording: Recording) -> Trace:
+        pickle.dump((model, recording), requests, pickle.HIGHEST_PROTOCOL)
         requests.flush()
         return pickle.load(answers)
 
-    def start(model: Model) -> Pending:
-        asked = thread.submit(ask, model)
-        return lambda: (
-            traces(model, recordings) if asked.cancel() or asked.exception() else asked.result()
-        )
+    def start(model: Model, runs: Runs) -> Pending:
+        asked = {number: thread.submit(ask, model, run) for number, run in runs.items()}
+
+        def finish() -> dict[int, Trace]:
+            # From the last, so that this process takes the runs that the other has not reached.
+            seen = {
+                number: trace(model, runs[number])
+                if future.cancel() or future.exception()
+                else future.result()
+                for number, future in reversed(asked.items())
+            }
+            return dict(reversed(seen.items()))
+
+        return finish
 
     thread = ThreadPoolExecutor(1)
     try:
@@ -79,5 +90,5 @@ def _start_child() -> subprocess.Popen[bytes]:
 if __name__ == "__main__":
     with suppress(EOFError):
         while True:
-            pickle.dump(traces(*pickle.load(sys.stdin.buffer)), sys.stdout.buffer)
+            pickle.dump(trace(*pickle.load(sys.stdin.buffer)), sys.stdout.buffer)
             sys.stdout.buffer.flush()

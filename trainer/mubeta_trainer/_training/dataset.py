@@ -2,9 +2,11 @@
 
 import itertools
 import logging
+import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -30,18 +32,22 @@ from mubeta._for_trainer import (
     is_unnamed,
     match_channels,
     rail_for,
+    with_channels,
 )
 from mubeta_trainer._chain.filters import butterworth, filter_causally
 from mubeta_trainer._methods.method import check_rate
 
 _log = logging.getLogger(__name__)
 
+Flags: TypeAlias = NDArray[np.bool_]
+
 LEAD_IN_S = 2.0  # kept before each cue: it settles the filters, and is the baseline
 _SHORTEST_TRIAL_S = 1.0
 _SLACK = 0.9  # a trial may be this share of the common length
-# A round of a question may be shorter by this much. Its rhythms return only after a second, and the
-# next round starts two seconds later.
-_ROUND_SLACK_S = 1.5
+_ONSET_S = 1.0  # of a round of a question, in which the rhythms are still falling
+_SHORTEST_ROUND_S = 2 * _ONSET_S
+_MOST_DOUBLES = 2**25  # more samples are kept as float32, which has a converter's 24 bits
+_TRIALS_AT_ONCE = 200  # are screened, so that the temporary arrays stay small
 
 _DEAD_SHARE = 0.25  # a channel that fails in more of the trials goes, rather than those trials
 _STRETCH_S = 0.25  # a flat, railed or lost stretch this long spoils a trial
@@ -79,7 +85,7 @@ class Dataset:
     cues: tuple[Cue, ...]
     labels: Ints
     runs: Ints
-    decoded: NDArray[np.bool_]
+    decoded: Flags
     trials_adjoin: bool
     fingerprints: tuple[str, ...]
 
@@ -116,16 +122,25 @@ def gather(
         n_short = len(cued) - len(whole)
         _log.warning("Left out %d of %d trials that are under %g s.", n_short, len(cued), length_s)
     _check_counts([cue for _, cue in whole], chosen, " that are long enough")
-    aligned, rounds = _with_rounds_as_trials(aligned, chosen, length_s - _ROUND_SLACK_S)
+    aligned, rounds = _with_rounds_as_trials(aligned, chosen)
     whole = sorted([*whole, *rounds], key=lambda trial: (trial[0], trial[1].onset_s))
 
-    raw_uv = np.array([_cut(aligned[run], cue, length_s) for run, cue in whole])
-    samples_uv = np.array([held_and_slew_limited(trial) for trial in raw_uv])
+    def raw_uv(trial: tuple[int, Cue]) -> Floats:
+        return _cut(aligned[trial[0]], trial[1], length_s, is_round=trial in rounds)
+
     rate, rail_uv = aligned[0].sampling_rate, rail_for(aligned)
-    used, kept = screen(raw_uv, samples_uv, round(LEAD_IN_S * rate), aligned[0], rail_uv)
+    parts = (whole[at : at + _TRIALS_AT_ONCE] for at in range(0, len(whole), _TRIALS_AT_ONCE))
+    measures = [_measure(np.array([*map(raw_uv, part)]), rate, rail_uv) for part in parts]
+    used, kept = _screen(aligned[0].channels, *map(np.concatenate, zip(*measures, strict=True)))
     runs, cues = zip(*(whole[trial] for trial in kept), strict=True) if len(kept) else ((), ())
     decoded = np.array([whole[trial] in rounds for trial in kept], dtype=bool)
     _check_counts([*itertools.compress(cues, ~decoded)], chosen, " with a clean signal")
+    shape = len(kept), len(used), raw_uv(whole[0]).shape[1]
+    samples_uv: Any = np.empty(
+        shape, np.float32 if math.prod(shape) > _MOST_DOUBLES else np.float64
+    )
+    for trial, trial_uv in zip(kept, samples_uv, strict=True):
+        trial_uv[...] = held_and_slew_limited(raw_uv(whole[trial])[used])
     _warn_of_blocks(cues)
     _warn_of_bridges(aligned)
     return Dataset(
@@ -133,7 +148,7 @@ def gather(
         classes=chosen,
         used=used,
         rail_uv=rail_uv,
-        samples_uv=samples_uv[np.ix_(kept, used)],
+        samples_uv=samples_uv,
         cues=cues,
         labels=np.array([chosen.index(cue.label) for cue in cues]),
         runs=np.array(runs),
@@ -148,14 +163,14 @@ def _recorded_s(cue: Cue, recording: Recording) -> float:
 
 
 def _with_rounds_as_trials(
-    recordings: Sequence[Recording], classes: Sequence[str], least_s: float
+    recordings: Sequence[Recording], classes: Sequence[str]
 ) -> tuple[tuple[Recording, ...], set[tuple[int, Cue]]]:
     """Give the usable rounds of answered questions their plain classes, and also return them."""
     plain, relabelled, rounds = {DECODED_PREFIX + name: name for name in classes}, [], set()
     for run, recording in enumerate(recordings):
         cues = list(recording.cues)
         for index, cue in enumerate(cues):
-            if cue.label in plain and _recorded_s(cue, recording) >= least_s - 1e-6:
+            if cue.label in plain and _recorded_s(cue, recording) >= _SHORTEST_ROUND_S - 1e-6:
                 cues[index] = replace(cue, label=plain[cue.label])
                 rounds.add((run, cues[index]))
         relabelled.append(replace(recording, cues=tuple(cues)))
@@ -183,8 +198,7 @@ def _aligned(
         )
     aligned, seen = [], dict[str, str]()
     for name, recording in recordings.items():
-        rows = match_channels(names, recording.channels, source=name)
-        aligned.append(replace(recording, samples_uv=recording.samples_uv[rows], channels=names))
+        aligned.append(with_channels(recording, names, source=name))
         twin = seen.setdefault(fingerprint(recording), name)
         if twin != name and recording.cues and recording.cues == recordings[twin].cues:
             raise InputError(
@@ -273,12 +287,18 @@ def _common_length_s(cues: Sequence[Cue], classes: Sequence[str]) -> float:
     return min(length_s, LONGEST_TRIAL_S)
 
 
-def _cut(recording: Recording, cue: Cue, length_s: float) -> Floats:
-    """Cut out a trial; what lies beyond the recording counts as lost."""
+def _cut(recording: Recording, cue: Cue, length_s: float, *, is_round: bool) -> Floats:
+    """Cut out a trial; what lies beyond the recording counts as lost.
+
+    A short round is lengthened by playing its imagery backwards, and so on, which keeps its
+    spectrum and covariance.
+    """
     rate = recording.sampling_rate
-    columns = round(cue.onset_s * rate) + np.arange(
-        -round(LEAD_IN_S * rate), round(length_s * rate)
-    )
+    offsets = np.arange(-round(LEAD_IN_S * rate), round(length_s * rate))
+    if is_round and (late := offsets >= cue.duration_s * rate).any():
+        imagery = offsets[~late & (offsets >= _ONSET_S * rate)]
+        offsets[late] = np.pad(imagery, (0, late.sum()), "reflect")[len(imagery) :]
+    columns = round(cue.onset_s * rate) + offsets
     inside = (columns >= 0) & (columns < recording.samples_uv.shape[1])
     return np.where(inside, recording.samples_uv.take(columns, axis=1, mode="clip"), np.nan)
 
@@ -293,15 +313,13 @@ def _trials_adjoin(recordings: Sequence[Recording]) -> bool:
     return bool(pauses_s) and bool(np.median(pauses_s) < 1)
 
 
-def screen(
-    raw_uv: Floats, held_uv: Floats, cue_sample: int, recording: Recording, rail_uv: float
-) -> tuple[Ints, Ints]:
-    """Return the channels to use and the trials to keep, and report the others.
+def _measure(raw_uv: Floats, rate: float, rail_uv: float) -> tuple[Flags, Flags, Flags, Floats]:
+    """Return whether each channel of each trial is lost, railed or flat, and its power.
 
-    Both arrays are (n_trials, n_channels, n_samples): with lost samples as NaN, and held over.
+    The trials are shaped (n_trials, n_channels, n_samples), with lost samples as NaN.
     """
-    rate = recording.sampling_rate
-    n_stretch = round(_STRETCH_S * rate)
+    held_uv = np.array([held_and_slew_limited(trial) for trial in raw_uv])
+    cue_sample, n_stretch = round(LEAD_IN_S * rate), round(_STRETCH_S * rate)
 
     def stretches(values: Floats) -> Floats:
         n_whole = (values.shape[-1] - cue_sample) // n_stretch
@@ -314,7 +332,14 @@ def screen(
     lost |= missing.mean(axis=(-1, -2)) > _MOST_LOST_SHARE
     railed = np.nan_to_num(abs(raw)).min(axis=-1).max(axis=-1) >= rail_uv
     flat = (abs(np.diff(stretches(held_uv))).mean(axis=-1).min(axis=-1) < _LEAST_STEP_UV) & ~lost
+    in_band = filter_causally(butterworth((8, 30), rate, 2), held_uv)[..., cue_sample:]
+    return lost, railed, flat, np.mean(in_band**2, axis=-1)
 
+
+def _screen(
+    channels: Sequence[str], lost: Flags, railed: Flags, flat: Flags, powers: Floats
+) -> tuple[Ints, Ints]:
+    """Return the channels to use and the trials to keep, and report the others."""
     dead = (railed | flat).mean(axis=0) > _DEAD_SHARE
     if dead.all():
         raise InputError(
@@ -323,18 +348,17 @@ def screen(
             + " and "
             + advice("check_unit")
         )
-    for channel in np.flatnonzero(dead):
+    for channel in np.flatnonzero(dead).tolist():
         cause = "railed" if 2 * railed[:, channel].sum() >= flat[:, channel].sum() else "flat"
-        _log.warning("%s is %s, so the model ignores it.", recording.channels[channel], cause)
+        _log.warning("%s is %s, so the model ignores it.", channels[channel], cause)
 
-    in_band = filter_causally(butterworth((8, 30), rate, 2), held_uv[:, ~dead])[..., cue_sample:]
-    powers = np.mean(in_band**2, axis=-1)
+    powers = powers[:, ~dead]
     reasons = {
         "span a gap of lost samples": lost,
         "have a railed or flat channel": (railed | flat)[:, ~dead],
         "have a large artifact": powers > _ARTIFACT_POWER * np.median(powers, axis=0),
     }
-    keep = np.ones(len(raw_uv), dtype=bool)
+    keep = np.ones(len(lost), dtype=bool)
     for reason, faults in reasons.items():
         if n_spoiled := np.count_nonzero(keep & faults.any(axis=1)):
             _log.warning("Left out %d of %d trials that %s.", n_spoiled, len(keep), reason)

@@ -1,6 +1,7 @@
 """Cross-validation that decodes held-out trials with the very engine that will run live."""
 
 import re
+from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -10,9 +11,10 @@ from sklearn.base import clone
 from sklearn.model_selection import StratifiedKFold
 from threadpoolctl import threadpool_limits
 
-from mubeta import Score
+from mubeta import Recording, Score
 from mubeta._for_trainer import (
     NO_CLASS,
+    VALUE_BITS,
     BlockBasis,
     ChannelReference,
     DecodedRun,
@@ -27,6 +29,7 @@ from mubeta._for_trainer import (
     decode_trace,
     rests_in_pauses,
     score_runs,
+    with_gate_scores,
 )
 from mubeta._for_trainer import switch_constants as constants
 from mubeta_trainer._chain.signal_chain import SignalChain, memory_hops_for
@@ -35,7 +38,7 @@ from mubeta_trainer._export.model_file import assemble
 from mubeta_trainer._methods import method_name
 from mubeta_trainer._methods.method import Method
 from mubeta_trainer._methods.trials import Epoched, FilterCache, Trials
-from mubeta_trainer._training.background import decoding, traces
+from mubeta_trainer._training.background import Pending, decoding, traces
 from mubeta_trainer._training.dataset import LEAD_IN_S, Dataset
 from mubeta_trainer._training.gate_fitting import (
     USUAL_FALSE_PER_MINUTE,
@@ -49,6 +52,10 @@ from mubeta_trainer._training.gate_fitting import (
 N_FOLDS = 5
 _LEAST_RUNS_TO_HOLD_OUT = 3  # with two, each fold would learn from only half of the trials
 _LEAST_TO_TRAIN_ON = 4  # trials of each class
+# The seconds of runs that are enough for the gate: in a fold, and in the final model. Decoding
+# every run in every fold would be most of the cost of training.
+_GATE_S = (1000.0, 3000.0)
+_GATE_TRIALS_A_CLASS = 20  # at least, however long that takes
 NOTHING: Ints = np.empty(0, np.int64)
 
 
@@ -61,7 +68,8 @@ class Fold:
     knows_rest : bool
         Whether its gate had any rest to learn from.
     traces : dict
-        What its decoder saw, by the run's number: of the held-out trials' runs, or else of all.
+        What its decoder gives, by the run's number: for the held-out trials' runs, or with none
+        held out, for those that its gate was fitted to.
     """
 
     held_out: Ints
@@ -118,7 +126,7 @@ def fit_fold(dataset: Dataset, held_out: Ints, template: Method) -> Fold:
     """Run the whole search without some trials. Folds are independent jobs."""
     with threadpool_limits(1):
         _, model = search(dataset, held_out, template)
-        seen = traces(_runnable(model), list(dataset.cued_runs.values()))
+        seen = traces(_runnable(model), runs_to_decode(dataset, held_out))
         return with_gate(dataset, held_out, model, seen)
 
 
@@ -129,18 +137,27 @@ def fit_all(
 
     With several `jobs`, the splits go to processes.
     """
-    cache, pending = FilterCache(dataset.samples_uv), []
-    with decoding(list(dataset.cued_runs.values())) as start:
+    cache, estimators, folds = FilterCache(dataset.samples_uv), [], list[Fold]()
+    pending = deque[tuple[Ints, FloatModel, Pending]]()
+
+    def finish_oldest() -> None:
+        held_out, model, seen = pending.popleft()
+        folds.append(with_gate(dataset, held_out, model, seen()))
+
+    with decoding(sum(run.duration_s for run in dataset.cued_runs.values())) as start:
         for held_out in progress.over([NOTHING, *(splits if jobs == 1 else ())]):
             estimator, model = search(dataset, held_out, template, cache)
-            pending.append((estimator, held_out, model, start(_runnable(model))))
-        # From the last, so that this process takes those that the other has not reached.
-        folds = [with_gate(dataset, out, model, seen()) for _, out, model, seen in pending[::-1]]
-    folds.reverse()
+            estimators.append(estimator)
+            pending.append(
+                (held_out, model, start(_runnable(model), runs_to_decode(dataset, held_out)))
+            )
+            if len(pending) > 1:  # no more wait, since their traces are large
+                finish_oldest()
+        finish_oldest()
     if jobs > 1:
         tasks = (delayed(fit_fold)(dataset, held_out, template) for held_out in splits)
         folds += progress.over(Parallel(min(jobs, len(splits)), return_as="generator")(tasks))
-    return pending[0][0], folds
+    return estimators[0], folds
 
 
 @dataclass(frozen=True, eq=False)
@@ -175,13 +192,38 @@ def _runnable(model: FloatModel) -> Model:
     return assemble(model, no_tables="it has no gate yet")
 
 
-def with_gate(dataset: Dataset, held_out: Ints, model: FloatModel, seen: Sequence[Trace]) -> Fold:
+def runs_to_decode(dataset: Dataset, held_out: Ints) -> dict[int, Recording]:
+    """Return the runs of a fold's held-out trials, and those that its gate is fitted to."""
+    numbers = np.union1d(dataset.runs[held_out], _gate_runs(dataset, held_out)).tolist()
+    return {run: dataset.recordings[run] for run in numbers}
+
+
+def _gate_runs(dataset: Dataset, held_out: Ints) -> Ints:
+    """Choose the fewest runs, spread evenly back from the newest, that are enough for a gate."""
+    trials = _others(dataset, held_out)
+    runs, labels, enough_s = (
+        dataset.runs[trials],
+        dataset.labels[trials],
+        _GATE_S[not len(held_out)],
+    )
+    numbers, least_counts = np.unique(runs), np.minimum(np.bincount(labels), _GATE_TRIALS_A_CLASS)
+    for count in range(1, len(numbers)):
+        chosen = numbers[np.linspace(len(numbers) - 1, 0, count).round().astype(np.int64)]
+        counts = np.bincount(labels[np.isin(runs, chosen)], minlength=len(least_counts))
+        duration_s = sum(dataset.recordings[run].duration_s for run in chosen)
+        if duration_s >= enough_s and all(counts >= least_counts):
+            return np.sort(chosen)
+    return numbers
+
+
+def with_gate(dataset: Dataset, held_out: Ints, model: FloatModel, seen: dict[int, Trace]) -> Fold:
     """Fit the gate to what the live decoder saw: adapted, and without the faulty stretches."""
-    by_run, trials = dict(zip(dataset.cued_runs, seen, strict=True)), _others(dataset, held_out)
-    runs = [_windows(dataset, run, by_run[run], model.card).within(trials) for run in by_run]
+    trials, numbers = _others(dataset, held_out), _gate_runs(dataset, held_out).tolist()
+    runs = [_windows(dataset, run, seen[run], model.card).within(trials) for run in numbers]
     notes, knows_rest = fit_gate(runs, model.chain, model.card)
-    kept = {run: by_run[run] for run in np.unique(dataset.runs[held_out]).tolist()} or by_run
-    return Fold(held_out, replace(model, notes=notes), knows_rest, kept)
+    kept = np.unique(dataset.runs[held_out]).tolist() or numbers
+    scored = {run: with_gate_scores(seen[run], notes.gate) for run in kept}
+    return Fold(held_out, replace(model, notes=notes), knows_rest, scored)
 
 
 def _others(dataset: Dataset, held_out: Ints) -> Ints:
@@ -195,8 +237,10 @@ def _windows(dataset: Dataset, run: int, seen: Trace, card: ModelCard) -> Window
 
 def _held_out_scores(dataset: Dataset, fold: Fold, run: int) -> tuple[Floats, Ints]:
     """Return the gate's scores, above those of the run's rest, and their windows' classes."""
-    windows = _windows(dataset, run, fold.traces[run], fold.model.card)
-    scores = fold.model.notes.gate.scores(windows.inputs)
+    seen, n_paths = fold.traces[run], len(fold.model.notes.gate.bias)
+    by_path = seen.scores.reshape(len(seen.scores), 2, -1)[:, :n_paths] / 2**VALUE_BITS
+    windows = _windows(dataset, run, replace(seen, gate_inputs=by_path), fold.model.card)
+    scores = windows.inputs
     resting = windows.classes == len(fold.model.card.commands)
     chosen = np.isin(windows.last_trials, fold.held_out) & (windows.classes != NO_CLASS)
     if not fold.knows_rest:
@@ -210,7 +254,7 @@ def _decode_held_out(
     dataset: Dataset, fold: Fold, run: int, card: ModelCard, rules: Rules
 ) -> DecodedRun:
     cues, trials = dataset.recordings[run].cues, dataset.trials_of(run)
-    decoded = decode_trace(fold.traces[run], cues, fold.model.notes.gate, card, rules)
+    decoded = decode_trace(fold.traces[run], cues, card, rules)
     return decoded.only([*trials.values()], np.isin([*trials], fold.held_out))
 
 
@@ -224,11 +268,9 @@ def search(
         cue_s=LEAD_IN_S,
         channels=[dataset.channels[row] for row in dataset.used],
     )
-    given = Epoched(dataset.samples_uv[trials])
-    framed = estimator._frame(given, dataset.labels[trials], dataset.runs[trials])
-    framed = replace(framed, has_baseline=not dataset.trials_adjoin)
-    if cache:
-        framed = replace(framed, cache=cache, rows=trials)
+    every = estimator._frame(Epoched(dataset.samples_uv), dataset.labels, dataset.runs)
+    every = replace(every, has_baseline=not dataset.trials_adjoin, cache=cache or every.cache)
+    framed = every.only(trials)
     chain = estimator._fit(framed, np.array(dataset.classes))._chain
     if not len(held_out):
         estimator._explain(framed)
@@ -246,7 +288,8 @@ def search(
         validation={},
         trained_on=(),
     )
-    limits = fault_limits(dataset, _usual_powers(framed, chain), trials)
+    usual_uv = framed.representative.samples
+    limits = fault_limits(dataset, _usual_powers(framed.representative, chain), usual_uv)
     bands = (
         replace(band, spatial=_for_all_channels(band.spatial, dataset)) for band in chain.bands
     )
@@ -259,7 +302,7 @@ def search(
         limits,
         _describe(template),
         channel_reference=ChannelReference.of(
-            BlockBasis(chain.hop_samples, dataset.sampling_rate).measure(dataset.samples_uv[trials])
+            BlockBasis(chain.hop_samples, dataset.sampling_rate).measure(usual_uv)
         ),
     )
 
@@ -285,11 +328,9 @@ def _usual_powers(trials: Trials, chain: SignalChain) -> Floats:
     return np.maximum(np.median(trial_powers, axis=0), 1e-12)
 
 
-def fault_limits(
-    dataset: Dataset, usual_powers: Floats, trials: Ints | slice = slice(None)
-) -> FaultLimits:
+def fault_limits(dataset: Dataset, usual_powers: Floats, trials_uv: Floats) -> FaultLimits:
     """Return what makes a hop faulty, judging by the given trials."""
-    usual_steps_uv = np.median(abs(np.diff(dataset.samples_uv[trials])).mean(axis=-1), axis=0)
+    usual_steps_uv = np.median(abs(np.diff(trials_uv)).mean(axis=-1), axis=0)
     flat_uv = np.minimum(constants.FLAT_SHARE * usual_steps_uv, constants.MOST_FLAT_UV)
     return FaultLimits(
         rail_uv=dataset.rail_uv,

@@ -28,6 +28,7 @@ from mubeta_trainer._chain.signal_chain import SignalChain
 _LEAST_S = 1.0
 _MOST_S = 5.0
 _MOST_LOST_SHARE = 0.2
+_ENOUGH_TRIALS = 150  # for a pattern; of twice as many or more, an even sample is cut out
 
 
 MOST_SOURCES = 4
@@ -84,7 +85,7 @@ def cut_imagery(recordings: Sequence[Recording], card: ModelCard) -> Imagery | N
     length_s = float(np.clip(usual_s, _LEAST_S, _MOST_S))
     length = round(length_s * card.sampling_rate)
     trials, names = [], []
-    for recording, cue in cued:
+    for recording, cue in cued[:: max(len(cued) // _ENOUGH_TRIALS, 1)]:
         start = max(0, round(cue.onset_s * card.sampling_rate))
         trial_uv = recording.samples_uv[:, start : start + length]
         whole = trial_uv.shape[1] == length and cue.duration_s >= 0.9 * length_s

@@ -51,7 +51,7 @@ def evaluate(
         A file that training or tuning wrote.
     recordings : path, Recording or mne.io.Raw, or a list of them
         Cued runs that the model has not seen.
-    engine : {"float", "fixed"} or None, default None
+    engine : {"float", "fixed", "native"} or None, default None
         As for `Decoder`.
     threshold : float or None, default None
         The evidence, up to 1, at which a command fires. None is the one set in training.

@@ -100,7 +100,7 @@ def tune(
         A file that training or tuning wrote. It is left as it is.
     recordings : path, Recording or mne.io.Raw, or a list of them
         Today's, with about five trials of each class, and at least three.
-    engine : {"float", "fixed"} or None, default None
+    engine : {"float", "fixed", "native"} or None, default None
         The one to try the model in, as for `Decoder`.
     resample : bool, default False
         Whether to convert a recording at another rate, rather than refuse it.

@@ -12,12 +12,12 @@ import numpy as np
 from scipy.signal import sosfilt
 
 from mubeta import Decoder
-from mubeta._arrays import Floats, Ints
+from mubeta._base.arrays import Floats, Ints
+from mubeta._base.headsets import UV_PER_COUNT
 from mubeta._decoding import fixed_point
 from mubeta._decoding.c_code.bounds import find_bounds
 from mubeta._decoding.fixed_point import Biquads
 from mubeta._decoding.inputs import rows_for
-from mubeta._headsets import UV_PER_COUNT
 from mubeta._model.file import read_model
 from mubeta._model.tables import FORMATS, VALUE_BITS, Tables
 from mubeta._recordings.gaps import hold_over_lost

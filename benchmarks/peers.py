@@ -13,7 +13,7 @@ from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.linear_model import LogisticRegression
 from sklearn.pipeline import make_pipeline
 
-from mubeta._arrays import Floats
+from mubeta._base.arrays import Floats
 
 Push: TypeAlias = Callable[[Floats], Sized]  # from (n_channels, n) in µV to decisions
 

@@ -15,7 +15,7 @@ import psutil
 
 from benchmarks.simulated import simulated_model
 from mubeta import Decoder
-from mubeta._arrays import Floats
+from mubeta._base.arrays import Floats
 from mubeta._simulator import simulate_run
 from tests.support.fake_cyton import RATE, FakeCyton
 from tests.support.live_run import JsonProcess, live_run

@@ -15,7 +15,7 @@ import mubeta
 from benchmarks.c_decoder import c_cpu_us_per_decision
 from benchmarks.peers import cpu_us_per_decision, mne_loop, noise_chunks, numpy_loop, pyriemann_loop
 from benchmarks.simulated import MUBETA, process_cost, simulated_model
-from mubeta._headsets import HEADSETS
+from mubeta._base.headsets import HEADSETS
 from mubeta._recordings.bdf_writer import write_bdf
 from mubeta._simulator import simulate_run
 from mubeta_trainer._export.graph_builder import GraphBuilder

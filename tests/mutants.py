@@ -25,7 +25,8 @@ import pytest
 EDGE, TRAINER = "edge/mubeta/_", "trainer/mubeta_trainer/_"
 # The faults of each must be caught by the one file that mirrors it, as tests/boards/test_clock.py.
 MODULES = [
-    *(f"{EDGE}decoding/{name}.py" for name in ("decoder", "trigger", "quality")),
+    f"{EDGE}streaming/decoder.py",
+    *(f"{EDGE}decoding/{name}.py" for name in ("trigger", "quality")),
     *(f"{EDGE}decoding/{name}.py" for name in ("fixed_point", "fixed_engine")),
     *(f"{EDGE}decoding/{name}.py" for name in ("belief", "ballot", "dealing")),
     *(f"{EDGE}decoding/{name}.py" for name in ("question_rule", "trial_rule")),

@@ -3,11 +3,11 @@
 import importlib as _importlib
 import typing as _typing
 
+from mubeta._base.errors import InputError
 from mubeta._decoding.decision import Decision
-from mubeta._decoding.decoder import Decoder
 from mubeta._decoding.prompts import CuedTrial, Question, Round
-from mubeta._errors import InputError
 from mubeta._recordings.recording import Cue, Recording
+from mubeta._streaming.decoder import Decoder
 
 __version__ = "0.1.0"
 __all__ = [

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mubeta._arrays import Floats
-from mubeta._headsets import HEADSETS
-from mubeta._montage import position
+from mubeta._base.arrays import Floats
+from mubeta._base.headsets import HEADSETS
+from mubeta._base.montage import position
 from mubeta._recordings.recording import REST, Cue, Recording
 
 MU_HZ = (9.5, 12.5)

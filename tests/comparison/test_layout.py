@@ -2,7 +2,7 @@ from pathlib import Path
 
 import pytest
 
-from mubeta._errors import InputError
+from mubeta._base.errors import InputError
 from mubeta_trainer._comparison.people import sort_out
 
 

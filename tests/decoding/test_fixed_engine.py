@@ -6,9 +6,9 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.special import softmax
 
+from mubeta._base.headsets import UV_PER_COUNT
 from mubeta._decoding.engine import CERTAIN, TRAINED_ARTIFACT, Fault
 from mubeta._decoding.fixed_engine import FixedEngine
-from mubeta._headsets import UV_PER_COUNT
 from mubeta._model.file import read_model
 from mubeta_trainer._export.integer_tables import integer_tables
 from tests.decoding.models import (

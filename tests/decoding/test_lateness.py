@@ -2,7 +2,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from mubeta._decoding import lateness
+from mubeta._streaming import lateness
 
 STEADY = [(0.1, 0.1)] * 3
 

@@ -3,7 +3,7 @@ from dataclasses import replace
 import pytest
 
 from mubeta import Decoder, read_recording
-from mubeta._montage import unnamed
+from mubeta._base.montage import unnamed
 from mubeta._recordings.bdf_writer import write_bdf
 from tests.support.cli import refusal, succeed
 

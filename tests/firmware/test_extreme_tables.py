@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from scipy.signal import sosfilt, unit_impulse
 
+from mubeta._base.errors import InputError
 from mubeta._decoding.c_code.bounds import find_bounds
-from mubeta._errors import InputError
 from mubeta._firmware.export import export_c
 from mubeta._model.tables import FORMATS, Affine, Curves, LogRatio, RadialBasis, Square, Vote
 from tests.support.c_builds import GCC, SANITIZED

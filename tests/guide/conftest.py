@@ -4,10 +4,10 @@ from types import SimpleNamespace
 
 import pytest
 
+from mubeta._base.montage import apply_montage
 from mubeta._boards import simulated
 from mubeta._guide import guide, learning, use
 from mubeta._live import cued_run
-from mubeta._montage import apply_montage
 from tests.support.guided import Person
 
 

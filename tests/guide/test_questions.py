@@ -6,7 +6,7 @@ from dataclasses import replace
 import pytest
 
 from mubeta import evaluate, read_recording
-from mubeta._errors import InputError
+from mubeta._base.errors import InputError
 from mubeta._guide import learning
 from mubeta._guide.answer_boards import AnswerBoards
 from mubeta._guide.folder import Folder

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy.linalg import eigh
 from scipy.optimize import minimize
 
-from mubeta._errors import InputError
+from mubeta._base.errors import InputError
 from mubeta_trainer._learning.spatial_filters import class_covariances, csp, powers, small_laplacian
 from mubeta_trainer._methods.sparse_csp import PENALTIES, sparse_filters
 

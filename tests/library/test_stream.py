@@ -6,7 +6,7 @@ import pytest
 
 import mubeta
 from mubeta import Decoder, InputError, read_recording
-from mubeta._decoding import lateness
+from mubeta._streaming import lateness
 from tests.support.boards import children, wait_until
 from tests.support.fake_cyton import FakeCyton
 from tests.support.scripted_board import ScriptedBoard

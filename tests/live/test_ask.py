@@ -8,9 +8,9 @@ from types import SimpleNamespace
 import pytest
 
 from mubeta import Decoder, open_board
-from mubeta._decoding import lateness
 from mubeta._live import asking
 from mubeta._live.decoding import Decoding
+from mubeta._streaming import lateness
 from tests.support.cli import attempt, refusal
 from tests.support.decisions import core_of, unseen_uv
 from tests.support.hurried import Hurried, hurry

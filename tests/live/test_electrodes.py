@@ -3,8 +3,9 @@ import re
 import numpy as np
 import pytest
 
-from mubeta._headsets import HEADSETS
-from mubeta._live.electrodes import Electrode, ElectrodeWatch, measure_electrodes, montage_warning
+from mubeta._base.headsets import HEADSETS
+from mubeta._live.electrodes import ElectrodeWatch, montage_warning
+from mubeta._recordings.electrode_quality import Electrode, measure_electrodes
 from tests.support.scripted_board import ScriptedBoard
 
 RAIL_UV = 187_500

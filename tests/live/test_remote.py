@@ -44,7 +44,7 @@ class Session:
         clock = SimpleNamespace(perf_counter=lambda: self.now_s, monotonic=lambda: self.now_s)
         for module in (remote, outside_cues):
             monkeypatch.setattr(module, "time", clock)
-        monkeypatch.setattr("mubeta._decoding.lateness.time", clock)
+        monkeypatch.setattr("mubeta._streaming.lateness.time", clock)
         self._person = SimulatedPerson("cyton", skill=1.0, seed=3)
         self.board = ScriptedBoard(channels=self._person.channels)
         self.recorder = SimpleNamespace(add=self.recorded.append, failure=None)

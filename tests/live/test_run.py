@@ -6,13 +6,13 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from mubeta import _files
+from mubeta._base import files as _files
 from mubeta._boards.simulated import SimulatedBoard
-from mubeta._decoding import lateness
 from mubeta._live import recorder
 from mubeta._live.decoding import Decoding
 from mubeta._recordings.reading import read_recording
 from mubeta._simulator import simulate_run
+from mubeta._streaming import lateness
 from tests.decoding.models import FROZEN
 from tests.support.artifacts import with_failed_electrode
 from tests.support.boards import wait_until

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from mubeta._errors import InputError
+from mubeta._base.errors import InputError
 from mubeta_trainer._chain.filters import filter_causally
 from mubeta_trainer._learning.spatial_filters import small_laplacian
 from tests.support.planted import FOUR_CLASSES, rhythms, simulated

@@ -13,7 +13,7 @@ from scipy.signal import sosfreqz
 from sklearn.base import clone
 from sklearn.metrics import balanced_accuracy_score, log_loss
 
-from mubeta._errors import InputError
+from mubeta._base.errors import InputError
 from tests.support.planted import FOUR_CLASSES, PAPERS_METHODS, rhythms, simulated
 
 pytestmark = [

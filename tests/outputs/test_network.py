@@ -8,8 +8,8 @@ import pytest
 from pythonosc.osc_message import OscMessage
 
 from mubeta import InputError
+from mubeta._base.addresses import host_and_port
 from mubeta._outputs.kinds import OUTPUTS
-from mubeta._outputs.output import host_and_port
 from tests.support.boards import PATIENCE_S, wait_until
 from tests.support.events import EVENTS
 from tests.support.loopback import UdpReceiver, confined_pylsl

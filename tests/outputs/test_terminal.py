@@ -3,7 +3,8 @@ import json
 
 import pytest
 
-from mubeta import Decision, _console
+from mubeta import Decision
+from mubeta._base import console as _console
 from mubeta._outputs.stdout import TerminalBars
 
 

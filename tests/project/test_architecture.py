@@ -4,6 +4,7 @@ import re
 import subprocess
 import sys
 from collections import Counter
+from graphlib import TopologicalSorter
 
 import pytest
 
@@ -12,11 +13,12 @@ import mubeta_trainer
 from tests.support.cli import succeed
 from tests.support.needs import ROOT
 
+# The bottom of the runtime, which the trainer's library may use too.
+CORE = "_base _recordings _model _decoding _scoring _tuning"
 # A module or folder may import only from those before it.
 LAYERS = {
-    "edge/mubeta": "_arrays _errors _advice _imports _console _files _progress _headsets "
-    "_montage _recordings _simulator _boards _model _decoding _scoring _tuning _firmware "
-    "_outputs _inputs _live _web _guide _cli _for_trainer",
+    "edge/mubeta": f"{CORE} _simulator _boards _streaming _firmware _outputs _inputs _live _web "
+    "_guide _cli",
     "trainer/mubeta_trainer": "_chain _learning _methods _export _training _comparison _report "
     "_library _cli",
 }
@@ -47,12 +49,23 @@ def test_imports_between_folders_go_one_way(package):
         assert not used & set(order[index + 1 :]), folder
 
 
-def test_the_trainer_has_one_door_into_the_runtime_and_uses_all_of_it():
-    taken = [name[1:] for name in imports(ROOT / "trainer") if name[0] == "mubeta"]
+@pytest.mark.parametrize("folder", LAYERS["trainer/mubeta_trainer"].split())
+def test_the_trainer_uses_only_the_core_and_its_commands_also_the_shared_options(folder):
+    allowed = {*mubeta.__all__, "__version__", *CORE.split(), *["_cli"] * (folder == "_cli")}
 
-    assert {name[0] for name in taken} <= {*mubeta.__all__, "__version__", "_for_trainer"}
-    offered = {name[-1] for name in imports(ROOT / "edge/mubeta/_for_trainer")}
-    assert {name[1] for name in taken if name[0] == "_for_trainer"} == offered
+    taken = imports(ROOT / "trainer/mubeta_trainer" / folder)
+
+    assert {name[1] for name in taken if name[0] == "mubeta"} <= allowed
+
+
+def test_no_modules_import_each_other_even_for_types_or_within_functions():
+    modules = {".".join(path.with_suffix("").relative_to(ROOT).parts[1:]): path for path in SOURCES}
+    graph = {
+        name: {".".join(parts[:end]) for parts in imports(path) for end in (-1, None)} & {*modules}
+        for name, path in modules.items()
+    }
+
+    assert len([*TopologicalSorter(graph).static_order()]) == len(SOURCES)
 
 
 def test_only_a_commands_module_shares_its_name_with_another():

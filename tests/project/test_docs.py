@@ -115,7 +115,7 @@ def test_commands_work_in_powershell_or_have_a_twin(page):
 
 
 def test_the_example_of_settings_is_valid(tmp_path):
-    [example] = blocks(ROOT / "docs" / "start.md", "toml")
+    _, example = blocks(ROOT / "docs" / "start.md", "toml")
     (tmp_path / "mubeta.toml").write_text(example)
 
     assert Settings(tmp_path).outputs["keys"] == {"right": "space"}

@@ -3,7 +3,7 @@
 import pytest
 
 from mubeta import InputError
-from mubeta._imports import import_extra
+from mubeta._base.imports import import_extra
 
 
 @pytest.mark.parametrize(

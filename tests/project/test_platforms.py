@@ -13,7 +13,7 @@ from types import SimpleNamespace
 import pytest
 from packaging.requirements import Requirement
 
-from mubeta import _console
+from mubeta._base import console as _console
 from mubeta._cli import info
 from mubeta._cli.main import main
 from tests.support.cli import MUBETA, succeed

@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from mubeta import Cue, InputError, Recording
-from mubeta._headsets import HEADSETS, UV_PER_COUNT
+from mubeta._base.headsets import HEADSETS, UV_PER_COUNT
 from mubeta._recordings.bdf_writer import BdfWriter, write_bdf
 from mubeta._recordings.reading import read_recording
 from tests.support.needs import posix

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from mubeta import read_recording
-from mubeta._live.electrodes import measure_electrodes
 from mubeta._recordings.bdf_writer import write_bdf
 from mubeta._recordings.bridges import bridged_groups
+from mubeta._recordings.electrode_quality import measure_electrodes
 from mubeta._simulator import simulate_run
 from tests.support.cli import succeed
 from tests.support.needs import real_data

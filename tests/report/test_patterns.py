@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from mubeta._montage import unnamed
+from mubeta._base.montage import unnamed
 from mubeta._recordings.recording import Cue, Recording
 from mubeta._simulator import simulate_run
 from mubeta_trainer._export.model_file import assemble

@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from mubeta._headsets import UV_PER_COUNT
+from mubeta._base.headsets import UV_PER_COUNT
 from mubeta._recordings.recording import Recording
 from mubeta._recordings.runs import fingerprint
 from mubeta._simulator import simulate_run

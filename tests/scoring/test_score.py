@@ -4,7 +4,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from mubeta._errors import InputError
+from mubeta._base.errors import InputError
 from mubeta._recordings.recording import Cue
 from mubeta._scoring.outcomes import NO_COMMAND, DecodedRun, idle_mask
 from mubeta._scoring.score import Score, score_runs

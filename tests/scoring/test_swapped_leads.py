@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import mubeta
-from mubeta._montage import unnamed
+from mubeta._base.montage import unnamed
 from mubeta._recordings.bdf_writer import write_bdf
 from mubeta._simulator import simulate_run
 from tests.support.cli import succeed

@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 
 import mubeta
+from mubeta._scoring.figures import CuedFigures, QuestionFigures, Rehearsal
 from mubeta._scoring.score import Score, with_rehearsal
-from mubeta._scoring.uses import CuedFigures, QuestionFigures, Rehearsal, best_verdict
+from mubeta._scoring.uses import best_verdict
 from tests.decoding.models import FROZEN
 from tests.scoring.test_verdict import GOOD
 from tests.support.answering import Respondent

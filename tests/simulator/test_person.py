@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy.signal import butter, sosfiltfilt, welch
 
-from mubeta._headsets import HEADSETS
+from mubeta._base.headsets import HEADSETS
 from mubeta._simulator import (
     AREAS,
     BETA_HZ,

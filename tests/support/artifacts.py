@@ -7,7 +7,7 @@ import numpy as np
 from scipy.signal import butter, lfilter, sosfilt
 from scipy.signal.windows import tukey
 
-from mubeta._montage import position
+from mubeta._base.montage import position
 
 
 def noise(rng, band_hz, rate, n_samples):

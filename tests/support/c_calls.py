@@ -9,9 +9,9 @@ import json
 
 import numpy as np
 
+from mubeta._base.headsets import UV_PER_COUNT
 from mubeta._decoding.engine import CERTAIN
 from mubeta._firmware.selftest import CDecision, Reference
-from mubeta._headsets import UV_PER_COUNT
 from mubeta._model.file import TABLES_KEY
 from mubeta._recordings.reading import read_recording
 from tests.support.c_builds import C_FILES

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from mubeta._base.headsets import HEADSETS
 from mubeta._boards.board import Board
-from mubeta._headsets import HEADSETS
 
 
 class ScriptedBoard(Board):

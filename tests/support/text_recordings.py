@@ -4,7 +4,7 @@ from datetime import UTC, datetime
 
 import numpy as np
 
-from mubeta._headsets import UV_PER_COUNT
+from mubeta._base.headsets import UV_PER_COUNT
 
 START_S = 1_700_000_000.0
 RATES = {4: 200, 8: 250, 16: 125}

@@ -9,10 +9,10 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.signal import sosfilt
 
 from mubeta import Cue, Recording
+from mubeta._base.progress import Progress
 from mubeta._decoding.core import DecoderCore
 from mubeta._decoding.silence import Tally
 from mubeta._decoding.trace import Trace
-from mubeta._for_trainer import Progress
 from mubeta._scoring.outcomes import decode_run
 from mubeta._scoring.score import score_runs
 from mubeta._tuning.gate import Gate, with_gate_scores

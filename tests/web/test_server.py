@@ -5,7 +5,7 @@ from contextlib import closing
 
 import pytest
 
-from mubeta._errors import InputError
+from mubeta._base.errors import InputError
 from mubeta._web.server import Access, PageServer
 from tests.support.boards import wait_until
 from tests.support.hurried import Hurried

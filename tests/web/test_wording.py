@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 
 import mubeta
-from mubeta._advice import _WORDINGS, advice, for_page, sentences
-from mubeta._errors import InputError
+from mubeta._base.advice import _WORDINGS, advice, for_page, sentences
+from mubeta._base.errors import InputError
 from mubeta._live.decoding import Decoding
 from mubeta._simulator import SimulatedPerson, simulate_run
 from mubeta._web.panels import LivePanel

@@ -7,7 +7,7 @@ In the examples, `epochs` are MNE's, of 8 channels at 250 Hz and from 2 s before
 import importlib as _importlib
 import typing as _typing
 
-from mubeta._for_trainer import import_extra as _import_extra
+from mubeta._base.imports import import_extra as _import_extra
 from mubeta_trainer import _methods
 
 _HOMES = {estimator: f"_methods.{method}" for method, estimator in _methods.METHODS.items()}

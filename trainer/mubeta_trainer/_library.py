@@ -13,35 +13,23 @@ from sklearn.pipeline import Pipeline
 from threadpoolctl import threadpool_limits
 
 from mubeta import InputError, Recording, Score
-from mubeta._for_trainer import (
-    FALSE_PER_MINUTE_RANGE,
-    WINDOW_RANGE_S,
-    DecodedRun,
-    Hints,
-    MneSignal,
-    Model,
-    Progress,
-    Responses,
-    Source,
-    Tally,
-    TrialScores,
-    calibrate,
-    check_report,
-    check_trials_csv,
-    false_range,
-    held_and_slew_limited,
-    listed_sources,
-    load_runs,
-    name_key,
-    out_of_band_doubts,
-    refuse_repeats,
-    rehearse_held_out,
-    with_cut_trial_caveats,
-    with_rehearsal,
-    with_tally,
-    write_model,
-    write_trials_csv,
-)
+from mubeta._base.files import check_report
+from mubeta._base.montage import name_key
+from mubeta._base.progress import Progress
+from mubeta._decoding.inputs import held_and_slew_limited
+from mubeta._decoding.responses import Responses
+from mubeta._decoding.silence import Tally
+from mubeta._model.card import FALSE_PER_MINUTE_RANGE, WINDOW_RANGE_S
+from mubeta._model.file import Model, write_model
+from mubeta._recordings.contents import Hints
+from mubeta._recordings.runs import MneSignal, Source, listed_sources, load_runs, refuse_repeats
+from mubeta._scoring.calibrating import TrialScores, calibrate
+from mubeta._scoring.doubts import out_of_band_doubts
+from mubeta._scoring.outcomes import DecodedRun
+from mubeta._scoring.rehearsal import rehearse_held_out
+from mubeta._scoring.score import with_cut_trial_caveats, with_rehearsal, with_tally
+from mubeta._scoring.score_text import false_range
+from mubeta._scoring.trials_csv import check_trials_csv, write_trials_csv
 from mubeta_trainer._export.conversion import check_convertible
 from mubeta_trainer._export.float_model import FloatModel
 from mubeta_trainer._export.model_file import export_checked

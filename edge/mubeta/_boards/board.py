@@ -9,9 +9,9 @@ from dataclasses import dataclass
 from types import TracebackType
 from typing import Self
 
-from mubeta._arrays import Floats
+from mubeta._base.arrays import Floats
+from mubeta._base.errors import InputError
 from mubeta._boards.clock import StreamHealth
-from mubeta._errors import InputError
 
 _log = logging.getLogger(__name__)
 

@@ -14,12 +14,12 @@ from typing import IO, Any, cast
 
 import numpy as np
 
-from mubeta._advice import advice
+from mubeta._base.advice import advice
+from mubeta._base.errors import InputError
+from mubeta._base.montage import unnamed
 from mubeta._boards.cyton import CytonSetup
 from mubeta._boards.link import WAIT_S, Burst, Link
 from mubeta._boards.ports import PortClaim
-from mubeta._errors import InputError
-from mubeta._montage import unnamed
 
 CHILD = Path(__file__).with_name("brainflow_child.py")
 BUILD_GUIDE = "https://brainflow.readthedocs.io/en/stable/BuildBrainFlow.html"

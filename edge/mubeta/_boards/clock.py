@@ -4,7 +4,7 @@ import math
 from collections import deque
 from dataclasses import dataclass
 
-from mubeta._advice import advice
+from mubeta._base.advice import advice
 
 RATE_TOLERANCE = 0.04  # a Ganglion is 0.5% slow; 4% moves the mu rhythm by under half a hertz
 WORRYING_LOSS = 0.02

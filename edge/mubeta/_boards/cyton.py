@@ -17,12 +17,12 @@ import numpy as np
 import serial
 from numpy.typing import NDArray
 
-from mubeta._advice import advice
-from mubeta._arrays import Floats
+from mubeta._base.advice import advice
+from mubeta._base.arrays import Floats
+from mubeta._base.errors import InputError
+from mubeta._base.headsets import CYTON_RAILS_UV, FULL_SCALE, GAINS, HEADSETS, USUAL_GAIN
+from mubeta._base.montage import unnamed
 from mubeta._boards.link import WAIT_S, Burst, Link
-from mubeta._errors import InputError
-from mubeta._headsets import CYTON_RAILS_UV, FULL_SCALE, GAINS, HEADSETS, USUAL_GAIN
-from mubeta._montage import unnamed
 
 INPUT_NAMES = "12345678QWERTYUI"
 REPLY_S = 3.0

@@ -9,6 +9,7 @@ from collections.abc import Mapping
 from contextlib import ExitStack
 from typing import TypeAlias
 
+from mubeta._base.headsets import CYTON_RAILS_UV, HEADSETS, USUAL_GAIN
 from mubeta._boards import impedance, losses
 from mubeta._boards.brainflow_link import BrainFlowLink, BrainFlowUnloadableError
 from mubeta._boards.cyton import CytonSerialLink, CytonSetup, reset_cyton
@@ -21,7 +22,6 @@ from mubeta._boards.ports import (
     port_path,
 )
 from mubeta._boards.reconnecting import Device
-from mubeta._headsets import CYTON_RAILS_UV, HEADSETS, USUAL_GAIN
 
 _log = logging.getLogger(__name__)
 

@@ -7,11 +7,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from mubeta._arrays import Floats
+from mubeta._base.arrays import Floats
+from mubeta._base.headsets import CYTON_RAILS_UV, NEAR_RAIL
 from mubeta._boards.board import Impedances
 from mubeta._boards.cyton import INPUT_NAMES, TRIES, eeg_setting
 from mubeta._boards.link import WAIT_S, Burst, Link
-from mubeta._headsets import CYTON_RAILS_UV, NEAR_RAIL
 
 CYTON_LIMITS_KOHM = (750.0, 2500.0)  # these allow for dry electrodes
 GANGLION_LIMITS_KOHM = (50.0, 150.0)

@@ -4,7 +4,7 @@ import time
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
 
-from mubeta._arrays import Floats
+from mubeta._base.arrays import Floats
 
 WAIT_S = 0.1  # the longest that a read waits for samples that are due
 

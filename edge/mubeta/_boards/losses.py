@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mubeta._arrays import Floats
+from mubeta._base.arrays import Floats
 from mubeta._boards.link import Burst
 
 LONGEST_GAP_S = 10.0  # a longer gap tells a decoder nothing more, and would only fill files

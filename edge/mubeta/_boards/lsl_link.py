@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from mubeta._base.console import printable
+from mubeta._base.errors import InputError
+from mubeta._base.imports import import_pylsl
 from mubeta._boards.link import WAIT_S, Burst, Link
 from mubeta._boards.reconnecting import Device
-from mubeta._console import printable
-from mubeta._errors import InputError
-from mubeta._imports import import_pylsl
 from mubeta._recordings.labels import channel_names
 from mubeta._recordings.units import UV_PER_UNIT, voltage_unit
 

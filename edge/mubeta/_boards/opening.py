@@ -6,14 +6,14 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from mubeta._base.errors import InputError, did_you_mean
+from mubeta._base.headsets import GAINS, USUAL_GAIN
+from mubeta._base.montage import apply_montage
 from mubeta._boards import devices
 from mubeta._boards.board import Board
 from mubeta._boards.brainflow_link import BrainFlowUnloadableError, UnknownBoardError
 from mubeta._boards.cyton import CytonSetup
 from mubeta._boards.reconnecting import Device, ReconnectingBoard
-from mubeta._errors import InputError, did_you_mean
-from mubeta._headsets import GAINS, USUAL_GAIN
-from mubeta._montage import apply_montage
 
 DRIVERS = ("auto", "brainflow", "serial")
 

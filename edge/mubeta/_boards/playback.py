@@ -5,7 +5,7 @@ import time
 from dataclasses import replace
 from pathlib import Path
 
-from mubeta._arrays import Floats
+from mubeta._base.arrays import Floats
 from mubeta._boards.board import Board
 from mubeta._recordings.cut_trials import levelled
 from mubeta._recordings.reading import read_recording

@@ -13,9 +13,9 @@ from typing import NamedTuple
 
 import serial
 
-from mubeta._advice import advice
+from mubeta._base.advice import advice
+from mubeta._base.errors import InputError
 from mubeta._boards.link import WAIT_S
-from mubeta._errors import InputError
 
 _log = logging.getLogger(__name__)
 

@@ -9,13 +9,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mubeta._arrays import Floats
+from mubeta._base.arrays import Floats
+from mubeta._base.errors import InputError
+from mubeta._base.headsets import HEADSETS
 from mubeta._boards.board import Board, Impedances
 from mubeta._boards.clock import StreamClock
 from mubeta._boards.link import WAIT_S, Burst, Link
 from mubeta._boards.losses import UNNUMBERED, Numbering, Timeline
-from mubeta._errors import InputError
-from mubeta._headsets import HEADSETS
 
 _log = logging.getLogger(__name__)
 

@@ -8,12 +8,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mubeta._arrays import Floats
+from mubeta._base.arrays import Floats
+from mubeta._base.headsets import CYTON_RAILS_UV, USUAL_GAIN
 from mubeta._boards.board import Board, Impedances
 from mubeta._boards.impedance import CYTON_LIMITS_KOHM
 from mubeta._boards.link import WAIT_S
 from mubeta._boards.losses import LONGEST_GAP_S
-from mubeta._headsets import CYTON_RAILS_UV, USUAL_GAIN
 from mubeta._simulator import SimulatedPerson
 
 _log = logging.getLogger(__name__)

@@ -7,7 +7,8 @@ import sys
 from contextlib import ExitStack, closing
 from typing import Any
 
-from mubeta._arrays import Floats
+from mubeta._base.arrays import Floats
+from mubeta._base.console import printable
 from mubeta._cli import options
 from mubeta._cli.live_options import (
     add_board_arguments,
@@ -16,7 +17,6 @@ from mubeta._cli.live_options import (
     server_from,
     take_model_from_folder,
 )
-from mubeta._console import printable
 from mubeta._decoding.prompts import Round
 from mubeta._decoding.question_rule import (
     MOST_OPTIONS,

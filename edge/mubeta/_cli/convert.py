@@ -4,9 +4,9 @@ from argparse import ArgumentParser, Namespace
 from dataclasses import replace
 from pathlib import Path
 
+from mubeta._base.errors import InputError
+from mubeta._base.files import check_new
 from mubeta._cli.recording_options import add_recording_arguments, hints_from
-from mubeta._errors import InputError
-from mubeta._files import check_new
 from mubeta._recordings.bdf_writer import write_bdf
 from mubeta._recordings.reading import read_as_one
 from mubeta._recordings.recording_file import log_remarks

@@ -7,17 +7,17 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
+from mubeta._base.imports import from_trainer
 from mubeta._boards.simulated import SimulatedBoard
 from mubeta._cli.live_options import add_web_arguments, server_from
 from mubeta._decoding.core import DecoderCore
-from mubeta._decoding.decoder import Decoder
-from mubeta._imports import from_trainer
 from mubeta._live.decoding import Decoding
 from mubeta._live.loop import stop_signals, stream
 from mubeta._model.file import read_model
 from mubeta._recordings.recording import BASELINE_S, REST
 from mubeta._scoring.outcomes import NO_COMMAND, TrialOutcome, decode_run, trial_outcomes
 from mubeta._simulator import SimulatedPerson, simulate_run
+from mubeta._streaming.decoder import Decoder
 from mubeta._web.page import decoding_page
 from mubeta._web.server import PageServer
 

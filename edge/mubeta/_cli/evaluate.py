@@ -5,10 +5,10 @@ import logging
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
+from mubeta._base.files import check_report
+from mubeta._base.imports import from_trainer
 from mubeta._cli.options import add_decoder_arguments, add_report_argument, add_trials_csv_argument
 from mubeta._cli.recording_options import add_recording_arguments, runs_for
-from mubeta._files import check_report
-from mubeta._imports import from_trainer
 from mubeta._model.file import read_model
 from mubeta._scoring.evaluation import score_model, seen_in_training
 from mubeta._scoring.trials_csv import check_trials_csv, write_trials_csv

@@ -16,11 +16,11 @@ import sys
 import threading
 from typing import TextIO
 
-from mubeta._advice import for_page
+from mubeta._base.advice import for_page
+from mubeta._base.errors import InputError
+from mubeta._base.progress import ProgressReport
 from mubeta._cli.main import logging_to
-from mubeta._errors import InputError
 from mubeta._guide import tasks
-from mubeta._progress import ProgressReport
 
 _NICENESS = 5  # so that the live loop, which mostly sleeps, always has its turn at once
 

@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from mubeta._arrays import Floats
+from mubeta._base.arrays import Floats
+from mubeta._base.console import printable
+from mubeta._base.headsets import KNOWN_RAILS_UV
 from mubeta._cli.recording_options import add_recording_arguments, hints_from
-from mubeta._console import printable
-from mubeta._headsets import KNOWN_RAILS_UV
 from mubeta._model.file import ESTIMATOR_KEY, is_model, read_model
 from mubeta._recordings.bridges import bridged_groups, describe_bridge
 from mubeta._recordings.reading import read_as_one

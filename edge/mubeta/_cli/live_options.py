@@ -8,11 +8,11 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from mubeta._base.errors import InputError
+from mubeta._base.headsets import GAINS
 from mubeta._boards.board import Board
 from mubeta._boards.opening import BOARDS, DRIVERS, open_board
 from mubeta._cli import options
-from mubeta._errors import InputError
-from mubeta._headsets import GAINS
 from mubeta._model.card import ModelCard
 from mubeta._outputs import gpio, keys
 from mubeta._outputs.fan_out import FanOut

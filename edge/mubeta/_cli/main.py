@@ -11,14 +11,14 @@ from types import ModuleType
 from typing import TYPE_CHECKING, NoReturn
 
 import mubeta
-from mubeta._console import (
+from mubeta._base.console import (
     expand_paths,
     is_closed_pipe,
     spell_out_missing_signs,
     understands_escape_codes,
 )
-from mubeta._errors import OUT_OF_MEMORY, InputError, did_you_mean
-from mubeta._progress import ProgressReport
+from mubeta._base.errors import OUT_OF_MEMORY, InputError, did_you_mean
+from mubeta._base.progress import ProgressReport
 
 if TYPE_CHECKING:
     import rich.progress

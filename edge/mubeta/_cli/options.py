@@ -5,9 +5,9 @@ from argparse import ArgumentParser, ArgumentTypeError, Namespace, _ArgumentGrou
 from collections.abc import Callable, Collection
 from pathlib import Path
 
+from mubeta._base.errors import did_you_mean
 from mubeta._decoding.core import DecoderCore
 from mubeta._decoding.engines import ENGINES
-from mubeta._errors import did_you_mean
 from mubeta._model.file import read_model
 from mubeta._model.rules import MOST_BASELINE_S
 from mubeta._recordings.cues import tidy_label

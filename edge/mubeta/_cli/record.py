@@ -7,12 +7,12 @@ from contextlib import ExitStack, closing
 from dataclasses import replace
 from pathlib import Path
 
+from mubeta._base.console import quoted
+from mubeta._base.errors import InputError
 from mubeta._cli import options
 from mubeta._cli.live_options import add_board_arguments, add_web_arguments, board_from, server_from
 from mubeta._cli.options import add_baseline_argument
 from mubeta._cli.remote_options import add_remote_arguments, inbox_from
-from mubeta._console import quoted
-from mubeta._errors import InputError
 from mubeta._inputs.messages import Inbox
 from mubeta._live import protocol
 from mubeta._live.checkup import ElectrodeLog

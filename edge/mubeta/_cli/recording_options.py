@@ -4,7 +4,7 @@ from argparse import ArgumentParser, Namespace
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from mubeta._arrays import Floats
+from mubeta._base.arrays import Floats
 from mubeta._cli import options
 from mubeta._model.card import ModelCard
 from mubeta._recordings.contents import BOARDS, Hints

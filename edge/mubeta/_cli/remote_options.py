@@ -6,9 +6,9 @@ from collections.abc import Collection, Iterator
 from contextlib import ExitStack, closing, contextmanager
 from typing import TYPE_CHECKING
 
+from mubeta._base.errors import InputError
 from mubeta._cli import options
 from mubeta._decoding.trial_rule import TRIAL_RANGE_S
-from mubeta._errors import InputError
 from mubeta._recordings.recording import DEFAULT_CUE_S
 
 if TYPE_CHECKING:

@@ -5,13 +5,13 @@ import sys
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
+from mubeta._base.console import printable
+from mubeta._base.errors import InputError
 from mubeta._cli.options import add_decoder_arguments, open_decoder
 from mubeta._cli.recording_options import add_recording_arguments, stream_recording
-from mubeta._console import printable
 from mubeta._decoding.decision import Decision, decision_json
 from mubeta._decoding.inputs import rows_for
 from mubeta._decoding.silence import repairs, signal_trouble
-from mubeta._errors import InputError
 
 _log = logging.getLogger(__name__)
 

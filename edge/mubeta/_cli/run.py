@@ -8,6 +8,8 @@ from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Any
 
+from mubeta._base.errors import InputError
+from mubeta._base.files import check_new, check_writable, dated_name
 from mubeta._boards.board import Board
 from mubeta._cli import options
 from mubeta._cli.live_options import (
@@ -22,8 +24,6 @@ from mubeta._cli.live_options import (
 from mubeta._cli.options import add_decoder_arguments, open_decoder
 from mubeta._cli.remote_options import add_remote_arguments, inbox_from, is_remote
 from mubeta._decoding.core import DecoderCore
-from mubeta._errors import InputError
-from mubeta._files import check_new, check_writable, dated_name
 from mubeta._live.decoding import BaselineKey, Decoding, RunLog
 from mubeta._live.loop import HealthLog, Listener, stop_signals, stream
 from mubeta._live.recorder import (

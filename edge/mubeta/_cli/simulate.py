@@ -3,11 +3,11 @@
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
+from mubeta._base.errors import InputError
+from mubeta._base.files import check_new
+from mubeta._base.headsets import HEADSETS
 from mubeta._cli import options
 from mubeta._cli.options import add_baseline_argument
-from mubeta._errors import InputError
-from mubeta._files import check_new
-from mubeta._headsets import HEADSETS
 from mubeta._recordings.bdf_writer import write_bdf
 from mubeta._recordings.recording import BASELINE_S
 from mubeta._simulator import (

@@ -7,8 +7,8 @@ import sys
 import threading
 from pathlib import Path
 
+from mubeta._base.errors import InputError
 from mubeta._cli.live_options import add_board_arguments, add_web_arguments, board_settings, serving
-from mubeta._errors import InputError
 from mubeta._live.loop import stop_signals
 
 _log = logging.getLogger(__name__)

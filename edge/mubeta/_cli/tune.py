@@ -4,9 +4,9 @@ import logging
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
+from mubeta._base.files import check_new
 from mubeta._cli.recording_options import add_recording_arguments, runs_for
 from mubeta._decoding.engines import ENGINES, usual_engine
-from mubeta._files import check_new
 from mubeta._model.file import read_model
 from mubeta._recordings.runs import refuse_repeats
 from mubeta._tuning.tune import tune_model

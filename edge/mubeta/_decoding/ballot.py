@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from mubeta._arrays import Floats, Ints
+from mubeta._base.arrays import Floats, Ints
 from mubeta._decoding.belief import Belief, softmax
 from mubeta._decoding.dealing import Deal
 from mubeta._decoding.prompts import Reason

@@ -15,7 +15,7 @@ from typing import Self
 
 import numpy as np
 
-from mubeta._arrays import Floats, Ints
+from mubeta._base.arrays import Floats, Ints
 from mubeta._model.class_responses import Response
 
 # How another day differs from the training, as standard deviations. docs/questions.md gives the

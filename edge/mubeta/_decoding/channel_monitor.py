@@ -9,8 +9,8 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
-from mubeta._arrays import Floats
-from mubeta._headsets import MAINS_HZ, MAINS_LIMITS_UV
+from mubeta._base.arrays import Floats
+from mubeta._base.headsets import MAINS_HZ, MAINS_LIMITS_UV
 from mubeta._model.channel_reference import BlockBasis, ChannelReference, mains_uv
 
 ElectrodeFault: TypeAlias = Literal["railed", "flat", "noisy", "full of mains", "left out by hand"]

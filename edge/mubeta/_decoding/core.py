@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from mubeta._arrays import Floats
+from mubeta._base.arrays import Floats
+from mubeta._base.errors import InputError
 from mubeta._decoding.day_state import DayState
 from mubeta._decoding.decision import Decision
 from mubeta._decoding.engines import open_engine, usual_engine
@@ -18,7 +19,6 @@ from mubeta._decoding.old_triggers import TriggerV1, trigger_for
 from mubeta._decoding.prompter import Prompter
 from mubeta._decoding.silence import Tally, why_silent
 from mubeta._decoding.trigger import Trigger
-from mubeta._errors import InputError
 from mubeta._model.file import Model
 from mubeta._model.rules import MOST_BASELINE_S
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from mubeta._arrays import Floats
+from mubeta._base.arrays import Floats
 from mubeta._decoding.channel_monitor import ChannelMonitor
 
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mubeta._arrays import Floats, Ints
+from mubeta._base.arrays import Floats, Ints
 from mubeta._decoding.belief import Belief
 
 

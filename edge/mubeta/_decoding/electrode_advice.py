@@ -2,8 +2,8 @@
 
 from collections.abc import Iterable, Mapping
 
-from mubeta._advice import advice, sentences
-from mubeta._console import printable
+from mubeta._base.advice import advice, sentences
+from mubeta._base.console import printable
 from mubeta._decoding.channel_monitor import ElectrodeFault
 from mubeta._decoding.repair import Repair
 

@@ -2,9 +2,9 @@
 
 import logging
 
+from mubeta._base.errors import InputError
+from mubeta._base.imports import import_onnxruntime
 from mubeta._decoding.engine import Engine
-from mubeta._errors import InputError
-from mubeta._imports import import_onnxruntime
 from mubeta._model.file import Model
 
 _log = logging.getLogger(__name__)

@@ -7,11 +7,11 @@ from operator import add
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from mubeta._arrays import Floats, Ints
+from mubeta._base.arrays import Floats, Ints
+from mubeta._base.headsets import UV_PER_COUNT
 from mubeta._decoding.day_state import Adaptation
 from mubeta._decoding.engine import CERTAIN, TRAINED_ARTIFACT, Fault
 from mubeta._decoding.fixed_point import Biquads, apply_layer, log, saturate, weigh
-from mubeta._headsets import UV_PER_COUNT
 from mubeta._model.file import Model
 from mubeta._model.tables import ARTIFACT_ENERGY, VALUE_BITS, VALUE_LIMIT, Formats, Whitening
 

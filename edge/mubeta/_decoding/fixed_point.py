@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.lib.stride_tricks import as_strided
 
-from mubeta._arrays import Ints
+from mubeta._base.arrays import Ints
 from mubeta._model import tables
 from mubeta._model.tables import VALUE_BITS, VALUE_LIMIT, Formats
 

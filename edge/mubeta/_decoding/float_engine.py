@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mubeta._arrays import Floats
+from mubeta._base.arrays import Floats
+from mubeta._base.errors import InputError
+from mubeta._base.imports import import_onnxruntime
 from mubeta._decoding.day_state import Adaptation
 from mubeta._decoding.engine import CERTAIN, TRAINED_ARTIFACT, Fault
-from mubeta._errors import InputError
-from mubeta._imports import import_onnxruntime
 from mubeta._model.envelope import pruned
 from mubeta._model.file import Model, refusing_nonsense
 from mubeta._model.tables import VALUE_BITS

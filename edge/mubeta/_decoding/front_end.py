@@ -10,14 +10,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mubeta._arrays import Floats
+from mubeta._base.arrays import Floats
+from mubeta._base.headsets import CYTON_RAILS_UV, NEAR_RAIL
 from mubeta._decoding.day_state import SignalState
 from mubeta._decoding.decision import Quality
 from mubeta._decoding.engine import Engine, Fault
 from mubeta._decoding.quality import Judge, SignalJudge
 from mubeta._decoding.repair import Repair
 from mubeta._decoding.silence import Tally
-from mubeta._headsets import CYTON_RAILS_UV, NEAR_RAIL
 from mubeta._model.file import Model
 from mubeta._recordings.gaps import hold_over_lost
 

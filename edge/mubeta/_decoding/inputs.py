@@ -6,12 +6,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from mubeta._arrays import Floats
-from mubeta._errors import InputError
-from mubeta._headsets import UV_PER_COUNT
+from mubeta._base.arrays import Floats
+from mubeta._base.errors import InputError
+from mubeta._base.headsets import UV_PER_COUNT
+from mubeta._base.montage import match_channels
 from mubeta._model.card import ModelCard
 from mubeta._model.tables import FORMATS
-from mubeta._montage import match_channels
 from mubeta._recordings.gaps import first_known, hold_over_lost
 from mubeta._recordings.recording import Recording
 

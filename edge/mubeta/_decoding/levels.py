@@ -9,7 +9,7 @@ from operator import sub
 
 import numpy as np
 
-from mubeta._arrays import Floats
+from mubeta._base.arrays import Floats
 from mubeta._decoding.decision import Quality
 from mubeta._model.rules import LevelRules
 

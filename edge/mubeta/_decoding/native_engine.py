@@ -14,14 +14,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from mubeta._arrays import Floats
+from mubeta._base.arrays import Floats
+from mubeta._base.headsets import UV_PER_COUNT
 from mubeta._decoding.c_code import c_source
 from mubeta._decoding.c_code.compiling import compiled
 from mubeta._decoding.day_state import Adaptation, RestLevels, UsualLevels
 from mubeta._decoding.decision import Quality
 from mubeta._decoding.engine import Fault, threshold_q15
 from mubeta._decoding.front_end import LARGEST_UV, Hop
-from mubeta._headsets import UV_PER_COUNT
 from mubeta._model.channel_reference import BLOCK_HOPS
 from mubeta._model.file import Model
 from mubeta._model.tables import VALUE_BITS, VALUE_LIMIT

@@ -8,7 +8,7 @@ hop takes the usual way through `FrontEnd` and `DecoderCore.decide`, with the sa
 import ctypes
 from collections import deque
 
-from mubeta._arrays import Floats
+from mubeta._base.arrays import Floats
 from mubeta._decoding.decision import Decision
 from mubeta._decoding.front_end import FrontEnd
 from mubeta._decoding.native_engine import NativeEngine

@@ -5,14 +5,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from mubeta._base.errors import InputError
 from mubeta._decoding.ballot import Ballot
 from mubeta._decoding.dealing import deal
 from mubeta._decoding.front_end import Hop
-from mubeta._decoding.lateness import STALE_S
 from mubeta._decoding.prompts import Question, Reason, Round
 from mubeta._decoding.responses import Reading, Responses
-from mubeta._errors import InputError
 from mubeta._model.class_responses import Response, states_of
+from mubeta._streaming.lateness import STALE_S
 
 READING_S = 2.0
 USUAL_ERROR_RATE = 0.02

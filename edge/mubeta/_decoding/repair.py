@@ -11,14 +11,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mubeta._arrays import Floats
+from mubeta._base.arrays import Floats
+from mubeta._base.errors import InputError, did_you_mean
+from mubeta._base.montage import name_key
 from mubeta._decoding.channel_monitor import ChannelMonitor, ElectrodeFault
 from mubeta._decoding.decision import Quality
-from mubeta._errors import InputError, did_you_mean
 from mubeta._model.card import ModelCard
 from mubeta._model.channel_reference import BLOCK_HOPS, BlockBasis
 from mubeta._model.file import Model
-from mubeta._montage import name_key
 
 _FILLER_HZ = (4.0, 40.0)  # all that any method listens to
 # The filler cannot show imagery, and so dilutes it. Half of the residual's power gave the most hits

@@ -8,7 +8,7 @@ from typing import Self
 
 import numpy as np
 
-from mubeta._arrays import Floats
+from mubeta._base.arrays import Floats
 from mubeta._decoding.belief import MEMORY_S, Belief
 from mubeta._decoding.front_end import Hop
 from mubeta._decoding.trace import Trace

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mubeta._advice import advice, sentences
-from mubeta._console import printable
+from mubeta._base.advice import advice, sentences
+from mubeta._base.console import printable
 from mubeta._decoding.channel_monitor import ElectrodeFault
 from mubeta._decoding.electrode_advice import MEND_MAINS, MEND_MANY, REMEDIES, subject
 from mubeta._decoding.engine import Fault

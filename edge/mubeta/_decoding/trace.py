@@ -9,7 +9,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from mubeta._arrays import Floats, Ints
+from mubeta._base.arrays import Floats, Ints
 from mubeta._decoding.engines import open_engine
 from mubeta._decoding.front_end import FrontEnd, Hop
 from mubeta._decoding.silence import Tally

@@ -5,12 +5,12 @@ from statistics import NormalDist
 
 import numpy as np
 
-from mubeta._arrays import Floats
+from mubeta._base.arrays import Floats
+from mubeta._base.errors import InputError
 from mubeta._decoding.belief import Belief, softmax
 from mubeta._decoding.front_end import Hop
 from mubeta._decoding.prompts import CuedTrial
 from mubeta._decoding.responses import Reading, Responses
-from mubeta._errors import InputError
 from mubeta._model.class_responses import Response, states_of
 from mubeta._recordings.recording import REST
 

@@ -10,9 +10,9 @@ import shutil
 from collections.abc import Mapping
 from pathlib import Path
 
+from mubeta._base.errors import InputError
 from mubeta._decoding.c_code.bounds import Layout
 from mubeta._decoding.c_code.c_source import cmsis_header, decoder_files
-from mubeta._errors import InputError
 from mubeta._firmware.arduino_library import as_arduino_library
 from mubeta._firmware.footprint import Footprint
 from mubeta._firmware.selftest import selftest_vectors

@@ -6,13 +6,13 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from mubeta._arrays import Floats
+from mubeta._base.arrays import Floats
+from mubeta._base.headsets import UV_PER_COUNT
 from mubeta._decoding.c_code import c_text
 from mubeta._decoding.core import DecoderCore
 from mubeta._decoding.decision import Quality
 from mubeta._decoding.engine import CERTAIN, threshold_q15
 from mubeta._decoding.fixed_engine import FixedEngine
-from mubeta._headsets import UV_PER_COUNT
 from mubeta._model.card import ModelCard
 from mubeta._model.file import Model
 

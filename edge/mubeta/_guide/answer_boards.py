@@ -4,9 +4,9 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
+from mubeta._base.errors import InputError
+from mubeta._base.files import replacing
 from mubeta._decoding.question_rule import checked_options
-from mubeta._errors import InputError
-from mubeta._files import replacing
 from mubeta._guide.settings import rewrite
 from mubeta._outputs.gpio import LAST_PIN
 from mubeta._outputs.keys import read_chord

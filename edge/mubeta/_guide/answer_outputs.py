@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from contextlib import ExitStack
 from typing import Any
 
+from mubeta._base.errors import InputError
 from mubeta._decoding.decision import Decision
-from mubeta._errors import InputError
 from mubeta._guide.session import Session
 from mubeta._guide.settings import output_options
 from mubeta._outputs.fan_out import FanOut

@@ -6,17 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from mubeta._arrays import Floats
+from mubeta._base.arrays import Floats
+from mubeta._base.errors import InputError
 from mubeta._decoding.decision import Decision
-from mubeta._decoding.decoder import Decoder
 from mubeta._decoding.inputs import rows_for
-from mubeta._errors import InputError
 from mubeta._guide.folder import SavedModel
 from mubeta._guide.job import can_train
 from mubeta._guide.session import CuedStep
 from mubeta._guide.setting_up import MOVEMENTS
 from mubeta._live import protocol
 from mubeta._live.cued_run import CuedRun
+from mubeta._streaming.decoder import Decoder
 from mubeta._web.views import OfferView, StageWords, TrainingView
 
 TRIALS_A_RUN = 10  # of each class, which is the least that gives a verdict

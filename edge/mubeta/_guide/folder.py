@@ -11,8 +11,8 @@ from typing import Any, Self, TypeVar, get_args
 
 import numpy as np
 
-from mubeta._errors import InputError
-from mubeta._files import dated_name
+from mubeta._base.errors import InputError
+from mubeta._base.files import dated_name
 from mubeta._guide.journal import Attempt, Journal, ModelEvent
 from mubeta._guide.settings import SIMULATED_FILE_NAME, Settings
 from mubeta._model.card import ModelCard

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from mubeta._advice import for_page
-from mubeta._arrays import Floats
+from mubeta._base.advice import for_page
+from mubeta._base.arrays import Floats
+from mubeta._base.errors import InputError
 from mubeta._boards.board import SHORT_READ_S, Board
-from mubeta._errors import InputError
 from mubeta._guide.calibration import CalibrationStep
 from mubeta._guide.folder import SIMULATED_BOARD, Folder
 from mubeta._guide.practice import PracticeStep

@@ -14,7 +14,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import IO, Any, cast
 
-from mubeta._errors import InputError
+from mubeta._base.errors import InputError
 from mubeta._web.views import JobView
 
 

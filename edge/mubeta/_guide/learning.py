@@ -3,9 +3,9 @@
 import itertools
 from collections.abc import Sequence
 
+from mubeta._base.console import quoted
+from mubeta._base.errors import InputError
 from mubeta._boards.board import Board
-from mubeta._console import quoted
-from mubeta._errors import InputError
 from mubeta._guide.folder import Folder, SavedModel, SavedRun
 from mubeta._guide.job import Job, can_train
 from mubeta._guide.model_in_use import ModelInUse

@@ -2,9 +2,9 @@
 
 from dataclasses import replace
 
+from mubeta._base.errors import InputError
 from mubeta._boards.board import Board
 from mubeta._decoding.inputs import rows_for
-from mubeta._errors import InputError
 from mubeta._guide.folder import Folder, SavedModel
 from mubeta._guide.journal import ModelEvent
 from mubeta._scoring.score import stored_verdict

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from mubeta._advice import for_page
-from mubeta._arrays import Floats
+from mubeta._base.advice import for_page
+from mubeta._base.arrays import Floats
 from mubeta._guide.journal import Attempt
 from mubeta._guide.progress import ProgressStep, practice_totals
 from mubeta._guide.session import CuedStep, Session

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 
-from mubeta._console import table, wrapped
+from mubeta._base.console import table, wrapped
 from mubeta._guide.folder import Folder
 from mubeta._guide.journal import Attempt
 from mubeta._guide.session import Step

@@ -4,9 +4,9 @@ import time
 from collections.abc import Sequence
 from typing import Any
 
-from mubeta._arrays import Floats
+from mubeta._base.arrays import Floats
+from mubeta._base.errors import InputError
 from mubeta._decoding.question_rule import checked_options
-from mubeta._errors import InputError
 from mubeta._guide.answer_boards import YES_OR_NO, AnswerBoards, check_texts, plain_options
 from mubeta._guide.answer_outputs import AnswerOutputs
 from mubeta._guide.round_log import RoundLog

@@ -4,7 +4,7 @@ from collections import deque
 from collections.abc import Sequence
 from dataclasses import replace
 
-from mubeta._arrays import Floats
+from mubeta._base.arrays import Floats
 from mubeta._boards.board import Board
 from mubeta._decoding.prompts import Round
 from mubeta._guide.folder import Folder

@@ -4,10 +4,10 @@ import time
 from collections.abc import Sequence
 from typing import Any, ClassVar
 
-from mubeta._arrays import Floats
+from mubeta._base.arrays import Floats
+from mubeta._base.errors import InputError
 from mubeta._boards.board import Board
 from mubeta._decoding.core import DecoderCore
-from mubeta._errors import InputError
 from mubeta._guide.folder import Folder, SavedModel
 from mubeta._guide.learning import Learning
 from mubeta._guide.model_in_use import ModelInUse

@@ -3,18 +3,18 @@
 import time
 from typing import Any
 
-from mubeta._advice import for_page
-from mubeta._arrays import Floats
+from mubeta._base.advice import for_page
+from mubeta._base.arrays import Floats
+from mubeta._base.errors import InputError
+from mubeta._base.headsets import HEADSETS, USUAL_GAIN
+from mubeta._base.montage import PLACES, apply_montage, is_unnamed, position
 from mubeta._boards.board import Board
 from mubeta._boards.cyton import DaisyFittedError
 from mubeta._boards.opening import open_board
 from mubeta._boards.ports import CYTON_DONGLE, GANGLION_DONGLE, usb_ports
-from mubeta._errors import InputError
 from mubeta._guide.session import Session, Step
-from mubeta._headsets import HEADSETS, USUAL_GAIN
 from mubeta._live.checkup import Checkup
 from mubeta._live.protocol import instruction
-from mubeta._montage import PLACES, apply_montage, is_unnamed, position
 from mubeta._web.panels import ElectrodesPanel, Panel
 from mubeta._web.views import ConnectView, LearnView, WiringView
 

@@ -5,10 +5,10 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from mubeta._base.errors import InputError, did_you_mean
+from mubeta._base.files import keep_copy, replacing
+from mubeta._base.headsets import GAINS
 from mubeta._boards.opening import DRIVERS
-from mubeta._errors import InputError, did_you_mean
-from mubeta._files import keep_copy, replacing
-from mubeta._headsets import GAINS
 from mubeta._outputs.gpio import LAST_PIN
 from mubeta._outputs.kinds import OUTPUTS
 from mubeta._recordings.cues import tidy_label

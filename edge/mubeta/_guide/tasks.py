@@ -7,13 +7,13 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 
-from mubeta._advice import for_page
+from mubeta._base.advice import for_page
+from mubeta._base.imports import from_trainer
 from mubeta._decoding.core import DecoderCore
 from mubeta._decoding.inputs import in_models_order
 from mubeta._guide.folder import Folder
 from mubeta._guide.journal import ModelEvent
 from mubeta._guide.model_in_use import COMPARED
-from mubeta._imports import from_trainer
 from mubeta._model.file import Model, read_model
 from mubeta._recordings.reading import read_recording
 from mubeta._recordings.recording import Recording

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from typing import Any
 
-from mubeta._arrays import Floats
-from mubeta._errors import InputError
+from mubeta._base.arrays import Floats
+from mubeta._base.errors import InputError
 from mubeta._guide.job import Job
 from mubeta._guide.session import CuedStep
 from mubeta._live import protocol

@@ -6,11 +6,11 @@ from contextlib import suppress
 from copy import deepcopy
 from typing import Any
 
-from mubeta._advice import for_page
-from mubeta._arrays import Floats
+from mubeta._base.advice import for_page
+from mubeta._base.arrays import Floats
+from mubeta._base.errors import InputError
 from mubeta._boards.ports import usb_ports
 from mubeta._decoding.decision import Decision
-from mubeta._errors import InputError
 from mubeta._guide.session import Step
 from mubeta._guide.settings import output_options
 from mubeta._outputs.fan_out import FanOut

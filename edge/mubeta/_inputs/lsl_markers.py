@@ -6,9 +6,9 @@ import threading
 from collections.abc import Collection, Mapping
 from typing import Any
 
-from mubeta._console import printable
-from mubeta._errors import InputError
-from mubeta._imports import import_pylsl
+from mubeta._base.console import printable
+from mubeta._base.errors import InputError
+from mubeta._base.imports import import_pylsl
 from mubeta._inputs.messages import Inbox, Message, checked_cue
 from mubeta._recordings.cues import IDLE, class_names, tidy_label
 

@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
+from mubeta._base.errors import InputError, did_you_mean
 from mubeta._decoding.question_rule import (
     USUAL_ERROR_RATE,
     USUAL_MOST_ROUNDS,
@@ -15,7 +16,6 @@ from mubeta._decoding.question_rule import (
     checked_options,
 )
 from mubeta._decoding.trial_rule import TRIAL_RANGE_S
-from mubeta._errors import InputError, did_you_mean
 from mubeta._recordings.cues import tidy_label
 
 TYPES = ("cue", "ask", "pause", "resume", "baseline", "state")

@@ -16,9 +16,9 @@ import time
 from dataclasses import dataclass
 from typing import Any
 
-from mubeta._errors import InputError
+from mubeta._base.addresses import host_and_port
+from mubeta._base.errors import InputError
 from mubeta._inputs.messages import Inbox, Message, checked_request, parse_json
-from mubeta._outputs.output import host_and_port
 from mubeta._outputs.udp import datagram, resolve
 
 USUAL_PORT = 12346  # the one after that of --udp

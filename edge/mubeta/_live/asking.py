@@ -4,7 +4,7 @@ import time
 from collections.abc import Sequence
 from typing import Literal
 
-from mubeta._arrays import Floats
+from mubeta._base.arrays import Floats
 from mubeta._decoding.prompts import Question, Round
 from mubeta._decoding.question_rule import MOST_SPOILED_S, USUAL_ERROR_RATE, USUAL_MOST_ROUNDS
 from mubeta._live.decoding import Decoding

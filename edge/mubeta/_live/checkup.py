@@ -2,12 +2,13 @@
 
 import logging
 
-from mubeta._arrays import Floats
-from mubeta._console import printable
-from mubeta._errors import InputError
-from mubeta._live.electrodes import Electrode, ElectrodeWatch
+from mubeta._base.arrays import Floats
+from mubeta._base.console import printable
+from mubeta._base.errors import InputError
+from mubeta._live.electrodes import ElectrodeWatch
 from mubeta._live.loop import Listener
 from mubeta._live.screen import EnterKey, Screen
+from mubeta._recordings.electrode_quality import Electrode
 
 _log = logging.getLogger(__name__)
 

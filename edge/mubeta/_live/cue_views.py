@@ -3,8 +3,8 @@
 import logging
 import math
 
-from mubeta._arrays import Floats
-from mubeta._console import printable
+from mubeta._base.arrays import Floats
+from mubeta._base.console import printable
 from mubeta._live.cued_run import CuedRun
 from mubeta._live.electrodes import ElectrodeWatch
 from mubeta._live.loop import Listener

@@ -9,7 +9,7 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
-from mubeta._arrays import Floats
+from mubeta._base.arrays import Floats
 from mubeta._boards.board import Board
 from mubeta._live.loop import Listener
 from mubeta._live.protocol import Protocol, shuffled_cues

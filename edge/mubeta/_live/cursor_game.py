@@ -10,10 +10,10 @@ from pathlib import Path
 
 import numpy as np
 
-from mubeta._arrays import Floats
+from mubeta._base.arrays import Floats
+from mubeta._base.errors import InputError
 from mubeta._boards.board import Board
 from mubeta._decoding.decision import Decision
-from mubeta._errors import InputError
 from mubeta._live import protocol
 from mubeta._live.cued_run import CuedRun
 from mubeta._live.decoding import Decoding

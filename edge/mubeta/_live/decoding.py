@@ -2,15 +2,15 @@
 
 import logging
 
-from mubeta._arrays import Floats
+from mubeta._base.arrays import Floats
 from mubeta._boards.board import Board
 from mubeta._decoding.core import DecoderCore
 from mubeta._decoding.decision import Decision
-from mubeta._decoding.feed import Feed
 from mubeta._live.loop import Listener
 from mubeta._live.recorder import Recorder
 from mubeta._live.screen import EnterKey
 from mubeta._outputs.output import Output
+from mubeta._streaming.feed import Feed
 
 _log = logging.getLogger(__name__)
 

@@ -9,7 +9,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from types import FrameType
 
-from mubeta._arrays import Floats
+from mubeta._base.arrays import Floats
 from mubeta._boards.board import Board, HealthWarnings
 
 

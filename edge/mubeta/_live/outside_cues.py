@@ -5,8 +5,8 @@ import time
 from collections import Counter, deque
 from dataclasses import replace
 
+from mubeta._base.errors import InputError
 from mubeta._boards.board import Board
-from mubeta._errors import InputError
 from mubeta._inputs.messages import Message
 from mubeta._live.recorder import Recorder
 from mubeta._recordings.cues import SHORTEST_TRIAL_S

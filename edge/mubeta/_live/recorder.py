@@ -9,11 +9,11 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import TextIO
 
-from mubeta._arrays import Floats
+from mubeta._base.arrays import Floats
+from mubeta._base.errors import InputError
+from mubeta._base.files import check_new
 from mubeta._boards.board import Board
 from mubeta._decoding.decision import Decision, decision_json
-from mubeta._errors import InputError
-from mubeta._files import check_new
 from mubeta._recordings.bdf_writer import BdfWriter
 from mubeta._recordings.recording import Cue
 

@@ -6,12 +6,11 @@ from abc import abstractmethod
 from collections.abc import Callable, Collection
 from typing import Any
 
-from mubeta._arrays import Floats
+from mubeta._base.arrays import Floats
+from mubeta._base.errors import InputError
 from mubeta._boards.board import Board
-from mubeta._decoding.lateness import STALE_S
 from mubeta._decoding.prompts import CuedTrial, Question, Round
 from mubeta._decoding.question_rule import MOST_SPOILED_S
-from mubeta._errors import InputError
 from mubeta._inputs.messages import Inbox, Message
 from mubeta._live.decoding import Decoding
 from mubeta._live.loop import Listener
@@ -19,6 +18,7 @@ from mubeta._live.outside_cues import CueTrack, SampleClock
 from mubeta._live.recorder import Recorder
 from mubeta._outputs.fan_out import FanOut
 from mubeta._outputs.output import Event
+from mubeta._streaming.lateness import STALE_S
 
 _log = logging.getLogger(__name__)
 

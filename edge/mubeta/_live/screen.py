@@ -7,7 +7,7 @@ import threading
 from collections.abc import Sequence
 from contextlib import ExitStack, suppress
 
-from mubeta._console import is_terminal, understands_escape_codes
+from mubeta._base.console import is_terminal, understands_escape_codes
 
 
 def can_draw() -> bool:

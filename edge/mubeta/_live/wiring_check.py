@@ -4,7 +4,7 @@ import logging
 import threading
 from contextlib import suppress
 
-from mubeta._errors import InputError
+from mubeta._base.errors import InputError
 from mubeta._live.recorder import Recorder
 from mubeta._model.file import Model
 from mubeta._recordings.reading import read_recording

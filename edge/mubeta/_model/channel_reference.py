@@ -10,8 +10,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from mubeta._arrays import Floats
-from mubeta._headsets import MAINS_HZ
+from mubeta._base.arrays import Floats
+from mubeta._base.headsets import MAINS_HZ
 from mubeta._model.card import ModelCard
 
 BLOCK_HOPS = 5

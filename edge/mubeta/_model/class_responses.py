@@ -11,7 +11,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from mubeta._arrays import Floats
+from mubeta._base.arrays import Floats
 from mubeta._model.card import ModelCard
 from mubeta._recordings.recording import REST
 

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mubeta._arrays import Floats
+from mubeta._base.arrays import Floats
 
 PRODUCER = "mubeta"
 # Field numbers of onnx.proto: in a model, a graph, a node and a tensor.

@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from mubeta._errors import InputError
-from mubeta._files import check_writable, keep_copy, replacing
+from mubeta._base.errors import InputError
+from mubeta._base.files import check_writable, keep_copy, replacing
 from mubeta._model.card import ModelCard
 from mubeta._model.channel_reference import ChannelReference
 from mubeta._model.class_responses import Calibration, estimated_calibration

@@ -9,7 +9,7 @@ from typing import Any, Self, TypeAlias, get_args
 
 import numpy as np
 
-from mubeta._arrays import Floats, Ints
+from mubeta._base.arrays import Floats, Ints
 from mubeta._model.card import ModelCard
 
 VALUE_BITS = 16  # of log powers, and of all values between layers

@@ -9,8 +9,8 @@ from functools import partial
 from typing import TypeAlias
 
 from mubeta._decoding.decision import Decision
-from mubeta._decoding.lateness import STALE_S, disarmed
 from mubeta._outputs.output import Event, Output
+from mubeta._streaming.lateness import STALE_S, disarmed
 
 _log = logging.getLogger(__name__)
 

@@ -5,9 +5,9 @@ import importlib.util
 import threading
 from collections.abc import Sequence
 
+from mubeta._base.errors import InputError
+from mubeta._base.imports import missing_extra
 from mubeta._decoding.decision import Decision
-from mubeta._errors import InputError
-from mubeta._imports import missing_extra
 from mubeta._outputs.guard import Guard, GuardedOutput
 from mubeta._outputs.output import read_wiring
 

@@ -12,8 +12,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import IO, cast
 
+from mubeta._base.errors import InputError
 from mubeta._decoding.decision import Decision
-from mubeta._errors import InputError
 from mubeta._outputs.output import HoldLimit, Output
 
 _log = logging.getLogger(__name__)

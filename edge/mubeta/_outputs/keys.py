@@ -6,8 +6,8 @@ import logging
 import string
 from collections.abc import Sequence
 
-from mubeta._errors import InputError, did_you_mean
-from mubeta._imports import missing_extra
+from mubeta._base.errors import InputError, did_you_mean
+from mubeta._base.imports import missing_extra
 from mubeta._outputs.guard import Guard, GuardedOutput
 from mubeta._outputs.output import read_wiring
 

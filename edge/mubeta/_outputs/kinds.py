@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
 from typing import NamedTuple
 
-from mubeta._errors import InputError
+from mubeta._base.errors import InputError
 from mubeta._outputs import gpio, keys
 from mubeta._outputs.fan_out import FanOut
 from mubeta._outputs.lsl import LslOutput

@@ -6,8 +6,8 @@ import time
 from collections.abc import Sequence
 from typing import Any
 
+from mubeta._base.imports import import_pylsl
 from mubeta._decoding.decision import Decision
-from mubeta._imports import import_pylsl
 from mubeta._outputs.output import Event, Output
 from mubeta._recordings.recording import REST
 

@@ -7,11 +7,12 @@ import socket
 import threading
 from typing import Any
 
-from mubeta._advice import advice
+from mubeta._base.addresses import host_and_port
+from mubeta._base.advice import advice
+from mubeta._base.errors import InputError
+from mubeta._base.imports import import_extra
 from mubeta._decoding.decision import Decision, decision_json
-from mubeta._errors import InputError
-from mubeta._imports import import_extra
-from mubeta._outputs.output import Event, Output, host_and_port
+from mubeta._outputs.output import Event, Output
 
 _log = logging.getLogger(__name__)
 

@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
+from mubeta._base.imports import import_extra
 from mubeta._decoding.decision import Decision
-from mubeta._imports import import_extra
 from mubeta._outputs.output import Event, Output
 from mubeta._outputs.udp import DatagramSender
 from mubeta._recordings.recording import REST

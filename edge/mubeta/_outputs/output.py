@@ -3,13 +3,11 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from typing import Any, Literal, NamedTuple
-from urllib.parse import urlsplit
 
+from mubeta._base.errors import InputError, did_you_mean
 from mubeta._decoding.decision import Decision
-from mubeta._errors import InputError, did_you_mean
 from mubeta._recordings.recording import REST
 
-LOOPBACK = "127.0.0.1"
 LONGEST_HOLD_S = 10.0  # by default: as long as the longest trial that a model learns from
 
 
@@ -94,18 +92,3 @@ def read_wiring(text: str, classes: Sequence[str], *, option: str, example: str)
             raise InputError(f"{option} repeats a class in {entry!r}. Name each once.")
         wiring[label] = target
     return wiring
-
-
-def host_and_port(text: str, default_port: int) -> tuple[str, int]:
-    """Parse "HOST:PORT", "HOST", "PORT" or "". An IPv6 host goes in square brackets."""
-    try:
-        parts = urlsplit(f"//:{text}" if text.isdecimal() else f"//{text}")
-        host, port = parts.hostname or LOOPBACK, parts.port
-        host.encode("idna")
-        if port == 0 or parts.username or parts.path or parts.query or parts.fragment:
-            raise ValueError(text)
-    except ValueError as error:
-        raise InputError(
-            f"{text!r} is not an address. Write HOST:PORT, such as {LOOPBACK}:{default_port}."
-        ) from error
-    return host, port or default_port

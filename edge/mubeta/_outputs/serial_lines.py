@@ -9,11 +9,11 @@ import time
 
 import serial
 
-from mubeta._advice import advice
+from mubeta._base.advice import advice
+from mubeta._base.console import printable
+from mubeta._base.errors import InputError
 from mubeta._boards.ports import open_locked, port_path, usb_ports
-from mubeta._console import printable
 from mubeta._decoding.decision import Decision
-from mubeta._errors import InputError
 from mubeta._outputs.output import HoldLimit, Output
 
 _log = logging.getLogger(__name__)

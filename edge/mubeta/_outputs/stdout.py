@@ -10,7 +10,7 @@ import unicodedata
 from collections.abc import Sequence
 from io import RawIOBase
 
-from mubeta._console import printable, understands_escape_codes
+from mubeta._base.console import printable, understands_escape_codes
 from mubeta._decoding.decision import Decision, decision_json
 from mubeta._outputs.output import Event, Output
 

@@ -7,9 +7,9 @@ import os
 from collections.abc import Sequence
 from pathlib import Path
 
+from mubeta._base.errors import InputError
+from mubeta._base.files import keep_copy
 from mubeta._decoding.decision import Decision
-from mubeta._errors import InputError
-from mubeta._files import keep_copy
 from mubeta._outputs.output import Event, Output
 from mubeta._scoring.trials_csv import COLUMNS, ENCODING, as_text
 

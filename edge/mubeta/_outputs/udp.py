@@ -5,9 +5,10 @@ import logging
 import socket
 from typing import Any
 
+from mubeta._base.addresses import host_and_port
+from mubeta._base.errors import InputError
 from mubeta._decoding.decision import Decision, decision_json
-from mubeta._errors import InputError
-from mubeta._outputs.output import Event, Output, host_and_port
+from mubeta._outputs.output import Event, Output
 
 _log = logging.getLogger(__name__)
 

@@ -15,11 +15,11 @@ from typing import Self
 
 import numpy as np
 
-from mubeta._arrays import Floats, Ints
-from mubeta._console import printable
-from mubeta._errors import InputError
-from mubeta._files import check_new, replacing
-from mubeta._headsets import FULL_SCALE
+from mubeta._base.arrays import Floats, Ints
+from mubeta._base.console import printable
+from mubeta._base.errors import InputError
+from mubeta._base.files import check_new, replacing
+from mubeta._base.headsets import FULL_SCALE
 from mubeta._recordings.gaps import CUT_LABEL, LOST_LABEL, PADDING_LABEL, lost_columns, runs_of
 from mubeta._recordings.recording import Cue, Recording
 from mubeta._recordings.spilling import blocks_of

@@ -9,8 +9,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mubeta._arrays import Floats
-from mubeta._console import printable
+from mubeta._base.arrays import Floats
+from mubeta._base.console import printable
 
 _BAND_HZ = (5.0, 40.0)
 _SEGMENT_S = 2.0

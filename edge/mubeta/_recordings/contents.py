@@ -4,8 +4,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from mubeta._arrays import Floats, Ints
-from mubeta._headsets import HEADSETS
+from mubeta._base.arrays import Floats, Ints
+from mubeta._base.headsets import HEADSETS
 from mubeta._recordings.recording import DEFAULT_CUE_S
 
 # The channel count and rate of each board that `--board` can name for a file.

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mubeta._arrays import Floats
-from mubeta._errors import InputError
+from mubeta._base.arrays import Floats
+from mubeta._base.errors import InputError
 from mubeta._recordings import limits
 from mubeta._recordings.contents import Contents, Hints, Marker
 from mubeta._recordings.cues import IDLE, SHORTEST_TRIAL_S, tidy_label

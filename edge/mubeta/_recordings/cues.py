@@ -7,7 +7,7 @@ import unicodedata
 from collections import Counter
 from collections.abc import Collection, Mapping
 
-from mubeta._console import printable
+from mubeta._base.console import printable
 from mubeta._recordings.contents import Hints, Marker
 from mubeta._recordings.recording import REST, Cue, sounds_like_rest
 

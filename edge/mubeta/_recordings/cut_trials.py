@@ -7,7 +7,7 @@ from itertools import accumulate, pairwise
 
 import numpy as np
 
-from mubeta._arrays import Floats
+from mubeta._base.arrays import Floats
 from mubeta._recordings.gaps import lost_columns, runs_of
 from mubeta._recordings.recording import Cue, Recording
 

@@ -9,9 +9,9 @@ from typing import Self
 
 import numpy as np
 
-from mubeta._arrays import Floats, Ints
-from mubeta._console import printable
-from mubeta._errors import InputError
+from mubeta._base.arrays import Floats, Ints
+from mubeta._base.console import printable
+from mubeta._base.errors import InputError
 from mubeta._recordings import limits
 from mubeta._recordings.contents import Marker
 from mubeta._recordings.cues import IDLE

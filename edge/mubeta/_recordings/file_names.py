@@ -5,7 +5,7 @@ import os
 import re
 from pathlib import Path
 
-from mubeta._errors import InputError
+from mubeta._base.errors import InputError
 
 _ENDINGS = {
     *(".csv", ".tsv", ".txt", ".dat", ".gz", ".npy", ".npz", ".mat", ".edf", ".bdf", ".xdf"),

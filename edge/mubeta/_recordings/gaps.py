@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from mubeta._arrays import Floats, Ints
+from mubeta._base.arrays import Floats, Ints
 
 LOST_LABEL = "BAD_ACQ_SKIP"  # MNE's annotation for samples that were never acquired
 CUT_LABEL = "EDGE boundary"  # and for where two recordings were joined

@@ -5,9 +5,9 @@ from collections import Counter
 from collections.abc import Sequence
 from enum import Enum, auto
 
-from mubeta._console import printable
-from mubeta._errors import InputError, did_you_mean
-from mubeta._montage import name_key, position, tidy_name, unnamed
+from mubeta._base.console import printable
+from mubeta._base.errors import InputError, did_you_mean
+from mubeta._base.montage import name_key, position, tidy_name, unnamed
 
 
 class Role(Enum):

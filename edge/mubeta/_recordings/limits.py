@@ -1,6 +1,6 @@
 """How large a recording may be. Each limit is far above real use, and is checked before work."""
 
-from mubeta._errors import InputError
+from mubeta._base.errors import InputError
 
 MAX_FILE_BYTES = 16 * 2**30
 MAX_UNPACKED_BYTES = 2**30  # of gzip, and of text with a row for each channel

@@ -10,9 +10,9 @@ from pathlib import Path
 
 import numpy as np
 
-from mubeta._errors import InputError
-from mubeta._montage import match_channels
-from mubeta._progress import Progress
+from mubeta._base.errors import InputError
+from mubeta._base.montage import match_channels
+from mubeta._base.progress import Progress
 from mubeta._recordings import limits
 from mubeta._recordings.contents import BOARDS, Hints
 from mubeta._recordings.cut_trials import end_to_end

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from mubeta._arrays import Floats
+from mubeta._base.arrays import Floats
 
 REST = "rest"  # the class that is never a command
 # Begins the label of a round of a question, whose class follows from the decoder's own answer.

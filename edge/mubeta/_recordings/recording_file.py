@@ -16,10 +16,10 @@ from types import ModuleType
 
 import numpy as np
 
-from mubeta._arrays import Floats
-from mubeta._console import printable, quoted
-from mubeta._errors import InputError
-from mubeta._montage import apply_montage
+from mubeta._base.arrays import Floats
+from mubeta._base.console import printable, quoted
+from mubeta._base.errors import InputError
+from mubeta._base.montage import apply_montage
 from mubeta._recordings import limits
 from mubeta._recordings.contents import Contents, Hints, Marker
 from mubeta._recordings.cue_columns import looks_like_labels

@@ -8,7 +8,7 @@ from fractions import Fraction
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from mubeta._arrays import Floats
+from mubeta._base.arrays import Floats
 from mubeta._recordings.gaps import hold_over_lost, lost_columns
 from mubeta._recordings.recording import Recording
 from mubeta._recordings.spilling import blocks_of, gathered

@@ -12,8 +12,8 @@ from typing import Any, Protocol, TypeAlias, runtime_checkable
 
 import numpy as np
 
-from mubeta._errors import InputError
-from mubeta._montage import name_key
+from mubeta._base.errors import InputError
+from mubeta._base.montage import name_key
 from mubeta._recordings import limits
 from mubeta._recordings.contents import Hints
 from mubeta._recordings.cut_trials import as_one_run, block_warning

@@ -8,8 +8,8 @@ from typing import Any, Self, cast
 
 import numpy as np
 
-from mubeta._arrays import Floats
-from mubeta._errors import InputError
+from mubeta._base.arrays import Floats
+from mubeta._base.errors import InputError
 from mubeta._recordings.gaps import BLOCK_VALUES
 
 MOST_HELD_BYTES = 2**25  # 35 minutes of a Cyton; a recording that may spill does so beyond this

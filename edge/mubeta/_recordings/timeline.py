@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mubeta._arrays import Floats, Ints
+from mubeta._base.arrays import Floats, Ints
 from mubeta._recordings.contents import Contents
 from mubeta._recordings.cue_columns import CueColumn, add_cues_of
 from mubeta._recordings.gaps import lost_columns, spread_out

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mubeta._arrays import Floats
-from mubeta._errors import InputError
-from mubeta._headsets import (
+from mubeta._base.arrays import Floats
+from mubeta._base.errors import InputError
+from mubeta._base.headsets import (
     CYTON_RAILS_UV,
     FULL_SCALE,
     GAINS,

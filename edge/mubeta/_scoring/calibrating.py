@@ -7,7 +7,7 @@ from typing import Self
 
 import numpy as np
 
-from mubeta._arrays import Floats, Ints
+from mubeta._base.arrays import Floats, Ints
 from mubeta._decoding.question_rule import READING_S
 from mubeta._decoding.responses import Responses
 from mubeta._model.card import ModelCard

@@ -11,8 +11,8 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from mubeta._arrays import Floats, Ints
-from mubeta._headsets import MAINS_HZ
+from mubeta._base.arrays import Floats, Ints
+from mubeta._base.headsets import MAINS_HZ
 from mubeta._model.class_responses import REACTION_S
 from mubeta._recordings.gaps import first_known, hold_over_lost
 from mubeta._recordings.recording import Recording

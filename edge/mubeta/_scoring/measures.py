@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from mubeta._arrays import Ints
+from mubeta._base.arrays import Ints
 
 SIGNIFICANCE = 0.05
 _N_SHUFFLES = 19_999

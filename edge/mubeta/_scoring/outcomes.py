@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from mubeta._arrays import Floats, Ints
+from mubeta._base.arrays import Floats, Ints
 from mubeta._decoding.core import DecoderCore
 from mubeta._decoding.front_end import Hop
 from mubeta._decoding.prompter import RECOVERY_S

@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
-from mubeta._arrays import Floats
+from mubeta._base.arrays import Floats
 from mubeta._decoding.ballot import Ballot
 from mubeta._decoding.belief import MEMORY_S, Belief
 from mubeta._decoding.dealing import deal
@@ -22,8 +22,8 @@ from mubeta._model.class_responses import Calibration, Response, states_of
 from mubeta._model.file import Model
 from mubeta._recordings.recording import REST
 from mubeta._scoring.calibrating import TrialScores, calibrate
+from mubeta._scoring.figures import CuedFigures, QuestionFigures, Rehearsal
 from mubeta._scoring.outcomes import SLACK_S, DecodedRun
-from mubeta._scoring.uses import CuedFigures, QuestionFigures, Rehearsal
 
 _N_QUESTIONS = 100  # the share of right answers then has a standard error of 5% at most
 _ENOUGH_CUED_TRIALS = 300  # for a standard error of 3%; of many more, only some runs are tried

@@ -5,14 +5,14 @@ from dataclasses import dataclass, fields, replace
 from typing import Any, Self
 
 import numpy as np
-from numpy.typing import NDArray
 
-from mubeta._arrays import Floats, Ints
+from mubeta._base.arrays import Floats
+from mubeta._base.errors import InputError
 from mubeta._decoding.silence import Tally, failed_channels, repairs, signal_trouble
-from mubeta._errors import InputError
 from mubeta._model.card import ModelCard
 from mubeta._recordings.recording import REST, Recording
 from mubeta._scoring import measures
+from mubeta._scoring.figures import Figures, Rehearsal
 from mubeta._scoring.outcomes import (
     EARLIEST_COMMAND_S,
     NO_COMMAND,
@@ -22,7 +22,7 @@ from mubeta._scoring.outcomes import (
     trial_outcomes,
 )
 from mubeta._scoring.score_text import describe_score, describe_uses
-from mubeta._scoring.uses import Rehearsal, uses_as_json
+from mubeta._scoring.uses import uses_as_json
 from mubeta._scoring.verdict import Grade, Verdict, verdict
 
 _LEAST_IDLE_S = 10.0  # a rate from less than this would only mislead
@@ -30,7 +30,7 @@ _CURVE_STEP_S = 0.25
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Score:
+class Score(Figures):
     """How a decoder did. Shares run from 0 to 1, and None means there was nothing to measure.
 
     `evaluate`, `tune` and the trainer give one. Printed, it is what `mubeta evaluate` prints.
@@ -85,34 +85,6 @@ class Score:
     True
     """
 
-    classes: tuple[str, ...]
-    trials: int
-    trials_left_out: int
-    accuracy: float
-    balanced_accuracy: float
-    kappa: float
-    chance_level: float
-    p_value: float
-    above_chance: bool
-    confusion: Ints
-    bits_per_trial: float
-    bits_per_minute: float
-    times_from_cue_s: Floats
-    accuracy_by_time: Floats
-    hit_rate: float | None
-    wrong_command_rate: float | None
-    command_delay_s: float | None
-    false_commands_per_minute: float | None
-    idle_s: float
-    correct: NDArray[np.bool_]
-    doubts: tuple[str, ...] = ()
-    signal_trouble: tuple[str, ...] = ()
-    caveats: tuple[str, ...] = ()
-    bad_channels: tuple[str, ...] = ()
-    repairs: tuple[str, ...] = ()
-    wiring: tuple[str, ...] = ()
-    _rehearsal: Rehearsal | None = None
-
     @property
     def grade(self) -> Grade:
         """What a person will get from the switch: "good", "fair", "doubtful" or "unusable"."""
@@ -129,7 +101,7 @@ class Score:
 
         A use that was not measured is None.
         """
-        return uses_as_json(self, self._rehearsal or Rehearsal())
+        return uses_as_json(self)
 
     def __str__(self) -> str:
         return describe_score(self)

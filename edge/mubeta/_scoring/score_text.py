@@ -1,14 +1,11 @@
 """A score as the terminal shows it: the verdicts, the measures and the tables."""
 
 import math
-from typing import TYPE_CHECKING
 
-from mubeta._console import hanging, printable, table, wrapped
+from mubeta._base.console import hanging, printable, table, wrapped
+from mubeta._scoring.figures import Figures
 from mubeta._scoring.uses import best_verdict, uses_of
 from mubeta._scoring.verdict import Verdict, verdict
-
-if TYPE_CHECKING:
-    from mubeta._scoring.score import Score
 
 _TIMES_SHOWN = 8
 _LEAST_FALSE_RANGE = 2.0
@@ -18,7 +15,7 @@ def describe_verdict(judgement: Verdict) -> str:
     return wrapped(f"{judgement.grade.upper()}. {judgement.headline}", judgement.advice)
 
 
-def describe_uses(score: "Score") -> str:
+def describe_uses(score: Figures) -> str:
     """Lead with the verdict for the best use, and then say what to expect of each use."""
     best, switch, uses = best_verdict(score), verdict(score), uses_of(score)
     lines = [hanging(f"{use.title:<13}{use.grade or '-':<10}", use.expectation) for use in uses]
@@ -28,7 +25,7 @@ def describe_uses(score: "Score") -> str:
     return "\n\n".join(paragraphs)
 
 
-def describe_score(score: "Score") -> str:
+def describe_score(score: Figures) -> str:
     """Lay out the verdict, the measures, the confusion matrix and the course of a trial."""
     paragraphs = [
         describe_uses(score),
@@ -40,7 +37,7 @@ def describe_score(score: "Score") -> str:
     return "\n\n".join(filter(None, paragraphs))
 
 
-def false_range(score: "Score") -> str:
+def false_range(score: Figures) -> str:
     """Say what to expect elsewhere: minutes of rest hold few false commands, and rest varies."""
     if score.false_commands_per_minute is None:
         return "Its rate of false commands is unknown, and may be high."
@@ -51,8 +48,8 @@ def false_range(score: "Score") -> str:
     return f"On a new recording, expect from 0 to {most} false commands a minute of rest."
 
 
-def describe_tuning(before: "Score", after: "Score", *, helped: bool) -> str:
-    def column(score: "Score") -> list[str]:
+def describe_tuning(before: Figures, after: Figures, *, helped: bool) -> str:
+    def column(score: Figures) -> list[str]:
         shares = (score.hit_rate, score.wrong_command_rate, score.balanced_accuracy)
         hits, wrong, labels = ("-" if share is None else f"{share:.0%}" for share in shares)
         false_rate = score.false_commands_per_minute
@@ -79,7 +76,7 @@ def p_text(p_value: float) -> str:
     return "p < 0.001" if p_value < 0.001 else f"p = {p_value:.3f}"
 
 
-def _measures(score: "Score") -> dict[str, str]:
+def _measures(score: Figures) -> dict[str, str]:
     left_out = f" ({score.trials_left_out} more left out for lack of signal)"
     return {
         "Trials": f"{score.trials}{left_out if score.trials_left_out else ''}",
@@ -97,7 +94,7 @@ def _measures(score: "Score") -> dict[str, str]:
     }
 
 
-def _commands(score: "Score") -> str:
+def _commands(score: Figures) -> str:
     if score.hit_rate is None:
         return "not measured: no trial could give one"
     hits = f"right in {score.hit_rate:.0%} of imagery trials"
@@ -106,13 +103,13 @@ def _commands(score: "Score") -> str:
     return f"{hits}; wrong in {score.wrong_command_rate:.0%}"
 
 
-def _confusion(score: "Score") -> str:
+def _confusion(score: Figures) -> str:
     names = [printable(name) for name in score.classes]
     rows = [[name, *map(str, row)] for name, row in zip(names, score.confusion, strict=True)]
     return table([["Cued \\ decoded", *names], *rows])
 
 
-def _course(score: "Score") -> str:
+def _course(score: Figures) -> str:
     if not len(score.times_from_cue_s):
         return ""
     step = -(-len(score.times_from_cue_s) // _TIMES_SHOWN)

@@ -6,14 +6,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from mubeta._advice import advice
-from mubeta._arrays import Floats
-from mubeta._console import printable, quoted
+from mubeta._base.advice import advice
+from mubeta._base.arrays import Floats
+from mubeta._base.console import printable, quoted
+from mubeta._base.montage import is_unnamed, match_channels, position
 from mubeta._decoding.core import DecoderCore
 from mubeta._decoding.inputs import in_models_order
 from mubeta._model.card import ModelCard
 from mubeta._model.file import Model
-from mubeta._montage import is_unnamed, match_channels, position
 from mubeta._recordings.recording import Recording
 from mubeta._scoring.outcomes import TrialOutcome, decode_run, leading_rest_s, trial_outcomes
 from mubeta._scoring.score import Score

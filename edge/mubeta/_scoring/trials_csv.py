@@ -5,8 +5,8 @@ import logging
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-from mubeta._errors import InputError
-from mubeta._files import check_writable, keep_copy, replacing
+from mubeta._base.errors import InputError
+from mubeta._base.files import check_writable, keep_copy, replacing
 from mubeta._model.card import ModelCard
 from mubeta._scoring.outcomes import NO_COMMAND, DecodedRun, trial_outcomes
 

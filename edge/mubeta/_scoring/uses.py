@@ -1,57 +1,17 @@
 """What a model is good for: a grade as a switch, for cued trials and for questions."""
 
 from dataclasses import asdict, dataclass, replace
-from typing import TYPE_CHECKING, Any, Self, get_args
+from typing import Any, get_args
 
-from mubeta._advice import advice, sentences
+from mubeta._base.advice import advice, sentences
 from mubeta._decoding.trial_rule import FALSE_RATE
+from mubeta._scoring.figures import CuedFigures, Figures, QuestionFigures, Rehearsal
 from mubeta._scoring.verdict import ENOUGH_TRIALS_A_CLASS, Grade, Verdict, doubtful, verdict
-
-if TYPE_CHECKING:
-    from mubeta._scoring.score import Score
 
 # For each grade, the least share of successes, and the most mistakes for each success.
 _QUESTION_LIMITS: dict[Grade, tuple[float, float]] = {"good": (0.9, 1 / 30), "fair": (0.6, 1 / 10)}
 _CUED_LIMITS: dict[Grade, tuple[float, float]] = {"good": (0.75, 1 / 5), "fair": (0.5, 1 / 3)}
 _NOT_JUDGED = "not measured: evaluate the model on trials of every class"
-
-
-@dataclass(frozen=True)
-class CuedFigures:
-    """The shares of attempts, and of trials with no attempt, that gave the cued command."""
-
-    hit_rate: float
-    false_rate: float | None
-    delay_s: float | None
-
-
-@dataclass(frozen=True)
-class QuestionFigures:
-    """The shares of yes-or-no questions answered right and wrong, and the mean time of one."""
-
-    right_rate: float
-    wrong_rate: float
-    duration_s: float
-
-
-@dataclass(frozen=True)
-class Rehearsal:
-    """The figures of the two uses that have cues. None means that the trials could not tell."""
-
-    cued: CuedFigures | None = None
-    questions: QuestionFigures | None = None
-
-    @classmethod
-    def from_uses(cls, uses: dict[str, Any]) -> Self:
-        """Take the figures back out of the JSON object `uses`. The grades follow from them."""
-        cued, questions = (
-            {k: v for k, v in (uses[name] or {}).items() if k != "grade"}
-            for name in ("cued", "questions")
-        )
-        return cls(
-            CuedFigures(**cued) if cued else None,
-            QuestionFigures(**questions) if questions else None,
-        )
 
 
 @dataclass(frozen=True)
@@ -68,16 +28,16 @@ class Use:
         return {"grade": self.grade} | self.figures if self.figures else None
 
 
-def uses_of(score: "Score") -> list[Use]:
+def uses_of(score: Figures) -> list[Use]:
     """Return the three uses, the best first. Among equals, the switch comes first."""
-    return _graded(score, Rehearsal.from_uses(score.uses))
+    return _graded(score, score._rehearsal or Rehearsal())
 
 
-def uses_as_json(score: "Score", rehearsal: Rehearsal) -> dict[str, dict[str, Any] | None]:
-    return {use.name: use.summary() for use in _graded(score, rehearsal)}
+def uses_as_json(score: Figures) -> dict[str, dict[str, Any] | None]:
+    return {use.name: use.summary() for use in uses_of(score)}
 
 
-def best_verdict(score: "Score") -> Verdict:
+def best_verdict(score: Figures) -> Verdict:
     """Return the verdict for the use that the model is best at."""
     best = uses_of(score)[0]
     if best.name == "switch" or best.grade is None or score.wiring:
@@ -92,23 +52,25 @@ def best_verdict(score: "Score") -> Verdict:
     return replace(found, advice=sentences(*score.caveats, found.advice))
 
 
-def _graded(score: "Score", rehearsal: Rehearsal) -> list[Use]:
+def _graded(score: Figures, rehearsal: Rehearsal) -> list[Use]:
     grades = (*get_args(Grade), None)
     uses = _switch(score), _questions(score, rehearsal.questions), _cued(score, rehearsal.cued)
     return sorted(uses, key=lambda use: grades.index(use.grade))
 
 
-def _switch(score: "Score") -> Use:
+def _switch(score: Figures) -> Use:
     names = "hit_rate", "wrong_command_rate", "command_delay_s", "false_commands_per_minute"
     expectation = "no trial could give a command"
     if score.hit_rate is not None:
         expectation = _detections(score.hit_rate, score.command_delay_s)
     if score.false_commands_per_minute is not None:
         expectation += f"; {score.false_commands_per_minute:.1f} false commands a minute"
-    return Use("switch", "Switch", score.grade, {n: getattr(score, n) for n in names}, expectation)
+    return Use(
+        "switch", "Switch", verdict(score).grade, {n: getattr(score, n) for n in names}, expectation
+    )
 
 
-def _questions(score: "Score", figures: QuestionFigures | None) -> Use:
+def _questions(score: Figures, figures: QuestionFigures | None) -> Use:
     if not figures:
         return Use("questions", "Questions")
     return Use(
@@ -121,7 +83,7 @@ def _questions(score: "Score", figures: QuestionFigures | None) -> Use:
     )
 
 
-def _cued(score: "Score", figures: CuedFigures | None) -> Use:
+def _cued(score: Figures, figures: CuedFigures | None) -> Use:
     if not figures or score.confusion.any(axis=1).sum() < 2:
         return Use("cued", "Cued trials")
     false_rate, expectation = figures.false_rate, _detections(figures.hit_rate, figures.delay_s)
@@ -137,7 +99,7 @@ def _detections(hit_rate: float, delay_s: float | None) -> str:
 
 
 def _grade(
-    score: "Score", successes: float, mistakes: float, limits: dict[Grade, tuple[float, float]]
+    score: Figures, successes: float, mistakes: float, limits: dict[Grade, tuple[float, float]]
 ) -> Grade:
     if doubtful(score):
         return "doubtful"

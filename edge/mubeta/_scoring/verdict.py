@@ -3,19 +3,16 @@
 import itertools
 import math
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Literal, TypeAlias
+from typing import Literal, TypeAlias
 
 import numpy as np
 
-from mubeta._advice import advice, sentences
-from mubeta._console import printable
+from mubeta._base.advice import advice, sentences
+from mubeta._base.console import printable
 from mubeta._recordings.recording import REST
 from mubeta._scoring import measures
+from mubeta._scoring.figures import Figures
 from mubeta._scoring.measures import SIGNIFICANCE
-
-if TYPE_CHECKING:
-    from mubeta._scoring.score import Score
-
 
 Grade: TypeAlias = Literal["good", "fair", "doubtful", "unusable"]
 
@@ -49,12 +46,12 @@ class Verdict(Remark):
         return {"grade": self.grade, "verdict": {"headline": self.headline, "advice": self.advice}}
 
 
-def verdict(score: "Score") -> Verdict:
+def verdict(score: Figures) -> Verdict:
     found = _judged(score)
     return replace(found, advice=sentences(*score.caveats, found.advice))
 
 
-def doubtful(score: "Score") -> Verdict | None:
+def doubtful(score: Figures) -> Verdict | None:
     """Return the verdict on a model whose score may not come from the brain, if this is one."""
     if not (score.doubts and score.above_chance):
         return None
@@ -66,7 +63,7 @@ def doubtful(score: "Score") -> Verdict | None:
     )
 
 
-def _judged(score: "Score") -> Verdict:
+def _judged(score: Figures) -> Verdict:
     trials_a_class = score.confusion.sum(axis=1)
     trials_a_class = trials_a_class[trials_a_class > 0]
     hit_rate, false_rate = score.hit_rate or 0.0, score.false_commands_per_minute or 0.0
@@ -139,7 +136,7 @@ def _judged(score: "Score") -> Verdict:
     )
 
 
-def _pair_at_chance(score: "Score") -> tuple[str, str] | None:
+def _pair_at_chance(score: Figures) -> tuple[str, str] | None:
     """Find two commands that the labels do not tell apart, unless the commands clearly do."""
     cued = [k for k, name in enumerate(score.classes) if name != REST and score.confusion[k].any()]
     n_imagery = score.confusion[cued].sum()
@@ -157,7 +154,7 @@ def _pair_at_chance(score: "Score") -> tuple[str, str] | None:
     return None
 
 
-def _fewer_commands(score: "Score") -> str:
+def _fewer_commands(score: Figures) -> str:
     """Suggest the movement that stands out best from rest as a single switch, if one would work."""
     commands = [k for k, name in enumerate(score.classes) if name != REST]
     if len(commands) < 2:

@@ -6,7 +6,7 @@ from dataclasses import asdict, replace
 
 import numpy as np
 
-from mubeta._arrays import Floats
+from mubeta._base.arrays import Floats
 from mubeta._model import file
 from mubeta._model.envelope import constant, operands, rewritten
 from mubeta._model.file import Model, compact_json, parse_model, refusing_nonsense

@@ -10,7 +10,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from mubeta._arrays import Floats, Ints
+from mubeta._base.arrays import Floats, Ints
 from mubeta._decoding.old_triggers import trigger_for
 from mubeta._decoding.trace import Trace
 from mubeta._model.card import ModelCard

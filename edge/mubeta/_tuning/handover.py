@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from mubeta._arrays import Floats
+from mubeta._base.arrays import Floats
 from mubeta._decoding.day_state import DayState, RestLevels, SignalState
 from mubeta._decoding.levels import band_means
 from mubeta._model.file import Model, refusing_nonsense

@@ -10,18 +10,18 @@ from pathlib import Path
 
 import numpy as np
 
-from mubeta._advice import advice, sentences
-from mubeta._arrays import Floats, Ints
+from mubeta._base.advice import advice, sentences
+from mubeta._base.arrays import Floats, Ints
+from mubeta._base.errors import InputError
+from mubeta._base.progress import Progress
 from mubeta._decoding.core import DecoderCore
 from mubeta._decoding.engines import usual_engine
 from mubeta._decoding.inputs import in_models_order
 from mubeta._decoding.silence import Tally, signal_trouble
 from mubeta._decoding.trace import trace
-from mubeta._errors import InputError
 from mubeta._model.card import LEAST_TRIALS_TO_TUNE
 from mubeta._model.file import Model, read_model, write_model
 from mubeta._model.tables import NoIntegerFormError
-from mubeta._progress import Progress
 from mubeta._recordings.contents import Hints
 from mubeta._recordings.recording import REST, Cue, Recording
 from mubeta._recordings.runs import NamedRuns, Source, fingerprint, listed_sources, load_for_model

@@ -11,10 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from mubeta._advice import for_page
-from mubeta._arrays import Floats
+from mubeta._base.advice import for_page
+from mubeta._base.arrays import Floats
+from mubeta._base.errors import InputError
 from mubeta._boards.board import Board
-from mubeta._errors import InputError
 from mubeta._live.cursor_game import Practice
 from mubeta._live.decoding import Decoding
 from mubeta._live.electrodes import ElectrodeWatch

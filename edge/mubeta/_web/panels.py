@@ -6,7 +6,8 @@ from collections import deque
 from pathlib import Path
 from typing import Any, ClassVar
 
-from mubeta._advice import for_page
+from mubeta._base.advice import for_page
+from mubeta._base.montage import position
 from mubeta._boards.board import Board
 from mubeta._boards.simulated import SimulatedBoard
 from mubeta._decoding.decision import Decision
@@ -16,7 +17,6 @@ from mubeta._live.cursor_game import TARGET_RADIUS, Practice
 from mubeta._live.decoding import Decoding
 from mubeta._live.electrodes import ElectrodeWatch
 from mubeta._model.card import ModelCard
-from mubeta._montage import position
 from mubeta._outputs.fan_out import FanOut
 from mubeta._scoring.score import stored_score, stored_verdict
 from mubeta._scoring.verdict import ENOUGH_TRIALS_A_CLASS, Verdict

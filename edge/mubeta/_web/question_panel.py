@@ -3,7 +3,7 @@
 import itertools
 from typing import Any
 
-from mubeta._advice import for_page
+from mubeta._base.advice import for_page
 from mubeta._decoding.question_rule import READING_S
 from mubeta._live import protocol
 from mubeta._live.asking import Asking

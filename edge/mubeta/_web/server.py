@@ -17,7 +17,7 @@ from pathlib import Path
 from socketserver import ThreadingTCPServer
 from urllib.parse import parse_qs, urlsplit
 
-from mubeta._errors import InputError
+from mubeta._base.errors import InputError
 from mubeta._web.requests import Request, checked_request
 
 LOCAL_HOSTS = ("127.0.0.1", "::1", "localhost")  # on any other, the link needs a token

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.signal import butter, cheby2, ellip, sosfilt
 
-from mubeta._for_trainer import Floats
+from mubeta._base.arrays import Floats
 
 N_SECTIONS = 5
 STOP_DB = 60.0  # mains can be a thousand times the beta rhythm

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.linalg import block_diag
 from scipy.special import log_softmax
 
-from mubeta._for_trainer import Floats, Ints
+from mubeta._base.arrays import Floats, Ints
 
 # Features are logs of power, so a spread this small is no signal. Dividing by less would carry
 # the fixed engine's rounding into the scores.

@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 from scipy.signal import lfilter
 from scipy.special import softmax
 
-from mubeta._for_trainer import FORMATS, Floats
+from mubeta._base.arrays import Floats
+from mubeta._model.tables import FORMATS
 from mubeta_trainer._chain.filters import Band, filter_causally, hop_sums
 from mubeta_trainer._chain.layers import Layer
 

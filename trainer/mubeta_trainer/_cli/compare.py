@@ -7,7 +7,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from mubeta import InputError, Recording
-from mubeta._for_trainer import add_recording_arguments, check_report, options, printable
+from mubeta._base.console import printable
+from mubeta._base.files import check_report
+from mubeta._cli import options
+from mubeta._cli.recording_options import add_recording_arguments
 from mubeta_trainer._cli.training_options import (
     add_training_arguments,
     load_recordings,

@@ -7,14 +7,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from mubeta import InputError
-from mubeta._for_trainer import (
-    FALSE_PER_MINUTE_RANGE,
-    add_recording_arguments,
-    check_model_path,
-    check_report,
-    check_trials_csv,
-    options,
-)
+from mubeta._base.files import check_report
+from mubeta._cli import options
+from mubeta._cli.recording_options import add_recording_arguments
+from mubeta._model.card import FALSE_PER_MINUTE_RANGE
+from mubeta._model.file import check_model_path
+from mubeta._scoring.trials_csv import check_trials_csv
 from mubeta_trainer._cli.training_options import (
     add_training_arguments,
     load_recordings,

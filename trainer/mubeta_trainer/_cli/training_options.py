@@ -8,18 +8,13 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from mubeta import Recording
-from mubeta._for_trainer import (
-    REST,
-    WINDOW_RANGE_S,
-    hints_from,
-    import_extra,
-    import_onnxruntime,
-    load_runs,
-    options,
-    quoted,
-    refuse_repeats,
-    sounds_like_rest,
-)
+from mubeta._base.console import quoted
+from mubeta._base.imports import import_extra, import_onnxruntime
+from mubeta._cli import options
+from mubeta._cli.recording_options import hints_from
+from mubeta._model.card import WINDOW_RANGE_S
+from mubeta._recordings.recording import REST, sounds_like_rest
+from mubeta._recordings.runs import load_runs, refuse_repeats
 
 _log = logging.getLogger(__name__)
 

@@ -11,7 +11,9 @@ from typing import Any, TypeVar
 from joblib import Parallel, delayed, parallel_config
 
 from mubeta import InputError, Score
-from mubeta._for_trainer import Progress, host_and_port, import_extra, intercepted
+from mubeta._base.addresses import host_and_port
+from mubeta._base.imports import import_extra, intercepted
+from mubeta._base.progress import Progress
 from mubeta_trainer._comparison.people import Person
 from mubeta_trainer._methods import method_name
 from mubeta_trainer._methods.method import Method

@@ -9,7 +9,8 @@ from pathlib import Path
 import numpy as np
 
 from mubeta import InputError
-from mubeta._for_trainer import Ints, out_of_band_doubts
+from mubeta._base.arrays import Ints
+from mubeta._scoring.doubts import out_of_band_doubts
 from mubeta_trainer._training.dataset import Dataset
 from mubeta_trainer._training.folds import split
 

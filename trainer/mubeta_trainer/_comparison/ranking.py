@@ -7,7 +7,11 @@ from typing import Any
 import numpy as np
 
 from mubeta import InputError, Score
-from mubeta._for_trainer import SIGNIFICANCE, Floats, Remark, p_text, table, wrapped
+from mubeta._base.arrays import Floats
+from mubeta._base.console import table, wrapped
+from mubeta._scoring.measures import SIGNIFICANCE
+from mubeta._scoring.score_text import p_text
+from mubeta._scoring.verdict import Remark
 from mubeta_trainer._comparison.people import Person
 
 _MEASURES = ("balanced_accuracy", "kappa", "hit_rate", "false_commands_per_minute")

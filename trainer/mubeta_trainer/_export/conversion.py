@@ -12,7 +12,8 @@ from scipy.special import softmax
 from sklearn.pipeline import make_pipeline
 
 from mubeta import InputError
-from mubeta._for_trainer import Floats, import_extra, import_onnxruntime
+from mubeta._base.arrays import Floats
+from mubeta._base.imports import import_extra, import_onnxruntime
 from mubeta_trainer._chain.layers import Scikit
 from mubeta_trainer._export.graph_builder import ML_OPSET, OPSET
 from mubeta_trainer._learning import scikit

@@ -4,15 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mubeta._for_trainer import (
-    Calibration,
-    ChannelReference,
-    Floats,
-    ModelCard,
-    Rules,
-    TrainingNotes,
-    band_means,
-)
+from mubeta._base.arrays import Floats
+from mubeta._decoding.levels import band_means
+from mubeta._model.card import ModelCard
+from mubeta._model.channel_reference import ChannelReference
+from mubeta._model.class_responses import Calibration
+from mubeta._model.rules import Rules
+from mubeta._tuning.gate import TrainingNotes
 from mubeta_trainer._chain.layers import Affine
 from mubeta_trainer._chain.signal_chain import SignalChain
 

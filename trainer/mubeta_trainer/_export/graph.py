@@ -5,14 +5,10 @@ import math
 import numpy as np
 from scipy.signal import sosfilt
 
-from mubeta._for_trainer import (
-    FORMATS,
-    POWER_WEIGHTS_NAME,
-    SPATIAL_NAME,
-    UV_PER_COUNT,
-    VALUE_BITS,
-    Floats,
-)
+from mubeta._base.arrays import Floats
+from mubeta._base.headsets import UV_PER_COUNT
+from mubeta._model.file import POWER_WEIGHTS_NAME, SPATIAL_NAME
+from mubeta._model.tables import FORMATS, VALUE_BITS
 from mubeta_trainer._chain.layers import Affine, linear
 from mubeta_trainer._chain.signal_chain import LARGEST_ENTRY, SignalChain
 from mubeta_trainer._export.float_model import FloatModel, sections_for_steps, swing_weights

@@ -10,17 +10,11 @@ from typing import Any
 import numpy as np
 from scipy.signal import sosfilt, unit_impulse
 
-from mubeta._for_trainer import (
-    EXP_BITS,
-    FORMATS,
-    UV_PER_COUNT,
-    VALUE_BITS,
-    Floats,
-    Ints,
-    NoIntegerFormError,
-    rounded,
-    tables,
-)
+from mubeta._base.arrays import Floats, Ints
+from mubeta._base.headsets import UV_PER_COUNT
+from mubeta._decoding.fixed_point import EXP_BITS
+from mubeta._model import tables
+from mubeta._model.tables import FORMATS, VALUE_BITS, NoIntegerFormError, rounded
 from mubeta_trainer._chain import layers
 from mubeta_trainer._export.float_model import FloatModel, sections_for_steps, swing_weights
 from mubeta_trainer._learning.scikit import name_of

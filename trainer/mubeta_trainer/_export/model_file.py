@@ -8,15 +8,12 @@ import numpy as np
 import onnx
 
 from mubeta import InputError, __version__
-from mubeta._for_trainer import (
-    PRODUCER,
-    DecoderCore,
-    Floats,
-    Model,
-    NoIntegerFormError,
-    advice,
-    new_model,
-)
+from mubeta._base.advice import advice
+from mubeta._base.arrays import Floats
+from mubeta._decoding.core import DecoderCore
+from mubeta._model.envelope import PRODUCER
+from mubeta._model.file import Model, new_model
+from mubeta._model.tables import NoIntegerFormError
 from mubeta_trainer._chain.signal_chain import SignalChain
 from mubeta_trainer._export.float_model import FloatModel
 from mubeta_trainer._export.graph import build_graph

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mubeta._for_trainer import Floats, Ints
+from mubeta._base.arrays import Floats, Ints
 
 
 def count_classes(labels: Ints) -> int:

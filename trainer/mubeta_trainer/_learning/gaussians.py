@@ -6,7 +6,7 @@ from itertools import combinations
 import numpy as np
 from scipy.linalg import eigh
 
-from mubeta._for_trainer import Floats, Ints
+from mubeta._base.arrays import Floats, Ints
 from mubeta_trainer._chain.layers import LEAST_SPREAD, Affine, Square
 from mubeta_trainer._learning.classes import class_means
 

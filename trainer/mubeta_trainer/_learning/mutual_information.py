@@ -10,7 +10,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 from scipy.special import entr, softmax
 
-from mubeta._for_trainer import Floats, Ints
+from mubeta._base.arrays import Floats, Ints
 from mubeta_trainer._chain.layers import LEAST_SPREAD, standardiser
 from mubeta_trainer._learning.classes import (
     as_points,

@@ -10,7 +10,7 @@ from scipy.special import logit, softmax
 from sklearn.base import clone
 
 from mubeta import InputError
-from mubeta._for_trainer import Floats, Ints
+from mubeta._base.arrays import Floats, Ints
 from mubeta_trainer._chain.layers import (
     Affine,
     Layer,

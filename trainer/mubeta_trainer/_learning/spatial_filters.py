@@ -5,7 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from mubeta import InputError
-from mubeta._for_trainer import Floats, Ints, position
+from mubeta._base.arrays import Floats, Ints
+from mubeta._base.montage import position
 from mubeta_trainer._learning.classes import against_rest, class_means
 
 # A direction with less than this share of the strongest one's power holds only rounding error.

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mubeta._for_trainer import Floats, Ints
+from mubeta._base.arrays import Floats, Ints
 from mubeta_trainer._chain.filters import Band, butterworth
 from mubeta_trainer._chain.layers import Affine, fused, linear
 from mubeta_trainer._chain.signal_chain import Recentring, SignalChain

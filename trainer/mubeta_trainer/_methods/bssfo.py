@@ -16,7 +16,7 @@ from scipy.spatial.distance import cdist
 from scipy.special import ndtri, softmax
 from scipy.stats.qmc import Halton
 
-from mubeta._for_trainer import Floats, Ints
+from mubeta._base.arrays import Floats, Ints
 from mubeta_trainer._chain.filters import N_SECTIONS, butterworth
 from mubeta_trainer._chain.layers import weighted_sums
 from mubeta_trainer._chain.signal_chain import SignalChain

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from mubeta._for_trainer import Floats, Ints
+from mubeta._base.arrays import Floats, Ints
 from mubeta_trainer._chain.filters import butterworth, filter_causally
 from mubeta_trainer._chain.layers import Vote, linear, then, weighted_sums
 from mubeta_trainer._chain.signal_chain import SignalChain

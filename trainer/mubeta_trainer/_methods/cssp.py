@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from mubeta._for_trainer import Floats
+from mubeta._base.arrays import Floats
 from mubeta_trainer._chain.filters import N_SECTIONS, Band, butterworth
 from mubeta_trainer._chain.signal_chain import SignalChain
 from mubeta_trainer._learning.mutual_information import csp_information_nats

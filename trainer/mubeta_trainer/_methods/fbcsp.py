@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
-from mubeta._for_trainer import Floats, Ints
+from mubeta._base.arrays import Floats, Ints
 from mubeta_trainer._chain.filters import Band, chebyshev
 from mubeta_trainer._chain.layers import Layer, LogRatio, fused, linear
 from mubeta_trainer._chain.signal_chain import SignalChain

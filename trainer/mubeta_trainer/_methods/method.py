@@ -15,7 +15,10 @@ from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, column_or_1d
 
 from mubeta import InputError
-from mubeta._for_trainer import LEAST_RATE_HZ, REACTION_S, Floats, Ints, is_unnamed, unnamed
+from mubeta._base.arrays import Floats, Ints
+from mubeta._base.montage import is_unnamed, unnamed
+from mubeta._model.card import LEAST_RATE_HZ
+from mubeta._model.class_responses import REACTION_S
 from mubeta_trainer._chain.layers import Layer
 from mubeta_trainer._chain.signal_chain import SignalChain
 from mubeta_trainer._learning import scikit

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mubeta._for_trainer import Floats
+from mubeta._base.arrays import Floats
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

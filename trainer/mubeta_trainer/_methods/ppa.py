@@ -12,7 +12,8 @@ from scipy.linalg import eigh, toeplitz
 from scipy.signal import freqz
 from scipy.special import softmax
 
-from mubeta._for_trainer import Floats, Ints, name_key
+from mubeta._base.arrays import Floats, Ints
+from mubeta._base.montage import name_key
 from mubeta_trainer._chain.filters import Band, butterworth
 from mubeta_trainer._chain.signal_chain import SignalChain
 from mubeta_trainer._learning.classes import against_rest, class_means

@@ -6,7 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from mubeta import InputError
-from mubeta._for_trainer import FORMATS, Floats
+from mubeta._base.arrays import Floats
+from mubeta._model.tables import FORMATS
 from mubeta_trainer._chain.filters import Band
 from mubeta_trainer._chain.layers import Affine, fused
 from mubeta_trainer._chain.signal_chain import SignalChain

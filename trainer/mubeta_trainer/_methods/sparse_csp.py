@@ -10,7 +10,7 @@ from itertools import combinations_with_replacement
 import numpy as np
 from scipy.linalg import qr
 
-from mubeta._for_trainer import Floats, Ints
+from mubeta._base.arrays import Floats, Ints
 from mubeta_trainer._chain.filters import Band
 from mubeta_trainer._learning.classes import against_rest, own_or_rest
 from mubeta_trainer._learning.mutual_information import information_bits

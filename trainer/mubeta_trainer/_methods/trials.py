@@ -12,7 +12,10 @@ from numpy.typing import NDArray
 from scipy.sparse import issparse
 
 from mubeta import InputError
-from mubeta._for_trainer import Floats, Ints, MneSignal, eeg_kind_among, match_channels
+from mubeta._base.arrays import Floats, Ints
+from mubeta._base.montage import match_channels
+from mubeta._recordings.formats.mne_files import eeg_kind_among
+from mubeta._recordings.runs import MneSignal
 from mubeta_trainer._chain.filters import N_SECTIONS, Band, butterworth, filter_causally
 from mubeta_trainer._chain.layers import Layer
 from mubeta_trainer._chain.signal_chain import SignalChain

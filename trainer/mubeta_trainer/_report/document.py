@@ -17,7 +17,9 @@ from matplotlib.collections import QuadMesh
 from matplotlib.figure import Figure
 
 from mubeta import __version__
-from mubeta._for_trainer import Remark, Verdict, printable, replacing
+from mubeta._base.console import printable
+from mubeta._base.files import replacing
+from mubeta._scoring.verdict import Remark, Verdict
 
 _VOID_TAGS = ("img", "meta")
 _COMMAND = re.compile(r"(`(?:mubeta|--)[^`]*`|(?<= )--[a-z-]+)")

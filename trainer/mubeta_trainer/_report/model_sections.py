@@ -7,7 +7,9 @@ import numpy as np
 from scipy.signal import sosfreqz
 
 from mubeta import Recording
-from mubeta._for_trainer import NO_COMMAND, DecoderCore, Model, decode_run
+from mubeta._decoding.core import DecoderCore
+from mubeta._model.file import Model
+from mubeta._scoring.outcomes import NO_COMMAND, decode_run
 from mubeta_trainer._methods.method import Method
 from mubeta_trainer._report.document import (
     ACCENT,

@@ -4,14 +4,12 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from mubeta import Recording, Score
-from mubeta._for_trainer import (
-    Model,
-    ModelCard,
-    Remark,
-    best_verdict,
-    in_models_order,
-    seen_in_training,
-)
+from mubeta._decoding.inputs import in_models_order
+from mubeta._model.card import ModelCard
+from mubeta._model.file import Model
+from mubeta._scoring.evaluation import seen_in_training
+from mubeta._scoring.uses import best_verdict
+from mubeta._scoring.verdict import Remark
 from mubeta_trainer._comparison.ranking import (
     Ranking,
     conclusion,

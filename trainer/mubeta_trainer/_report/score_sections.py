@@ -3,7 +3,8 @@
 from collections.abc import Mapping
 
 from mubeta import Score
-from mubeta._for_trainer import p_text, uses_of
+from mubeta._scoring.score_text import p_text
+from mubeta._scoring.uses import uses_of
 from mubeta_trainer._report.document import (
     ACCENT,
     GREY,

@@ -9,15 +9,10 @@ from scipy.interpolate import RBFInterpolator
 from scipy.spatial.distance import cdist
 
 from mubeta import Recording
-from mubeta._for_trainer import (
-    EEG_BAND_HZ,
-    Electrode,
-    Floats,
-    measure_electrodes,
-    name_key,
-    position,
-    rail_for,
-)
+from mubeta._base.arrays import Floats
+from mubeta._base.montage import name_key, position
+from mubeta._recordings.electrode_quality import EEG_BAND_HZ, Electrode, measure_electrodes
+from mubeta._recordings.units import rail_for
 from mubeta_trainer._methods.pictures import styles
 from mubeta_trainer._report.document import (
     ACCENT,

@@ -5,7 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from mubeta._for_trainer import MAINS_HZ, Floats, position
+from mubeta._base.arrays import Floats
+from mubeta._base.headsets import MAINS_HZ
+from mubeta._base.montage import position
 from mubeta_trainer._training.patterns import Imagery, Source
 
 EYES, MUSCLE, MOVEMENT = "eyes", "muscle", "movement"

@@ -14,7 +14,8 @@ from contextlib import contextmanager, suppress
 from typing import TypeAlias
 
 from mubeta import Recording
-from mubeta._for_trainer import Model, Trace, trace
+from mubeta._decoding.trace import Trace, trace
+from mubeta._model.file import Model
 
 _LEAST_WORTHWHILE_S = 240.0  # of signal; less is decoded in the time that a process takes to start
 

@@ -12,28 +12,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mubeta import Cue, InputError, Recording
-from mubeta._for_trainer import (
-    DECODED_PREFIX,
-    LEAST_TRIALS_TO_TRAIN,
-    LONGEST_TRIAL_S,
-    MOST_CHANNELS,
-    MOST_CLASSES,
-    MOST_RATE_HZ,
-    REST,
-    Floats,
-    Ints,
-    advice,
-    bridged_groups,
-    comes_in_blocks,
-    describe_bridge,
-    did_you_mean,
-    fingerprint,
-    held_and_slew_limited,
-    is_unnamed,
-    match_channels,
-    rail_for,
-    with_channels,
-)
+from mubeta._base.advice import advice
+from mubeta._base.arrays import Floats, Ints
+from mubeta._base.errors import did_you_mean
+from mubeta._base.montage import is_unnamed, match_channels
+from mubeta._decoding.inputs import held_and_slew_limited, with_channels
+from mubeta._model.card import LEAST_TRIALS_TO_TRAIN, MOST_CHANNELS, MOST_CLASSES, MOST_RATE_HZ
+from mubeta._recordings.bridges import bridged_groups, describe_bridge
+from mubeta._recordings.cut_trials import comes_in_blocks
+from mubeta._recordings.recording import DECODED_PREFIX, LONGEST_TRIAL_S, REST
+from mubeta._recordings.runs import fingerprint
+from mubeta._recordings.units import rail_for
 from mubeta_trainer._chain.filters import butterworth, filter_causally
 from mubeta_trainer._methods.method import check_rate
 

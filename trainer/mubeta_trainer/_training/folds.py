@@ -12,26 +12,18 @@ from sklearn.model_selection import StratifiedKFold
 from threadpoolctl import threadpool_limits
 
 from mubeta import Recording, Score
-from mubeta._for_trainer import (
-    NO_CLASS,
-    VALUE_BITS,
-    BlockBasis,
-    ChannelReference,
-    DecodedRun,
-    Floats,
-    Ints,
-    Model,
-    ModelCard,
-    Progress,
-    Rules,
-    Trace,
-    Windows,
-    decode_trace,
-    rests_in_pauses,
-    score_runs,
-    with_gate_scores,
-)
-from mubeta._for_trainer import switch_constants as constants
+from mubeta._base.arrays import Floats, Ints
+from mubeta._base.progress import Progress
+from mubeta._decoding.trace import Trace
+from mubeta._model.card import ModelCard
+from mubeta._model.channel_reference import BlockBasis, ChannelReference
+from mubeta._model.file import Model
+from mubeta._model.rules import Rules
+from mubeta._model.tables import VALUE_BITS
+from mubeta._scoring.outcomes import DecodedRun
+from mubeta._scoring.score import score_runs
+from mubeta._tuning import switch_constants as constants
+from mubeta._tuning.gate import NO_CLASS, Windows, decode_trace, rests_in_pauses, with_gate_scores
 from mubeta_trainer._chain.signal_chain import SignalChain, memory_hops_for
 from mubeta_trainer._export.float_model import FaultLimits, FloatModel
 from mubeta_trainer._export.model_file import assemble

@@ -11,23 +11,13 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import expit, logit
 
-from mubeta._for_trainer import (
-    BASELINE_S,
-    NO_CLASS,
-    REST,
-    VALUE_BITS,
-    Floats,
-    Gate,
-    Ints,
-    LevelRules,
-    ModelCard,
-    QualityRules,
-    Rules,
-    TrainingNotes,
-    TriggerRules,
-    Windows,
-)
-from mubeta._for_trainer import switch_constants as constants
+from mubeta._base.arrays import Floats, Ints
+from mubeta._model.card import ModelCard
+from mubeta._model.rules import LevelRules, QualityRules, Rules, TriggerRules
+from mubeta._model.tables import VALUE_BITS
+from mubeta._recordings.recording import BASELINE_S, REST
+from mubeta._tuning import switch_constants as constants
+from mubeta._tuning.gate import NO_CLASS, Gate, TrainingNotes, Windows
 from mubeta_trainer._chain.layers import Affine
 from mubeta_trainer._chain.signal_chain import SignalChain
 from mubeta_trainer._learning.classifiers import logistic

@@ -13,15 +13,11 @@ from scipy.signal import welch
 from scipy.spatial.distance import cosine
 
 from mubeta import Recording
-from mubeta._for_trainer import (
-    REACTION_S,
-    Floats,
-    Ints,
-    Model,
-    ModelCard,
-    held_and_slew_limited,
-    refusing_nonsense,
-)
+from mubeta._base.arrays import Floats, Ints
+from mubeta._decoding.inputs import held_and_slew_limited
+from mubeta._model.card import ModelCard
+from mubeta._model.class_responses import REACTION_S
+from mubeta._model.file import Model, refusing_nonsense
 from mubeta_trainer._chain.filters import Band, filter_causally
 from mubeta_trainer._chain.signal_chain import SignalChain
 

@@ -10,9 +10,9 @@ from typing import Self
 
 import numpy as np
 
-from mubeta._arrays import Floats, Ints
+from mubeta._base.arrays import Floats, Ints
+from mubeta._base.errors import InputError
 from mubeta._decoding import fixed_engine, fixed_point
-from mubeta._errors import InputError
 from mubeta._model.card import ModelCard
 from mubeta._model.file import Model
 from mubeta._model.tables import VALUE_BITS, Affine, Formats, RadialBasis, Tables

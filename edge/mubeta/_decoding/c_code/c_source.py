@@ -8,7 +8,7 @@ from typing import assert_never
 
 import numpy as np
 
-from mubeta._arrays import Ints
+from mubeta._base.arrays import Ints
 from mubeta._decoding import (
     engine,
     fixed_engine,

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from mubeta._arrays import Ints
+from mubeta._base.arrays import Ints
 
 _WIDTH = 100
 _INDENT = "    "

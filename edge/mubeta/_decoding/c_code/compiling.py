@@ -21,7 +21,7 @@ import tempfile
 from contextlib import suppress
 from pathlib import Path
 
-from mubeta._errors import InputError
+from mubeta._base.errors import InputError
 
 _log = logging.getLogger(__name__)
 

@@ -19,9 +19,9 @@ from typing import IO, Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from mubeta._console import printable, quoted
-from mubeta._errors import InputError
-from mubeta._imports import import_extra
+from mubeta._base.console import printable, quoted
+from mubeta._base.errors import InputError
+from mubeta._base.imports import import_extra
 from mubeta._recordings import limits
 from mubeta._recordings.contents import Contents, Hints, Marker
 from mubeta._recordings.formats import mne_files

@@ -13,10 +13,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mubeta._arrays import Floats, Ints
-from mubeta._console import printable
-from mubeta._errors import InputError
-from mubeta._montage import position
+from mubeta._base.arrays import Floats, Ints
+from mubeta._base.console import printable
+from mubeta._base.errors import InputError
+from mubeta._base.montage import position
 from mubeta._recordings import limits
 from mubeta._recordings.contents import Contents, Hints, Marker
 from mubeta._recordings.cue_columns import CueColumn, add_cues_of, choose_cue_columns

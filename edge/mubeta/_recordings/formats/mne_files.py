@@ -11,10 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from mubeta._arrays import Floats
-from mubeta._console import printable
-from mubeta._errors import InputError
-from mubeta._imports import import_extra
+from mubeta._base.arrays import Floats
+from mubeta._base.console import printable
+from mubeta._base.errors import InputError
+from mubeta._base.imports import import_extra
 from mubeta._recordings import limits
 from mubeta._recordings.contents import Contents, Hints, Marker
 from mubeta._recordings.cue_columns import CueColumn, add_cues_of, choose_cue_columns

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from mubeta._headsets import UV_PER_COUNT
+from mubeta._base.headsets import UV_PER_COUNT
 from mubeta._recordings import limits
 from mubeta._recordings.contents import BOARDS, Contents, Hints
 from mubeta._recordings.text.dialect import head_text, line_batches

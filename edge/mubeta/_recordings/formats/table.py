@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mubeta._arrays import Floats
-from mubeta._console import printable
-from mubeta._errors import InputError
+from mubeta._base.arrays import Floats
+from mubeta._base.console import printable
+from mubeta._base.errors import InputError
 from mubeta._recordings import limits
 from mubeta._recordings.contents import BOARDS, Contents, Hints
 from mubeta._recordings.gaps import BLOCK_VALUES

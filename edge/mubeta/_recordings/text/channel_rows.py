@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from mubeta._arrays import Floats
-from mubeta._console import printable
-from mubeta._errors import InputError
+from mubeta._base.arrays import Floats
+from mubeta._base.console import printable
+from mubeta._base.errors import InputError
 from mubeta._recordings import limits
 from mubeta._recordings.cue_columns import looks_like_labels
 from mubeta._recordings.labels import Role, role_of

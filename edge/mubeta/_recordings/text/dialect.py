@@ -9,7 +9,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from mubeta._errors import InputError
+from mubeta._base.errors import InputError
 from mubeta._recordings.limits import MAX_LINE_CHARACTERS
 
 _READ_CHARACTERS = 2**18

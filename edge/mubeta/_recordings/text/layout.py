@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mubeta._arrays import Floats
-from mubeta._errors import InputError
-from mubeta._montage import position
+from mubeta._base.arrays import Floats
+from mubeta._base.errors import InputError
+from mubeta._base.montage import position
 from mubeta._recordings.contents import BOARDS, Hints
 from mubeta._recordings.cue_columns import choose_cue_columns, looks_like_labels
 from mubeta._recordings.labels import Role, role_of, split_unit

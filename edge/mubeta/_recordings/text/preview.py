@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mubeta._arrays import Floats
-from mubeta._errors import InputError
+from mubeta._base.arrays import Floats
+from mubeta._base.errors import InputError
 from mubeta._recordings import limits
 from mubeta._recordings.labels import Role, role_of, split_unit
 from mubeta._recordings.text.dialect import Dialect, is_comment, sniff

@@ -9,9 +9,9 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from mubeta._arrays import Floats, Ints
-from mubeta._console import printable
-from mubeta._errors import InputError
+from mubeta._base.arrays import Floats, Ints
+from mubeta._base.console import printable
+from mubeta._base.errors import InputError
 from mubeta._recordings.text.dialect import Dialect, is_comment
 from mubeta._recordings.text.preview import (
     Preview,

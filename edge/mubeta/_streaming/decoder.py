@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
+from mubeta._base.errors import InputError
 from mubeta._decoding.core import DecoderCore
 from mubeta._decoding.decision import Decision
 from mubeta._decoding.prompts import CuedTrial, Question
 from mubeta._decoding.question_rule import USUAL_ERROR_RATE, USUAL_MOST_ROUNDS
-from mubeta._errors import InputError
 from mubeta._model.file import read_model
 
 if TYPE_CHECKING:
@@ -272,6 +272,6 @@ class Decoder:
         ...         break
         2.0 ok
         """
-        from mubeta._decoding.feed import stream  # a program that only pushes needs no boards
+        from mubeta._streaming.feed import stream  # a program that only pushes needs no boards
 
         return stream(self._core, board, seconds)

@@ -8,8 +8,8 @@ from contextlib import contextmanager, suppress
 from itertools import count
 from pathlib import Path
 
-from mubeta._errors import InputError
-from mubeta._imports import import_extra
+from mubeta._base.errors import InputError
+from mubeta._base.imports import import_extra
 
 _NAME_FORMAT = "%Y-%m-%d_%H-%M-%S"
 

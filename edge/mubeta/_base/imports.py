@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from types import ModuleType
 from typing import Any
 
-from mubeta._errors import InputError
+from mubeta._base.errors import InputError
 
 
 def import_pylsl() -> ModuleType:

@@ -9,21 +9,21 @@ from dataclasses import replace
 
 import numpy as np
 
-from mubeta._advice import sentences
-from mubeta._arrays import Floats
+from mubeta._base.advice import sentences
+from mubeta._base.arrays import Floats
+from mubeta._base.errors import InputError
+from mubeta._base.headsets import FULL_SCALE
+from mubeta._base.montage import is_unnamed
 from mubeta._boards.board import Board, HealthWarnings
 from mubeta._decoding.channel_monitor import ElectrodeFault
 from mubeta._decoding.core import DecoderCore
 from mubeta._decoding.decision import Decision
 from mubeta._decoding.electrode_advice import present_faults, subject
 from mubeta._decoding.inputs import rows_for
-from mubeta._decoding.lateness import ArrivalBound, disarmed
 from mubeta._decoding.prompts import CuedTrial, Question
 from mubeta._decoding.silence import Tally, signal_trouble, why_silent
-from mubeta._errors import InputError
-from mubeta._headsets import FULL_SCALE
-from mubeta._montage import is_unnamed
 from mubeta._recordings.units import exact_rail_uv
+from mubeta._streaming.lateness import ArrivalBound, disarmed
 
 _log = logging.getLogger(__name__)
 

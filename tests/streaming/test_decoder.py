@@ -10,7 +10,6 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from mubeta import Decoder, InputError, Recording
 from mubeta._decoding import core, engines
-from mubeta._decoding import decoder as decoder_module
 from mubeta._decoding.engine import TRAINED_ARTIFACT, Fault
 from mubeta._decoding.fixed_engine import FixedEngine
 from mubeta._decoding.float_engine import FloatEngine
@@ -18,6 +17,7 @@ from mubeta._decoding.inputs import held_and_slew_limited, in_models_order, rows
 from mubeta._decoding.native_engine import NativeEngine
 from mubeta._decoding.silence import Tally
 from mubeta._model.rules import QualityRules, Rules
+from mubeta._streaming import decoder as decoder_module
 from tests.decoding.models import CARD, FROZEN, HOP, NAT, TRIGGER_V2, assert_decides_as_stored
 from tests.support.needs import program
 

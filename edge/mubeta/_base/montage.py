@@ -4,8 +4,8 @@ import math
 import re
 from collections.abc import Sequence
 
-from mubeta._advice import advice
-from mubeta._errors import InputError, did_you_mean
+from mubeta._base.advice import advice
+from mubeta._base.errors import InputError, did_you_mean
 
 # Rows of the 10-10 system from front to back, each with the name that it takes at the temples.
 _ROWS = (("AF", "AF"), ("F", "F"), ("FC", "FT"), ("C", "T"), ("CP", "TP"), ("P", "P"), ("PO", "PO"))

@@ -1,0 +1,1 @@
+"""What every part needs: types, errors, advice, safe writing, headsets and electrodes' places."""

@@ -1,0 +1,1 @@
+"""The public `Decoder`, and feeding a decoder from a live board."""

@@ -81,6 +81,8 @@ class Contents:
         Likewise: how many of the NaN columns are rows of the file, rather than room left for some.
     gain : int or None
         That of a Cyton, where the file states it.
+    annotations : list of Marker
+        All the annotations of an EDF+ or BDF+ file, cues or not. Complete after the first block.
     """
 
     format: str
@@ -99,3 +101,4 @@ class Contents:
     n_values: int = 0
     n_blank_rows: int = 0
     gain: int | None = None
+    annotations: list[Marker] = field(default_factory=list)

@@ -117,6 +117,11 @@ class RecordingFile:
             yield from itertools.chain([first], blocks)
             self._note_losses()
 
+    def annotations(self) -> list[tuple[float, str]]:
+        """Return the onset in seconds and the text of each annotation, once a block is read."""
+        stretch = self._contents.sampling_rate / self.sampling_rate
+        return [(each.onset_s * stretch, each.label) for each in self._contents.annotations]
+
     def load(self) -> Reading:
         with _naming(self.path):
             limits.check_loadable(self._contents.n_values)

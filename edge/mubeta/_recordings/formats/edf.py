@@ -185,6 +185,7 @@ def _blocks(
 ) -> Iterator[Floats]:
     length, rate = eeg[0].length, contents.sampling_rate
     record_starts, markers = _timeline(path, header, length)
+    contents.annotations += markers
     contents.cuts += _spans(markers, CUT_LABEL, rate)[:, 0].tolist()
     if odd := next((marker.label for marker in markers if marker.alias), None):
         contents.assumptions.append(

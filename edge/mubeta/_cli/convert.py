@@ -26,7 +26,7 @@ def run(args: Namespace) -> None:
     check_new(args.output)
     reading = read_as_one(args.recording, replace(hints_from(args), may_spill=True))
     log_remarks(reading)
-    write_bdf(args.output, recording := reading.recording)
+    write_bdf(args.output, recording := reading.recording, exclusive=True)
     print(
         f"Wrote {args.output}: {len(recording.channels)} channels at {recording.sampling_rate:g} "
         f"Hz, {recording.duration_s:.1f} s, {len(recording.cues)} cues."

@@ -87,7 +87,7 @@ def run(args: Namespace) -> None:
     recording = simulate_run(
         args.board, args.classes, args.trials, args.seed, args.rest, args.skill, args.baseline
     )
-    write_bdf(path, recording)
+    write_bdf(path, recording, exclusive=True)
     print(
         f"Wrote {path}: {recording.duration_s:.0f} s of simulated EEG on "
         f"{len(recording.channels)} channels, with {len(recording.cues)} trials."

@@ -10,6 +10,7 @@ import time
 import unicodedata
 from collections import deque
 from collections.abc import Sequence
+from io import FileIO
 from pathlib import Path
 from typing import Self
 
@@ -18,7 +19,7 @@ import numpy as np
 from mubeta._base.arrays import Floats, Ints
 from mubeta._base.console import printable
 from mubeta._base.errors import InputError
-from mubeta._base.files import check_new, replacing
+from mubeta._base.files import check_new, creating, replacing
 from mubeta._base.headsets import FULL_SCALE
 from mubeta._recordings.gaps import CUT_LABEL, LOST_LABEL, PADDING_LABEL, lost_columns, runs_of
 from mubeta._recordings.recording import Cue, Recording
@@ -32,12 +33,18 @@ _LABEL_BYTES = 800
 _RECORD_COUNT_OFFSET = 236
 
 
-def write_bdf(path: Path, recording: Recording) -> None:
-    """Save a whole recording, replacing `path` only once it is complete."""
+def write_bdf(path: Path, recording: Recording, *, exclusive: bool = False) -> None:
+    """Save a whole recording. The file appears at `path` only once it is complete.
+
+    With `exclusive`, a file that is already at `path` is never replaced: see `creating`.
+    """
     rate, rail_uv, gain = recording.sampling_rate, rail_of(recording), recording.gain
+    if not recording.samples_uv.size:
+        raise InputError(f"There are no samples to write to {path}. Make a longer recording.")
+    channels = recording.channels
     with (
-        replacing(Path(path)) as draft,
-        BdfWriter(draft, recording.channels, rate, rail_uv, gain=gain, dated=False) as writer,
+        (creating if exclusive else replacing)(Path(path)) as draft,
+        BdfWriter(path, channels, rate, rail_uv, gain=gain, dated=False, draft=draft) as writer,
     ):
         cuts = (Cue(cut / rate, 0, CUT_LABEL) for cut in recording.cuts)
         for cue in sorted([*recording.cues, *cuts], key=lambda cue: cue.onset_s):
@@ -56,7 +63,11 @@ class BdfWriter:
     gain : int, optional
         That of a Cyton.
     dated : bool
-        Whether the header gives the present as the start of the recording.
+        Whether the header gives the present time as the start of the recording.
+    claimed : bool
+        Whether `path` is the empty file that `claim_dated_name` made. Otherwise it must not exist.
+    draft : Path, optional
+        An empty file to write in place of `path`, which then only names the file in messages.
     """
 
     def __init__(
@@ -68,8 +79,10 @@ class BdfWriter:
         *,
         gain: int | None = None,
         dated: bool = True,
+        claimed: bool = False,
+        draft: Path | None = None,
     ) -> None:
-        self._path = Path(path)
+        self._path, self._is_draft = Path(path), draft is not None
         self._rate = sampling_rate
         self._rail_uv = exact_rail_uv(round(min(max(rail_uv, 1), WIDEST_RAIL_UV)))
         self._record_length, self._record_s = _record_size(sampling_rate)
@@ -78,8 +91,7 @@ class BdfWriter:
         self._cues: deque[bytes] = deque()
         self._gaps: deque[bytes] = deque()
         self._n_records = self._n_clipped = 0
-        check_new(self._path)
-        self._file = self._path.open("xb", buffering=0)
+        self._file = FileIO(draft, "r+") if draft else _open_new(self._path, claimed=claimed)
         start = time.localtime() if dated else None
         record = self._record_length, self._record_s
         self._append(_header(channels, *record, self._rail_uv, gain, start))
@@ -163,8 +175,19 @@ class BdfWriter:
 
     def _finish(self) -> None:
         self._file.close()
-        if not self._n_records:
+        if not (self._n_records or self._is_draft):
             self._path.unlink(missing_ok=True)
+
+
+def _open_new(path: Path, *, claimed: bool) -> FileIO:
+    """Open an unbuffered file that holds nothing. Of two writers that create it, one is refused."""
+    if claimed and path.is_file() and not path.stat().st_size:
+        return FileIO(path, "r+")
+    try:
+        return FileIO(path, "x")
+    except OSError:
+        check_new(path)  # which names the usual causes and their remedies
+        raise
 
 
 def _record_size(sampling_rate: float) -> tuple[int, float]:

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from mubeta._base.errors import InputError
-from mubeta._base.files import check_writable, keep_copy, replacing
+from mubeta._base.files import check_writable, creating, keep_copy, replacing
 from mubeta._model.card import ModelCard
 from mubeta._scoring.outcomes import NO_COMMAND, DecodedRun, trial_outcomes
 
@@ -24,11 +24,17 @@ def check_trials_csv(path: Path | None, inputs: Iterable[Path] = ()) -> None:
     if path.suffix.lower() != ".csv":
         raise InputError(f"The table of trials is CSV, not {path.name}. End its name with .csv.")
     check_writable(path, inputs=inputs)
-    if path.exists():
-        with path.open(encoding=ENCODING, errors="replace") as file:
-            start = file.readline(200)
-        if start and not start.startswith(",".join(COLUMNS)):
-            raise InputError(f"{path} exists, and is no table of trials. Choose another name.")
+    if _is_other_file(path):
+        raise InputError(f"{path} exists, and is no table of trials. Choose another name.")
+
+
+def _is_other_file(path: Path) -> bool:
+    """Return whether the path holds something other than a table of trials."""
+    if not path.exists():
+        return False
+    with path.open(encoding=ENCODING, errors="replace") as file:
+        start = file.readline(200)
+    return bool(start) and not start.startswith(",".join(COLUMNS))
 
 
 def write_trials_csv(path: Path, runs: Iterable[tuple[str, DecodedRun]], card: ModelCard) -> None:
@@ -36,13 +42,14 @@ def write_trials_csv(path: Path, runs: Iterable[tuple[str, DecodedRun]], card: M
     by_name: dict[str, list[list[str]]] = {}
     for name, run in runs:
         by_name.setdefault(name, []).extend(_rows(name, run, card))
-    with replacing(path) as draft:
+    may_replace = not _is_other_file(path)  # one may have appeared since `check_trials_csv`
+    with (replacing if may_replace else creating)(path) as draft:
         with draft.open("w", encoding=ENCODING, errors="replace", newline="") as file:
             writer = csv.writer(file)
             writer.writerow([*COLUMNS, *(f"p_{name}" for name in card.classes)])
             for rows in by_name.values():
                 writer.writerows(sorted(rows, key=lambda row: float(row[1])))
-        if path.exists() and path.read_bytes() not in (b"", draft.read_bytes()):
+        if may_replace and path.exists() and path.read_bytes() not in (b"", draft.read_bytes()):
             _log.info("The earlier table is kept as %s", keep_copy(path, path.parent))
     _log.info("Wrote %s", path)
 

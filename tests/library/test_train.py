@@ -43,7 +43,7 @@ def test_a_second_process_changes_nothing(two_runs, model, monkeypatch, fate):
     monkeypatch.setattr(background, "_LEAST_WORTHWHILE_S", 0)
     monkeypatch.setattr(background.os, "cpu_count", lambda: 2)
     recording = read_recording(two_runs[0])
-    with background.decoding(recording.duration_s) as begin:
+    with background.decoding(recording.duration_s, "float") as begin:
         if fate == "does its share":
             monkeypatch.setattr(background, "trace", None)
             monkeypatch.setattr("concurrent.futures.Future.cancel", lambda _: False)

@@ -25,9 +25,9 @@ WITHOUT_ONNXRUNTIME = (
 )
 
 
-def requirement(name):
+def requirements():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
-    return next(each for each in map(Requirement, project["dependencies"]) if each.name == name)
+    return [*map(Requirement, project["dependencies"])]
 
 
 @pytest.mark.parametrize(
@@ -38,23 +38,36 @@ def requirement(name):
         ("linux", "armv7l", "3.11", set()),
         ("linux", "armv6l", "3.11", set()),
         ("win32", "AMD64", "3.11", {"onnxruntime", "brainflow"}),
-        ("darwin", "arm64", "3.14", {"onnxruntime", "brainflow"}),
-        ("darwin", "x86_64", "3.13", {"onnxruntime", "brainflow"}),
-        ("darwin", "x86_64", "3.14", {"brainflow"}),
+        ("linux", "x86_64", "3.15", {"brainflow"}),
+        ("win32", "AMD64", "3.15", {"brainflow"}),
+        ("win32", "x86", "3.13", {"brainflow"}),
+        ("darwin 25.1.0", "arm64", "3.15", {"brainflow"}),
+        ("darwin 23.6.0", "arm64", "3.14", {"onnxruntime", "brainflow"}),
+        ("darwin 22.6.0", "arm64", "3.14", {"brainflow"}),  # macOS 13
+        ("darwin 22.6.0", "x86_64", "3.13", {"onnxruntime", "brainflow"}),
+        ("darwin 23.6.0", "x86_64", "3.14", {"brainflow"}),
+        ("darwin 21.6.0", "arm64", "3.11", {"brainflow"}),
     ],
 )
 def test_a_library_is_required_only_where_its_package_works(system, machine, python, installed):
+    system, _, kernel = system.partition(" ")
     computer = {"sys_platform": system, "platform_machine": machine, "python_version": python}
+    computer["platform_version"] = f"Darwin Kernel Version {kernel}: Mon" if kernel else "#1 SMP"
 
-    names = ("onnxruntime", "brainflow")
-    assert {name for name in names if requirement(name).marker.evaluate(computer)} == installed
+    required = {
+        each.name for each in requirements() if each.marker and each.marker.evaluate(computer)
+    }
+
+    assert required - {"setuptools"} == installed
 
 
 def test_a_brainflow_that_may_lack_the_ganglions_dongle_is_not_taken():
-    assert "5.99" not in requirement("brainflow").specifier
+    [brainflow] = (each for each in requirements() if each.name == "brainflow")
+
+    assert "5.99" not in brainflow.specifier
 
 
-def test_without_onnxruntime_an_integer_engine_is_used(tmp_path, model_path, made_once):
+def test_without_onnxruntime_an_integer_engine_is_used(model_path, made_once):
     simulated_run = made_once(
         "short.bdf", "simulate", "--classes", "left,right,rest", "--trials", 6
     )
@@ -68,12 +81,8 @@ def test_without_onnxruntime_an_integer_engine_is_used(tmp_path, model_path, mad
     fixed = succeed("replay", model_path, simulated_run, "--json", "--engine", "fixed")
     assert replayed.stdout == fixed.out
     assert len(re.findall("the (native|fixed) engine is used", replayed.stderr)) == 1
-    for words in (
-        ["replay", model_path, simulated_run, "--engine", "float"],
-        ["train", simulated_run, "-o", tmp_path / "model.onnx"],
-    ):
-        refused = mubeta(*words)
-        assert (refused.returncode, "needs onnxruntime" in refused.stderr) == (2, True)
+    refused = mubeta("replay", model_path, simulated_run, "--engine", "float")
+    assert (refused.returncode, "needs onnxruntime" in refused.stderr) == (2, True)
 
 
 def test_onnxruntime_is_told_not_to_report_home(model_path):

@@ -304,7 +304,7 @@ def test_all_trials_are_fitted_first_and_then_each_split_in_order(jobs, n_proces
 
     with (
         patch.object(folds, "Parallel", in_this_process),
-        patch("mubeta_trainer._training.background.trace", lambda _, run: known[id(run)]),
+        patch("mubeta_trainer._training.background.trace", lambda _, run, engine: known[id(run)]),
     ):
         estimator, fitted = fit_all(data, held_outs, CSP(), jobs, Progress("Fitting", 3))
 

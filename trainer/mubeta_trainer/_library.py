@@ -32,7 +32,7 @@ from mubeta._scoring.score_text import false_range
 from mubeta._scoring.trials_csv import check_trials_csv, write_trials_csv
 from mubeta_trainer._export.conversion import check_convertible
 from mubeta_trainer._export.float_model import FloatModel
-from mubeta_trainer._export.model_file import export_checked
+from mubeta_trainer._export.model_file import export_checked, fold_engine
 from mubeta_trainer._methods import method_name
 from mubeta_trainer._methods.auto import Auto
 from mubeta_trainer._methods.method import Method, WithClassifier
@@ -216,7 +216,7 @@ def train_runs(
 ) -> TrainedModel:
     """Train on runs that are read already, as the command's are, with its many options."""
     dataset = gather(runs, classes, channels)
-    if isinstance(template, WithClassifier) and not isinstance(template.classifier, str):
+    if isinstance(template, WithClassifier):
         check_convertible(template.classifier, len(dataset.classes))
     counts = zip(np.bincount(dataset.labels), dataset.classes, strict=True)
     _log.info(
@@ -226,6 +226,8 @@ def train_runs(
         len(dataset.used),
         dataset.sampling_rate,
     )
+    if fold_engine() != "float":
+        _log.info("onnxruntime cannot load on this computer, so the score is the fixed engine's.")
     splits = split(dataset, dataset.runs)
     progress = Progress("Training", len(splits) + 2)
     with threadpool_limits(1):  # sums in one order give the same model on any number of cores

@@ -29,10 +29,19 @@ def import_onnxruntime(purpose: str) -> ModuleType:
         return importlib.import_module("onnxruntime")
     except ImportError as error:
         raise InputError(
-            f"{purpose} needs onnxruntime, which cannot load here ({error}). It has packages for "
-            "64-bit Python only, and on an Intel Mac only up to Python 3.13; on Windows it needs "
-            "Microsoft's Visual C++ runtime. Without it, models run with --engine fixed."
+            f"{purpose} needs onnxruntime, which cannot load here ({error}). Try: pip install "
+            "onnxruntime. It has no package for the newest Python at first, nor for 32-bit systems "
+            "or older Macs; on Windows it needs Microsoft's Visual C++ runtime. Without it, models "
+            "run with --engine fixed."
         ) from error
+
+
+def has_onnxruntime() -> bool:
+    try:
+        import_onnxruntime("")
+    except InputError:
+        return False
+    return True
 
 
 def import_extra(module: str, *, extra: str, purpose: str) -> ModuleType:

@@ -19,7 +19,7 @@ from mubeta._web.views import JobView
 
 
 def can_train() -> bool:
-    return all(map(importlib.util.find_spec, ("sklearn", "onnx", "onnxruntime")))
+    return all(map(importlib.util.find_spec, ("sklearn", "onnx")))
 
 
 class Job:

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from mubeta import Recording
 from mubeta._base.console import quoted
-from mubeta._base.imports import import_extra, import_onnxruntime
+from mubeta._base.imports import import_extra
 from mubeta._cli import options
 from mubeta._cli.recording_options import hints_from
 from mubeta._model.card import WINDOW_RANGE_S
@@ -31,7 +31,6 @@ def require_trainer(command: str) -> None:
         if is_first:
             gc.freeze()
         gc.enable()
-    import_onnxruntime(f"`mubeta {command}`")
 
 
 def add_training_arguments(parser: ArgumentParser) -> None:

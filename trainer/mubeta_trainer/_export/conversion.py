@@ -13,10 +13,11 @@ from sklearn.pipeline import make_pipeline
 
 from mubeta import InputError
 from mubeta._base.arrays import Floats
-from mubeta._base.imports import import_extra, import_onnxruntime
+from mubeta._base.imports import has_onnxruntime, import_extra, import_onnxruntime
 from mubeta_trainer._chain.layers import Scikit
 from mubeta_trainer._export.graph_builder import ML_OPSET, OPSET
 from mubeta_trainer._learning import scikit
+from mubeta_trainer._learning.classifiers import FLOAT_ONLY_CLASSIFIERS
 
 _MADE_UP_SHAPE = (40, 4, 8)  # trials of each class, windows, features
 
@@ -37,6 +38,8 @@ class Conversion:
 def convert(layer: Scikit) -> Conversion:
     """Return the first reading of skl2onnx's model that agrees with scikit-learn, or refuse."""
     name, expected = scikit.name_of(layer.classifier), softmax(layer(layer.examples), axis=1)
+    if not has_onnxruntime():
+        raise float_only_error(f"{name} is not linear, and so has no integer form")
     import_extra("skl2onnx", extra="train", purpose=f"Exporting {name}")
     try:
         for conversion, scores in _readings(layer, expected.shape[1]):
@@ -52,8 +55,25 @@ def convert(layer: Scikit) -> Conversion:
     )
 
 
+def float_only_error(reason: str) -> InputError:
+    """Return the error for a model with no integer form, where onnxruntime cannot load."""
+    return InputError(
+        f"This model would run in the float engine only: {reason}. That engine needs onnxruntime, "
+        "which cannot load on this computer. Choose another classifier or method, such as the "
+        "default, or train where onnxruntime is installed."
+    )
+
+
 def check_convertible(classifier: Any, n_classes: int) -> None:
-    """Refuse a classifier that cannot be exported, by trying it on made-up features."""
+    """Refuse, before any training, a classifier whose model could not be exported or run here.
+
+    `classifier` is the name of one of mubeta's, or a scikit-learn classifier, which is tried on
+    synthetic features.
+    """
+    if isinstance(classifier, str):
+        if classifier in FLOAT_ONLY_CLASSIFIERS and not has_onnxruntime():
+            raise float_only_error(f"the classifier {classifier} has no integer form")
+        return
     n_trials, n_windows, n_features = _MADE_UP_SHAPE
     labels = np.tile(np.arange(n_classes), n_trials)
     features = np.random.default_rng(0).normal(size=(len(labels), n_windows, n_features))

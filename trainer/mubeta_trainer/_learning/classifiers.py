@@ -107,6 +107,7 @@ def knn(features: Floats, labels: Ints) -> tuple[Layer, ...]:
 
 
 CLASSIFIERS = {"nbpw": nbpw, "fld": fld, "svm": svm, "cart": cart, "knn": knn}
+FLOAT_ONLY_CLASSIFIERS = ("cart", "knn")  # their layers have no integer form
 
 
 def logistic(points: Floats, labels: Ints, inverse_penalty: float) -> Affine:

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.signal import sosfreqz
 
 from mubeta import Recording
+from mubeta._base.imports import has_onnxruntime
 from mubeta._decoding.core import DecoderCore
 from mubeta._model.file import Model
 from mubeta._scoring.outcomes import NO_COMMAND, decode_run
@@ -77,6 +78,9 @@ def _band_passes(model: Model) -> Html:
 def agreement_section(model: Model, recording: Recording) -> Html | None:
     if why := model.no_tables:
         return section(_TITLE, tag("p", f"This model runs in the float engine only: {why}."))
+    if not has_onnxruntime():
+        why = "the float engine needs onnxruntime, which cannot load on this computer"
+        return section(_TITLE, tag("p", f"The engines were not compared: {why}."))
     start = max(0, round(recording.cues[0].onset_s * recording.sampling_rate))
     stop = start + round(_COMPARED_S * recording.sampling_rate)
     stretch = replace(recording, samples_uv=recording.samples_uv[:, start:stop], cues=())

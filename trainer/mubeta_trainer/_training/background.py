@@ -23,12 +23,12 @@ Pending: TypeAlias = Callable[[], dict[int, Trace]]
 Runs: TypeAlias = Mapping[int, Recording]
 
 
-def traces(model: Model, runs: Runs) -> dict[int, Trace]:
-    return {number: trace(model, recording) for number, recording in runs.items()}
+def traces(model: Model, runs: Runs, engine: str = "float") -> dict[int, Trace]:
+    return {number: trace(model, recording, engine) for number, recording in runs.items()}
 
 
 @contextmanager
-def decoding(duration_s: float) -> Iterator[Callable[[Model, Runs], Pending]]:
+def decoding(duration_s: float, engine: str) -> Iterator[Callable[[Model, Runs], Pending]]:
     """Yield a function that starts on a model's runs, and returns another that gives their traces.
 
     The runs that the process has not begun by then, or has failed at, are decoded in this one.
@@ -39,14 +39,14 @@ def decoding(duration_s: float) -> Iterator[Callable[[Model, Runs], Pending]]:
         with suppress(OSError):
             child = _start_child()
     if child is None:
-        yield lambda model, runs: lambda: traces(model, runs)
+        yield lambda model, runs: lambda: traces(model, runs, engine)
         return
     requests, answers = child.stdin, child.stdout
     assert requests is not None
     assert answers is not None
 
     def ask(model: Model, recording: Recording) -> Trace:
-        pickle.dump((model, recording), requests, pickle.HIGHEST_PROTOCOL)
+        pickle.dump((model, recording, engine), requests, pickle.HIGHEST_PROTOCOL)
         requests.flush()
         return pickle.load(answers)
 
@@ -56,7 +56,7 @@ def decoding(duration_s: float) -> Iterator[Callable[[Model, Runs], Pending]]:
         def finish() -> dict[int, Trace]:
             # From the last, so that this process takes the runs that the other has not reached.
             seen = {
-                number: trace(model, runs[number])
+                number: trace(model, runs[number], engine)
                 if future.cancel() or future.exception()
                 else future.result()
                 for number, future in reversed(asked.items())

@@ -17,7 +17,6 @@ from mubeta._base.progress import Progress
 from mubeta._decoding.trace import Trace
 from mubeta._model.card import ModelCard
 from mubeta._model.channel_reference import BlockBasis, ChannelReference
-from mubeta._model.file import Model
 from mubeta._model.rules import Rules
 from mubeta._model.tables import VALUE_BITS
 from mubeta._scoring.outcomes import DecodedRun
@@ -26,7 +25,7 @@ from mubeta._tuning import switch_constants as constants
 from mubeta._tuning.gate import NO_CLASS, Windows, decode_trace, rests_in_pauses, with_gate_scores
 from mubeta_trainer._chain.signal_chain import SignalChain, memory_hops_for
 from mubeta_trainer._export.float_model import FaultLimits, FloatModel
-from mubeta_trainer._export.model_file import assemble
+from mubeta_trainer._export.model_file import assemble_for_fold, fold_engine
 from mubeta_trainer._methods import method_name
 from mubeta_trainer._methods.method import Method
 from mubeta_trainer._methods.trials import Epoched, FilterCache, Trials
@@ -118,7 +117,7 @@ def fit_fold(dataset: Dataset, held_out: Ints, template: Method) -> Fold:
     """Run the whole search without some trials. Folds are independent jobs."""
     with threadpool_limits(1):
         _, model = search(dataset, held_out, template)
-        seen = traces(_runnable(model), runs_to_decode(dataset, held_out))
+        seen = traces(assemble_for_fold(model), runs_to_decode(dataset, held_out), fold_engine())
         return with_gate(dataset, held_out, model, seen)
 
 
@@ -136,13 +135,13 @@ def fit_all(
         held_out, model, seen = pending.popleft()
         folds.append(with_gate(dataset, held_out, model, seen()))
 
-    with decoding(sum(run.duration_s for run in dataset.cued_runs.values())) as start:
+    duration_s = sum(run.duration_s for run in dataset.cued_runs.values())
+    with decoding(duration_s, fold_engine()) as start:
         for held_out in progress.over([NOTHING, *(splits if jobs == 1 else ())]):
             estimator, model = search(dataset, held_out, template, cache)
             estimators.append(estimator)
-            pending.append(
-                (held_out, model, start(_runnable(model), runs_to_decode(dataset, held_out)))
-            )
+            seen = start(assemble_for_fold(model), runs_to_decode(dataset, held_out))
+            pending.append((held_out, model, seen))
             if len(pending) > 1:  # no more wait, since their traces are large
                 finish_oldest()
         finish_oldest()
@@ -178,10 +177,6 @@ def validate(
 def held_out_separation(dataset: Dataset, folds: Sequence[Fold]) -> Separation:
     parts = [_held_out_scores(dataset, fold, run) for fold in folds for run in fold.traces]
     return separation(*(np.concatenate(each) for each in zip(*parts, strict=True)))
-
-
-def _runnable(model: FloatModel) -> Model:
-    return assemble(model, no_tables="it has no gate yet")
 
 
 def runs_to_decode(dataset: Dataset, held_out: Ints) -> dict[int, Recording]:

@@ -298,12 +298,12 @@ def test_all_trials_are_fitted_first_and_then_each_split_in_order(jobs, n_proces
     data, held_outs, started = dataset(), [FIRST_RUN, LAST_RUN], []
     known = {id(data.recordings[number]): seen for number, seen in traces_of_all().items()}
 
-    def in_this_process(n_jobs, return_as):
+    def in_this_process(n_jobs):
         started.append(n_jobs)
         return lambda tasks: (task(*arguments) for task, arguments, _ in tasks)
 
     with (
-        patch.object(folds, "Parallel", in_this_process),
+        patch.object(folds, "parallel", in_this_process),
         patch("mubeta_trainer._training.background.trace", lambda _, run, engine: known[id(run)]),
     ):
         estimator, fitted = fit_all(data, held_outs, CSP(), jobs, Progress("Fitting", 3))

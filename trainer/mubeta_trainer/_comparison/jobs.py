@@ -8,7 +8,7 @@ from importlib.metadata import version
 from itertools import islice, product
 from typing import Any, TypeVar
 
-from joblib import Parallel, delayed, parallel_config
+from joblib import delayed, parallel_config
 
 from mubeta import InputError, Score
 from mubeta._base.addresses import host_and_port
@@ -19,6 +19,7 @@ from mubeta_trainer._methods import method_name
 from mubeta_trainer._methods.method import Method
 from mubeta_trainer._training.dataset import Dataset
 from mubeta_trainer._training.folds import Fold, fit_fold, validate
+from mubeta_trainer._training.workers import parallel
 
 _Result = TypeVar("_Result")
 
@@ -38,13 +39,13 @@ def cross_validate(
     """
     pairs = list(product(people, estimators))
     progress = Progress("Comparing", sum(len(person.held_out) + 1 for person, _ in pairs))
-    fits = Parallel(return_as="generator")(
+    fits = parallel()(
         delayed(_attempt)(fit_fold, person.dataset, held_out, estimator)
         for person, estimator in pairs
         for held_out in person.held_out
     )
     fitted = iter(list(progress.over(fits)))
-    scores = Parallel(return_as="generator")(
+    scores = parallel()(
         delayed(_attempt)(_score, person.dataset, list(islice(fitted, len(person.held_out))))
         for person, _ in pairs
     )

@@ -16,6 +16,7 @@ from typing import TypeAlias
 from mubeta import Recording
 from mubeta._decoding.trace import Trace, trace
 from mubeta._model.file import Model
+from mubeta_trainer._training.workers import exit_with_parent
 
 _LEAST_WORTHWHILE_S = 240.0  # of signal; less is decoded in the time that a process takes to start
 
@@ -80,7 +81,7 @@ def decoding(duration_s: float, engine: str) -> Iterator[Callable[[Model, Runs],
 def _start_child() -> subprocess.Popen[bytes]:
     paths = {"PYTHONPATH": os.pathsep.join(filter(None, sys.path)), "OPENBLAS_NUM_THREADS": "1"}
     return subprocess.Popen(
-        [sys.executable, "-P", __file__],
+        [sys.executable, "-P", __file__, str(os.getpid())],
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
         stderr=subprocess.DEVNULL,
@@ -89,6 +90,7 @@ def _start_child() -> subprocess.Popen[bytes]:
 
 
 if __name__ == "__main__":
+    exit_with_parent(int(sys.argv[1]))  # a closed input is not noticed until a run is decoded
     with suppress(EOFError):
         while True:
             pickle.dump(trace(*pickle.load(sys.stdin.buffer)), sys.stdout.buffer)

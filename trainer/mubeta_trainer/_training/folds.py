@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from joblib import Parallel, delayed
+from joblib import delayed
 from sklearn.base import clone
 from sklearn.model_selection import StratifiedKFold
 from threadpoolctl import threadpool_limits
@@ -39,6 +39,7 @@ from mubeta_trainer._training.gate_fitting import (
     separation,
     set_trigger,
 )
+from mubeta_trainer._training.workers import parallel
 
 N_FOLDS = 5
 _LEAST_RUNS_TO_HOLD_OUT = 3  # with two, each fold would learn from only half of the trials
@@ -98,6 +99,12 @@ def split(
     return [held_out for _, held_out in StratifiedKFold(N_FOLDS).split(groups, dataset.labels)]
 
 
+def holds_out_whole(groups: Ints, splits: Sequence[Ints]) -> bool:
+    """Say whether each group, such as a run or a day, has all its held-out trials in one fold."""
+    n_groups = len(set(groups[np.concatenate(splits)]))
+    return sum(len(set(groups[held_out])) for held_out in splits) == n_groups
+
+
 def _by_block(dataset: Dataset) -> Ints:
     """Deal each class's blocks out to the folds. With no blocks, there is one fold."""
     trials = zip(dataset.runs, dataset.cues, strict=True)
@@ -147,7 +154,7 @@ def fit_all(
         finish_oldest()
     if jobs > 1:
         tasks = (delayed(fit_fold)(dataset, held_out, template) for held_out in splits)
-        folds += progress.over(Parallel(min(jobs, len(splits)), return_as="generator")(tasks))
+        folds += progress.over(parallel(min(jobs, len(splits)))(tasks))
     return estimators[0], folds
 
 

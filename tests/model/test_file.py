@@ -9,10 +9,12 @@ from hypothesis import strategies as st
 
 from mubeta import Decoder, InputError
 from mubeta._decoding.core import DecoderCore
-from mubeta._model.envelope import open_envelope, seal
+from mubeta._model.envelope import constant, open_envelope, operands, pruned, seal
 from mubeta._model.file import (
     CARD_KEY,
+    FILTERS_KEY,
     MOST_BYTES,
+    PROVENANCE_KEY,
     RULES_KEY,
     TABLES_KEY,
     TRAINING_KEY,
@@ -20,15 +22,17 @@ from mubeta._model.file import (
 )
 from mubeta._scoring.score import stored_verdict
 from mubeta._tuning.editing import training_notes, with_gate
+from mubeta_trainer._export.graph_builder import GraphBuilder
 from tests.support.cli import refusal, succeed
 from tests.support.decisions import probabilities, unseen_uv
+from tests.support.needs import ROOT
 
 
 def with_metadata(path, key, change):
     """Return the model's bytes with one entry changed, and a checksum that fits again."""
     proto = onnx.load(path)
     metadata = {entry.key: entry.value for entry in proto.metadata_props[:-1]}
-    onnx.helper.set_model_props(proto, metadata | {key: change(metadata[key])})
+    onnx.helper.set_model_props(proto, metadata | {key: change(metadata.get(key))})
     return seal(proto.SerializeToString())
 
 
@@ -54,6 +58,58 @@ def test_info_describes_a_model(model_path):
     assert info["classes"] == ["left", "rest", "right"]
     assert info["channels"][:3] == ["C3", "Cz", "C4"]
     assert "cross-validated" in succeed("info", model_path).out
+
+
+@pytest.mark.parametrize("version", [1, 2, 3])
+def test_info_on_a_file_without_provenance_gives_what_it_holds_and_guesses_nothing(version):
+    path = ROOT / f"tests/frozen/v{version}/auto.onnx"
+
+    [info] = succeed("info", path, "--json").objects
+
+    assert [info[name] for name in ("seed", "folds", "folds_by", "trial_length_s")] == [None] * 4
+    assert info["bands_hz"] == [[8, 12], [12, 17], [17, 24], [24, 35]]
+    assert (info["format_version"], info["mubeta_version"]) == (version, "0.1.0")
+    assert succeed("info", path).out.count("not recorded in this file") == 3
+
+
+@pytest.mark.parametrize(
+    ("key", "text"),
+    [
+        (PROVENANCE_KEY, "[]"),
+        (PROVENANCE_KEY, '{"trial_length_s": "4"}'),
+        (PROVENANCE_KEY, '{"trial_length_s": NaN}'),
+        (FILTERS_KEY, '{"bands": [{"edges_hz": [8]}]}'),
+        (FILTERS_KEY, '{"bands": [{"edges_hz": [8, null]}]}'),
+    ],
+)
+def test_info_refuses_impossible_facts_of_training(key, text, tmp_path):
+    path = tmp_path / "m.onnx"
+    path.write_bytes(with_metadata(ROOT / "tests/frozen/v3/auto.onnx", key, lambda _: text))
+
+    assert "not a valid model" in refusal("info", path)
+
+
+def test_a_graph_of_thousands_of_nodes_is_read_and_pruned_whole():
+    graph = GraphBuilder()
+    value = graph.input("x", [1])
+    for number in range(1500):
+        value = graph.op("Add", value, graph.constant([float(number)], f"c{number}"))
+    graph.op("Neg", value, name=graph.output("wanted", [1]))
+    graph.op("Abs", value, name=graph.output("unwanted", [1]))
+    content = graph.model().SerializeToString()
+
+    kept = onnx.load_from_string(pruned(content, ["wanted"]))
+
+    onnx.checker.check_model(kept)
+    assert [node.op_type for node in kept.graph.node] == ["Add"] * 1500 + ["Neg"]
+    assert (operands(content, "wanted"), constant(content, "c1499").tolist()) == ([value], [1499])
+
+
+def test_a_file_with_no_checksum_is_not_searched_to_its_end():
+    producer = onnx.ModelProto(producer_name="mubeta").SerializeToString()
+
+    assert open_envelope(bytes(10) + producer).producer == "mubeta"
+    assert open_envelope(bytes(10_000) + producer).producer == ""
 
 
 @given(st.data())

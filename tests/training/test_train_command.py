@@ -3,8 +3,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from mubeta import Cue, Decoder, read_recording
+from mubeta import Cue, Decoder, __version__, read_recording
 from mubeta._recordings.bdf_writer import write_bdf
+from mubeta._recordings.resampling import resample
 from mubeta._simulator import simulate_run
 from mubeta_trainer._methods import METHODS
 from tests.support.cli import refusal, succeed
@@ -97,6 +98,8 @@ def test_dead_channels_and_spoiled_trials_are_reported(saved, model):
         ({"cues": tuple(replace(c, duration_s=0.5) for c in RUN.cues)}, (), "last only 0.5 s"),
         ({"samples_uv": 0 * RUN.samples_uv}, (), "Every channel is flat"),
         ({"sampling_rate": 50.0}, (), "too low"),
+        ({"sampling_rate": 50.0}, ("--to-rate", "250"), "50 Hz is too low"),
+        ({}, ("--to-rate", "50"), "from 100 to 4000"),
         ({}, ("--channels", "C3,Oz"), "lacks the channels Oz"),
         ({}, ("--channels", "C3,c3"), "twice"),
         ({}, ("--selector", "mifs"), "--method fbcsp"),
@@ -127,12 +130,33 @@ def test_the_output_may_not_be_a_recording(saved):
     assert "not a model" in refusal("train", first, "-o", second)
 
 
-def test_options_reach_the_model(saved, model):
-    succeed("train", saved(), "-o", model, "--channels=c4,C3", "--classes=right,left", "--window=1")
+def test_options_reach_the_model_and_info_gives_them(saved, model):
+    options = "--channels=c4,C3", "--classes=right,left", "--window=1", "--trial-length=3"
+    succeed("train", saved(), "-o", model, *options, "--method=csp", "--seed=7")
 
     decoder = Decoder(model)
     assert (decoder.channels, decoder.classes) == (["C4", "C3"], ["right", "left"])
     assert decoder.window_s == 1
+    facts = {"bands_hz": [[8, 30]], "seed": 7, "folds": 2, "folds_by": "time", "trial_length_s": 3}
+    facts |= {"format_version": 3, "mubeta_version": __version__}
+    assert facts.items() <= succeed("info", model, "--json").objects[0].items()
+    assert (
+        "Bands      8-30 Hz\nTrials     3 s long, from the cue\nFolds      2, by time\n"
+        f"Seed       7\nFormat     version 3\nTrained by mubeta {__version__}\n"
+    ) in succeed("info", model).out
+
+
+def test_to_rate_makes_a_model_for_a_cyton_from_runs_at_other_rates(saved, model):
+    paths = []
+    for seed, rate in enumerate((160.0, 160.0, 200.0)):
+        run = simulate_run(classes=("left", "right"), trials=4, seed=10 + seed, skill=1)
+        paths.append(saved(**vars(resample(run, rate))))
+
+    succeed("train", *paths, "-o", model, "--method=csp", "--to-rate=250")
+
+    [info] = succeed("info", model, "--json").objects
+    assert (info["sampling_rate"], info["folds_by"]) == (250, "run")
+    assert succeed("evaluate", model, saved(), "--json").objects[0]["accuracy"] >= 0.8
 
 
 def test_one_channel_and_trials_of_mixed_length_are_enough(saved, model):

@@ -21,6 +21,7 @@ from mubeta._decoding.responses import Responses
 from mubeta._decoding.silence import Tally
 from mubeta._model.card import FALSE_PER_MINUTE_RANGE, WINDOW_RANGE_S
 from mubeta._model.file import Model, write_model
+from mubeta._model.provenance import Provenance
 from mubeta._recordings.contents import Hints
 from mubeta._recordings.runs import MneSignal, Source, listed_sources, load_runs, refuse_repeats
 from mubeta._scoring.calibrating import TrialScores, calibrate
@@ -39,7 +40,7 @@ from mubeta_trainer._methods.method import Method, WithClassifier
 from mubeta_trainer._methods.trials import check_same_rate
 from mubeta_trainer._training.artifacts import source_doubts, suspects
 from mubeta_trainer._training.dataset import LEAD_IN_S, Dataset, gather
-from mubeta_trainer._training.folds import fit_all, split, validate
+from mubeta_trainer._training.folds import fit_all, holds_out_whole, split, validate
 from mubeta_trainer._training.patterns import cut_imagery, discriminative_sources
 
 _log = logging.getLogger(__name__)
@@ -255,9 +256,16 @@ def train_runs(
     first = max(0, round((dataset.cues[0].onset_s - LEAD_IN_S) * dataset.sampling_rate))
     stretch = slice(first, first + round(_CHECKED_S * dataset.sampling_rate))
     samples_uv = held_and_slew_limited(dataset.recordings[dataset.runs[0]].samples_uv[:, stretch])
-    model = export_checked(
-        replace(whole.model, card=card, rules=rules, calibration=calibration), samples_uv
+    provenance = Provenance(
+        seed=int(template.random_state) if isinstance(template.random_state, Integral) else None,
+        folds=len(splits),
+        folds_by="run" if holds_out_whole(dataset.runs, splits) else "time",
+        trial_length_s=dataset.trial_length_s,
     )
+    final = replace(
+        whole.model, card=card, rules=rules, calibration=calibration, provenance=provenance
+    )
+    model = export_checked(final, samples_uv)
     progress.advance()
     names = [list(runs)[number] for number in validation.run_numbers]
     held_out = list(zip(names, validation.runs, strict=True))

@@ -3,7 +3,7 @@
 import json
 from argparse import ArgumentParser, Namespace
 from collections import Counter
-from dataclasses import replace
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +13,7 @@ from mubeta._base.arrays import Floats
 from mubeta._base.console import printable
 from mubeta._base.headsets import KNOWN_RAILS_UV
 from mubeta._cli.recording_options import add_recording_arguments, hints_from
-from mubeta._model.file import ESTIMATOR_KEY, is_model, read_model
+from mubeta._model.file import ESTIMATOR_KEY, Model, is_model, read_model
 from mubeta._recordings.bridges import bridged_groups, describe_bridge
 from mubeta._recordings.reading import read_as_one
 from mubeta._recordings.recording_file import Reading
@@ -37,22 +37,45 @@ def run(args: Namespace) -> None:
         _describe_folder(args.file, as_json=args.json)
         return
     if is_model(args.file):
-        model = read_model(args.file)
-        card, verdict = model.card, stored_verdict(model.card)
-        score = stored_score(card)
-        estimator = model.metadata.get(ESTIMATOR_KEY, b"").decode(errors="replace")
-        if args.json:
-            extras = {"format_version": model.version, "estimator": estimator or None}
-            uses = score.uses if score else dict.fromkeys(("switch", "cued", "questions"))
-            print(json.dumps(card.summary() | verdict.summary() | extras | {"uses": uses}))
-        else:
-            print(describe_uses(score) if score else describe_verdict(verdict))
-            print(f"\n{card.describe()}")
-            if estimator:
-                print(f"\nTrained as {printable(estimator)}")
+        _describe_model(read_model(args.file), as_json=args.json)
         return
     summary = summarise(read_as_one(args.file, replace(hints_from(args), may_spill=True)))
     print(json.dumps(summary) if args.json else describe(summary))
+
+
+def _describe_model(model: Model, *, as_json: bool) -> None:
+    card, verdict, score = model.card, stored_verdict(model.card), stored_score(model.card)
+    estimator = model.metadata.get(ESTIMATOR_KEY, b"").decode(errors="replace")
+    if as_json:
+        extras = {
+            "bands_hz": model.bands_hz(),
+            **asdict(model.provenance()),
+            "format_version": model.version,
+            "mubeta_version": model.trainer_version(),
+            "estimator": estimator or None,
+            "uses": score.uses if score else dict.fromkeys(("switch", "cued", "questions")),
+        }
+        print(json.dumps(card.summary() | verdict.summary() | extras))
+        return
+    table = card.describe(_training_rows(model))
+    print(f"{describe_uses(score) if score else describe_verdict(verdict)}\n\n{table}")
+    if estimator:
+        print(f"\nTrained as {printable(estimator)}")
+
+
+def _training_rows(model: Model) -> dict[str, str]:
+    """Return the facts that a paper's methods section needs, as titles and texts."""
+    facts, unknown = model.provenance(), "not recorded in this file"
+    folds_by = f", by {printable(facts.folds_by)}" if facts.folds_by else ""
+    length_s = facts.trial_length_s
+    return {
+        "Bands": ", ".join(f"{low:g}-{high:g}" for low, high in model.bands_hz()) + " Hz",
+        "Trials": unknown if length_s is None else f"{length_s:g} s long, from the cue",
+        "Folds": unknown if facts.folds is None else f"{facts.folds}{folds_by}",
+        "Seed": unknown if facts.seed is None else str(facts.seed),
+        "Format": f"version {model.version}",
+        "Trained by": f"mubeta {printable(v)}" if (v := model.trainer_version()) else unknown,
+    }
 
 
 def _describe_folder(path: Path, *, as_json: bool) -> None:

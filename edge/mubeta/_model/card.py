@@ -1,5 +1,6 @@
 """What a model says about itself."""
 
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from typing import Any, Self
 
@@ -84,7 +85,8 @@ class ModelCard:
     def summary(self) -> dict[str, Any]:
         return asdict(self) | {"window_s": self.window_s}
 
-    def describe(self) -> str:
+    def describe(self, more_rows: Mapping[str, str] | None = None) -> str:
+        """Return a table for people to read, which ends with any `more_rows`."""
         accuracy = self.validation.get("balanced_accuracy")
         rows = {
             "Method": self.method + (", adapting" if self.memory_hops else ""),
@@ -95,5 +97,6 @@ class ModelCard:
             "Window": f"{self.window_s:.1f} s, moving by {self.hop_samples} samples",
             "Threshold": f"{self.threshold:.3f}",
             "Accuracy": f"{accuracy:.0%}, cross-validated" if type(accuracy) is float else "",
+            **(more_rows or {}),
         }
         return "\n".join(f"{title:10} {text}" for title, text in rows.items() if text)

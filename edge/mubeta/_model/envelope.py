@@ -7,6 +7,7 @@ onnxruntime, and keeps damaged bytes away from native code.
 import zlib
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
+from itertools import count
 
 import numpy as np
 
@@ -14,13 +15,15 @@ from mubeta._base.arrays import Floats
 
 PRODUCER = "mubeta"
 # Field numbers of onnx.proto: in a model, a graph, a node and a tensor.
-_PRODUCER_FIELD, _GRAPH_FIELD, _METADATA_FIELD = 2, 7, 14
+_PRODUCER_FIELD, _PRODUCER_VERSION_FIELD, _GRAPH_FIELD, _METADATA_FIELD = 2, 3, 7, 14
 _NODE_FIELD, _CONSTANT_FIELD, _RESULT_FIELD = 1, 5, 12
 _INPUT_FIELD, _OUTPUT_FIELD = 1, 2
 _NAME_FIELD, _DATA_FIELD = 8, 9
 _NUMBER, _BYTES = 0, 2  # the only wire types in those messages
 _CHECKSUM_KEY = "mubeta.crc32"
-_MOST_FIELDS = 1000
+# In a file whose checksum does not fit, only so many fields are read. That is far more than the
+# top level of a model has, and keeps 64 MB of other data from taking a minute to refuse.
+_MOST_UNCHECKED_FIELDS = 100
 
 
 @dataclass(frozen=True)
@@ -28,6 +31,7 @@ class Envelope:
     """What could be read; `intact` says that the checksum is there and fits."""
 
     producer: str
+    producer_version: str
     metadata: dict[str, bytes]
     intact: bool
 
@@ -38,14 +42,18 @@ def seal(content: bytes) -> bytes:
 
 
 def open_envelope(content: bytes) -> Envelope:
-    producer, metadata = "", {}
-    for number, value in _fields(content):
+    intact = seal(content[: -len(seal(b""))]) == content
+    most_fields = None if intact else _MOST_UNCHECKED_FIELDS
+    producer, version, metadata = "", "", {}
+    for number, value in _fields(content, most_fields):
         if number == _PRODUCER_FIELD:
             producer = value.decode(errors="replace")
+        elif number == _PRODUCER_VERSION_FIELD:
+            version = value.decode(errors="replace")
         elif number == _METADATA_FIELD:
-            entry = dict(_fields(value))
+            entry = dict(_fields(value, most_fields))
             metadata[entry.get(1, b"").decode(errors="replace")] = entry.get(2, b"")
-    return Envelope(producer, metadata, intact=seal(content[: -len(seal(b""))]) == content)
+    return Envelope(producer, version, metadata, intact)
 
 
 def operands(content: bytes, result: str) -> list[str]:
@@ -120,10 +128,13 @@ def _all(message: bytes, number: int) -> list[bytes]:
     return [value for each, value in _fields(message) if each == number]
 
 
-def _fields(message: bytes) -> Iterator[tuple[int, bytes]]:
-    """Yield the length-delimited fields, up to the first thing that makes no sense."""
+def _fields(message: bytes, most: int | None = None) -> Iterator[tuple[int, bytes]]:
+    """Yield the number and the value of each length-delimited field, and skip integer fields.
+
+    It stops at the end of the message, at the first malformed field, or after `most` fields.
+    """
     at = 0
-    for _ in range(_MOST_FIELDS):
+    for _ in count() if most is None else range(most):
         tag, at = _varint(message, at)
         value, at = _varint(message, at)
         if tag & 7 == _BYTES and at + value <= len(message):

@@ -17,6 +17,7 @@ from mubeta._model.card import ModelCard
 from mubeta._model.channel_reference import ChannelReference
 from mubeta._model.class_responses import Calibration, estimated_calibration
 from mubeta._model.envelope import PRODUCER, open_envelope, with_metadata
+from mubeta._model.provenance import Provenance
 from mubeta._model.rules import Rules
 from mubeta._model.tables import Tables
 from mubeta._recordings.recording import REST
@@ -32,6 +33,7 @@ CALIBRATION_KEY = "mubeta.calibration"
 CHANNELS_KEY = "mubeta.channel_reference"
 TRAINING_KEY = "mubeta.training"  # what `tune` needs to know of the training signal
 FILTERS_KEY = "mubeta.filters"
+PROVENANCE_KEY = "mubeta.provenance"
 ESTIMATOR_KEY = "mubeta.estimator"  # its parameters, as text for people
 TABLES_KEY = "mubeta.tables"
 NO_TABLES_KEY = "mubeta.no_tables"  # why the model has no integer form
@@ -60,6 +62,23 @@ class Model:
     def filters(self) -> dict[str, Any]:
         """Return the description of its filters, which no engine reads."""
         return json.loads(self.metadata[FILTERS_KEY])
+
+    def bands_hz(self) -> list[tuple[float, float]]:
+        """Return the edges of its band-pass filters, in rising order and each band once."""
+        with refusing_nonsense(self.name):
+            edges_hz = np.array([band["edges_hz"] for band in self.filters()["bands"]], np.float64)
+            if not np.isfinite(edges_hz).all():
+                raise ValueError("impossible bands")
+            return sorted({(low, high) for low, high in edges_hz.tolist()})
+
+    def provenance(self) -> Provenance:
+        """Return the settings of its training. Format versions 1 and 2 record none."""
+        with refusing_nonsense(self.name):
+            return Provenance.from_json(json.loads(self.metadata.get(PROVENANCE_KEY, b"{}")))
+
+    def trainer_version(self) -> str | None:
+        """Return the version of mubeta that trained it. Tuning does not change this."""
+        return open_envelope(self.content).producer_version or None
 
     def calibration(self) -> Calibration:
         """Return the calibration for questions and cued trials, or an estimate if it has none."""
@@ -177,6 +196,7 @@ def new_model(
     tables: Tables | str,
     calibration: Calibration | None = None,
     channel_reference: ChannelReference | None = None,
+    provenance: Provenance | None = None,
     estimator: str = "",
     doubt: str = "",
 ) -> Model:
@@ -187,6 +207,8 @@ def new_model(
         parts[CALIBRATION_KEY] = calibration.to_json()
     if channel_reference:
         parts[CHANNELS_KEY] = channel_reference.to_json()
+    if provenance:
+        parts[PROVENANCE_KEY] = asdict(provenance)
     texts = {VERSION_KEY: str(FORMAT_VERSION)} | {k: compact_json(v) for k, v in parts.items()}
     if isinstance(tables, str):
         texts[NO_TABLES_KEY] = tables

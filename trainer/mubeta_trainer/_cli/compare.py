@@ -88,7 +88,8 @@ def _load_person(name: str, files: list[tuple[Path, str]], args: Namespace) -> "
         # Day by day, since a day's trial files become one run.
         for day in dict.fromkeys(day for _, day in files):
             rate = next((run.sampling_rate for run in recordings.values()), None)
-            runs = load_recordings([path for path, its in files if its == day], args, rate)
+            paths = [path for path, day_of_path in files if day_of_path == day]
+            runs = load_recordings(paths, args, rate, resampling=args.resample)
             recordings |= {
                 f"{day} {name}" if name in recordings else name: runs[name] for name in runs
             }

@@ -6,12 +6,13 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from mubeta import InputError
+from mubeta import InputError, Recording
 from mubeta._base.files import check_report
 from mubeta._cli import options
 from mubeta._cli.recording_options import add_recording_arguments
-from mubeta._model.card import FALSE_PER_MINUTE_RANGE
+from mubeta._model.card import FALSE_PER_MINUTE_RANGE, LEAST_RATE_HZ, MOST_RATE_HZ
 from mubeta._model.file import check_model_path
+from mubeta._recordings.resampling import resample
 from mubeta._scoring.trials_csv import check_trials_csv
 from mubeta_trainer._cli.training_options import (
     add_training_arguments,
@@ -49,6 +50,12 @@ def add_arguments(parser: ArgumentParser) -> None:
         metavar="N",
         help="how many folds to fit at once (default: 1)",
     )
+    parser.add_argument(
+        "--to-rate",
+        type=options.number(LEAST_RATE_HZ, MOST_RATE_HZ),
+        metavar="HZ",
+        help="resample the recordings, to make a model for a board at this rate (a Cyton: 250)",
+    )
     options.add_trials_csv_argument(parser)
     group = parser.add_argument_group("options of some methods")
     group.add_argument(
@@ -81,7 +88,9 @@ def run(args: Namespace) -> None:
     estimator = method_class(args.method)(
         window_s=args.window, random_state=args.seed, **_options(args)
     )
-    runs = load_recordings(args.recordings, args)
+    runs = load_recordings(args.recordings, args, resampling=args.resample or bool(args.to_rate))
+    if args.to_rate:
+        runs = _at_rate(runs, args.to_rate)
     model = train_runs(runs, estimator, args.classes, args.channels, args.false_commands, args.jobs)
     model.save(args.output)
     _log.info("Wrote %s\n", args.output)
@@ -98,6 +107,18 @@ def load_train(command: str) -> Callable[..., "TrainedModel"]:
     from mubeta_trainer._library import train
 
     return train
+
+
+def _at_rate(runs: dict[str, Recording], to_hz: float) -> dict[str, Recording]:
+    """Resample runs that all have the same rate."""
+    from mubeta_trainer._methods.method import check_rate
+
+    from_hz = next(iter(runs.values())).sampling_rate
+    check_rate(from_hz)  # raising the rate does not bring back the beta band
+    if from_hz == to_hz:
+        return runs
+    _log.info("Resampling from %g to %g Hz.", from_hz, to_hz)
+    return {name: resample(run, to_hz) for name, run in runs.items()}
 
 
 def _write_report(model: "TrainedModel", args: Namespace) -> None:

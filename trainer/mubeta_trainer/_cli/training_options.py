@@ -57,11 +57,12 @@ def add_training_arguments(parser: ArgumentParser) -> None:
 
 
 def load_recordings(
-    paths: Sequence[Path], args: Namespace, sampling_rate: float | None = None
+    paths: Sequence[Path], args: Namespace, sampling_rate: float | None = None, *, resampling: bool
 ) -> dict[str, Recording]:
+    """Read named runs, all at `sampling_rate` or else at the rate of the first."""
     refuse_repeats(paths)
     hints = hints_from(args, args.classes)
-    recordings = dict(load_runs(paths, hints, sampling_rate, resampling=args.resample))
+    recordings = dict(load_runs(paths, hints, sampling_rate, resampling=resampling))
     _warn_of_rest_by_another_name(recordings.values(), args)
     return recordings
 

@@ -12,7 +12,7 @@ from mubeta import InputError
 from mubeta._base.arrays import Ints
 from mubeta._scoring.doubts import out_of_band_doubts
 from mubeta_trainer._training.dataset import Dataset
-from mubeta_trainer._training.folds import split
+from mubeta_trainer._training.folds import holds_out_whole, split
 
 _WILDCARDS = {"PERSON": "(?P<person>[^/]+?)", "DAY": "(?P<day>[^/]+?)", "*": "[^/]*"}
 
@@ -84,7 +84,6 @@ def divide(name: str, dataset: Dataset, days: Sequence[str]) -> Person:
     day_of_run = np.array([days.index(day) for day in days])
     for unit, groups in (("day", day_of_run[dataset.runs]), ("run", dataset.runs)):
         held_out = split(dataset, groups, _LEAST_GROUPS)
-        n_groups = len(set(groups[~dataset.decoded]))
-        if sum(len(set(groups[trials])) for trials in held_out) == n_groups:
+        if holds_out_whole(groups, held_out):
             return Person(name, dataset, held_out, unit, doubts)
     return Person(name, dataset, held_out, "time", doubts)

@@ -9,6 +9,7 @@ from mubeta._decoding.levels import band_means
 from mubeta._model.card import ModelCard
 from mubeta._model.channel_reference import ChannelReference
 from mubeta._model.class_responses import Calibration
+from mubeta._model.provenance import Provenance
 from mubeta._model.rules import Rules
 from mubeta._tuning.gate import TrainingNotes
 from mubeta_trainer._chain.layers import Affine
@@ -52,6 +53,7 @@ class FloatModel:
     estimator: str = ""  # how it was asked for, if not as the method's default
     calibration: Calibration | None = None
     channel_reference: ChannelReference | None = None
+    provenance: Provenance | None = None
 
     @property
     def used(self) -> list[bool]:

@@ -45,6 +45,7 @@ def assemble(float_model: FloatModel, *, no_tables: str = "", doubt: str = "") -
         tables=tables,
         calibration=float_model.calibration,
         channel_reference=float_model.channel_reference,
+        provenance=float_model.provenance,
         estimator=float_model.estimator,
         doubt=doubt,
     )

@@ -86,6 +86,12 @@ class Dataset:
     def sampling_rate(self) -> float:
         return self.recordings[0].sampling_rate
 
+    @property
+    def trial_length_s(self) -> float:
+        """The length that every trial is cut to, counted from its cue."""
+        n_samples = self.samples_uv.shape[-1] - round(LEAD_IN_S * self.sampling_rate)
+        return n_samples / self.sampling_rate
+
     def trials_of(self, run: int) -> dict[int, Cue]:
         return {trial: self.cues[trial] for trial in np.flatnonzero(self.runs == run).tolist()}
 

@@ -53,7 +53,7 @@ def run(args: Namespace) -> None:
 
 
 def _given(args: Namespace) -> list[str]:
-    """Spell out the options that the score depends on."""
+    """Return the command-line options that affect the score, for the report to list."""
     values = {"threshold": args.threshold, "baseline": args.baseline, "engine": args.engine}
     values["without"] = ",".join(args.without) or None
     flags = ["--freeze"] * args.freeze + ["--no-repair"] * (not args.repair)

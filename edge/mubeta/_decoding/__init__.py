@@ -1,1 +1,1 @@
-"""From samples to decisions."""
+"""The decoder's signal processing, and the rules that turn its results into decisions."""

@@ -1,8 +1,11 @@
-"""The statistics of a question: which option the rounds so far point to, and how surely.
+"""The sequential Bayesian test that chooses a question's answer from its rounds.
 
-Each option is a hypothesis about the states that the rounds showed. So is each way of not
-answering: resting throughout, being stuck on one movement, and giving a signal that has nothing to
-do with the rounds. An option is the answer only when it beats all of them together.
+A state is something that the person can do in a round: imagine one of the commands, or rest. Each
+option is a hypothesis about the sequence of states. So is each way of not answering: resting
+throughout, and being stuck on one movement. Each round multiplies a hypothesis's weight by the
+likelihood of the round's features. One more alternative, a signal that is unrelated to the rounds,
+is tested by a separate likelihood ratio. An option becomes the answer when the odds of all the
+alternatives together against it are at most error_rate / (1 − error_rate).
 """
 
 import math
@@ -15,23 +18,27 @@ from mubeta._decoding.dealing import Deal
 from mubeta._decoding.prompts import Reason
 from mubeta._model.class_responses import Response
 
-# Prior odds against a person who answers. docs/questions.md gives the benchmark that chose these.
+# The prior odds of each alternative, relative to a person who is answering. Higher odds give fewer
+# unintended answers, and need more rounds. These five values were chosen among a few round numbers
+# each, on the tasks of benchmarks/questions.py.
 _RESTING_ODDS = 0.2
-_STUCK_ODDS = 0.04  # on each command
+_STUCK_ODDS = 0.04  # for each command
 _UNRELATED_ODDS = 0.5  # for a person who has not answered lately
 _TRUSTED_UNRELATED_ODDS = 0.04  # just after an answer
-_SLIP_RATE = 0.03  # the share of rounds in which the person shows another state than was meant
+# The share of rounds in which the person produces a random state, as after misreading the round. It
+# limits how much one round can count against the right option.
+_SLIP_RATE = 0.03
 
 
 class Ballot:
-    """Weighs the evidence of one question's rounds.
+    """Accumulates the evidence of one question's rounds.
 
     Parameters
     ----------
     response : Response
         The calibration.
     belief : Belief
-        What is known of today, with one hypothesis.
+        The current estimate of today's signal, with a single hypothesis.
     class_states : ndarray, shape (n_classes,)
         The states that the person can be asked for.
     trust : float
@@ -53,12 +60,14 @@ class Ballot:
         self._belief = belief.branched(n_options + n_states)
         priors = [1 / n_options] * n_options + [_STUCK_ODDS] * (n_states - 1) + [_RESTING_ODDS]
         self._log_weights = np.log(priors)
-        # The classes are dealt at random. So for any signal that is unrelated to them, the
-        # exponential of this sum is a martingale with mean 1, whatever the signal's distribution.
+        # For each option, the summed log-likelihood ratio of its assigned class against a class
+        # drawn at random. The classes are assigned at random, so for any signal that is unrelated
+        # to them, the exponential of this sum is a martingale with mean 1. By Ville's inequality,
+        # it then reaches a value k with a probability of at most 1 / k.
         self._log_related = np.zeros(n_options)
 
     def count(self, features: Floats, dealt: Deal) -> None:
-        """Count one round."""
+        """Update every hypothesis's weight and belief with one round's features."""
         n_options = self._n_options
         states = np.concatenate([dealt.option_states, np.arange(self._n_states)])
         rows = np.arange(len(states))
@@ -73,11 +82,14 @@ class Ballot:
         self._belief = self._belief.updated(features, states, np.exp(exact[rows, states] - meant))
 
     def probabilities(self) -> Floats:
-        """Return each option's probability, given that the person is answering."""
+        """Return each option's posterior probability, given that the person is answering."""
         return softmax(self._log_weights[: self._n_options])
 
     def outcome(self, error_rate: float, rounds_left: int) -> int | Reason | None:
-        """Return the chosen option, or the reason for choosing none, or None to go on."""
+        """Return the chosen option's index, or the reason for choosing none, or None to continue.
+
+        A question ends early if the remaining rounds are unlikely to bring the missing evidence.
+        """
         leader, log_odds_against = self._leader()
         missing = log_odds_against - math.log(error_rate / (1 - error_rate))
         if missing <= 0:
@@ -88,7 +100,7 @@ class Ballot:
         return None
 
     def belief(self) -> Belief:
-        """Return what the rounds have taught, for the next question to start from."""
+        """Return the posterior belief averaged over the hypotheses, for the next question."""
         return self._belief.merged(softmax(self._log_weights))
 
     def _leader(self) -> tuple[int, float]:
@@ -100,9 +112,10 @@ class Ballot:
         return leader, float(np.logaddexp(rivals, unrelated))
 
     def _best_gain(self) -> float:
-        """Return a generous estimate of the log-evidence that one more round can bring.
+        """Return an optimistic estimate of the evidence, in nats, that one more round can bring.
 
-        It is never below the calibration's, or a poor spell would cut all later questions short.
+        The estimate is never below the calibration's. Otherwise a period of poor signal would make
+        all later questions end early.
         """
         belief = self.belief()
         noise = float(belief.squares[0] / belief.dof[0])
@@ -110,5 +123,9 @@ class Ballot:
 
 
 def _gain(means: Floats, noise: float) -> float:
+    """Estimate one round's evidence as ln(1 + d² / 2σ²).
+
+    d² is the mean squared distance between two classes' `means`, and σ² is the variance `noise`.
+    """
     n_pairs = len(means) * (len(means) - 1)
     return math.log1p(((means[:, None] - means) ** 2).sum() / n_pairs / (2 * noise))

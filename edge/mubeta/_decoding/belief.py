@@ -1,12 +1,13 @@
-"""What the decoder believes that each state looks like today, and how a trial changes that.
+"""A Bayesian estimate of each state's mean features today, which rounds and trials update.
 
-A calibration is from another day, and from few trials. So the states' means and the size of the
-noise are taken as uncertain, and are learned from every round: this is a Kalman filter with a
-normal-inverse-gamma prior, whose predictions are Student's t. An unexpected offset is then
-explained as drift, and wild scores as noise, where a fixed model would take either for evidence.
+The states are the commands and rest. A calibration comes from another day and from few trials, so
+the states' means and the noise variance are treated as uncertain. They are updated by a Kalman
+filter with a normal-inverse-gamma prior, whose predictive distribution is Student's t. An
+unexpected offset is then attributed to drift, and erratic scores to noise. A fixed model would
+mistake either for evidence.
 
-Which state a round showed is not known. A `Belief` therefore holds one filter for each of several
-hypotheses, along the first axis of its arrays, and merges them when the question is over.
+The state that the person produced in a round is unknown. A `Belief` therefore holds one filter for
+each of several hypotheses, along the first axis of its arrays, and merges them afterwards.
 """
 
 import math
@@ -18,12 +19,13 @@ import numpy as np
 from mubeta._base.arrays import Floats, Ints
 from mubeta._model.class_responses import Response
 
-# How another day differs from the training, as standard deviations. docs/questions.md gives the
-# benchmark that chose these.
-_OFFSET_SD = 1.0  # of all the states together, in units of the noise
-_GAIN_SD = 0.3  # of the distances between the states, as a share
+# The prior for how another day differs from training. A wider prior tolerates more change, but
+# needs more rounds. These four values were chosen among a few round numbers each, on the tasks of
+# benchmarks/questions.py.
+_OFFSET_SD = 1.0  # of an offset common to all states, in standard deviations of the noise
+_GAIN_SD = 0.3  # of a factor around 1 that scales all the states' means
 _NOISE_DOF = 8.0  # the calibration's noise counts as much as this many observed features
-MEMORY_S = 1500.0  # the time constant with which what the rounds have taught is forgotten
+MEMORY_S = 1500.0  # the time constant with which the posterior decays back to the prior
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +36,8 @@ class Belief:
     ----------
     means : ndarray, shape (n_hypotheses, n_states, n_features)
     covariances : ndarray, shape (n_hypotheses, n_states, n_states)
-        Of the means, in units of the noise variance. Every feature has the same.
+        The covariance of the states' means, in units of the noise variance. It is the same for
+        every feature.
     squares, dof : ndarray, shape (n_hypotheses,)
         The sum of squared residuals and its degrees of freedom. Their ratio is the noise variance.
     """
@@ -46,7 +49,10 @@ class Belief:
 
     @classmethod
     def prior(cls, response: Response, origin_variance: float = 0.0) -> Self:
-        """Return the belief before any trial. `origin_variance` is the doubt about today's rest."""
+        """Return the belief before any trial.
+
+        `origin_variance` is the variance of the estimate of today's scores at rest.
+        """
         means = response.means
         covariance = (
             _OFFSET_SD**2
@@ -62,7 +68,7 @@ class Belief:
         return Belief(*(part.repeat(n_hypotheses, axis=0) for part in parts))
 
     def merged(self, weights: Floats) -> "Belief":
-        """Return one hypothesis with the mean and covariance of a mixture of these."""
+        """Collapse the weighted mixture of hypotheses into one, by matching mean and covariance."""
         mean = np.tensordot(weights, self.means, 1)
         apart = self.means - mean
         spreads = self.covariances + apart @ apart.transpose(0, 2, 1) / mean.shape[1]
@@ -76,7 +82,7 @@ class Belief:
         )
 
     def aged(self, seconds: float, prior: "Belief") -> "Belief":
-        """Return the belief after some time, in which the signal may have drifted."""
+        """Return the belief `seconds` later, decayed towards `prior` since the signal may drift."""
         kept = math.exp(-seconds / MEMORY_S)
         return Belief(
             prior.means + kept * (self.means - prior.means),
@@ -93,9 +99,9 @@ class Belief:
         return self._spreads(noise) * (self.squares / self.dof)[:, None]
 
     def log_densities(self, features: Floats, noise: float = 1.0) -> Floats:
-        """Return the log density of `features`, shaped (n_hypotheses, n_states).
+        """Return the Student's t log density of `features`, shaped (n_hypotheses, n_states).
 
-        The term that is the same for all states and hypotheses is left out.
+        A constant that is the same for all states and hypotheses is left out.
         """
         n_features, dof = len(features), self.dof[:, None]
         scales = self.variances(noise) * dof
@@ -108,7 +114,10 @@ class Belief:
         )
 
     def updated(self, features: Floats, states: Ints, shares: Floats) -> "Belief":
-        """Learn that each hypothesis has seen its own state, with the probability in `shares`."""
+        """Return the posterior after a Kalman update with `features`.
+
+        Hypothesis h treats them as an observation of `states[h]`, with the weight `shares[h]`.
+        """
         rows = np.arange(len(states))
         spreads = self._spreads(1.0)[rows, states]
         residuals = features - self.means[rows, states]
@@ -122,6 +131,7 @@ class Belief:
         )
 
     def _spreads(self, noise: float) -> Floats:
+        """Return each state's innovation variance, in units of the noise variance."""
         return noise + self.covariances.diagonal(axis1=1, axis2=2)
 
 

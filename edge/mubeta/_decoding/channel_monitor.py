@@ -1,7 +1,13 @@
-"""Finding the electrodes that have failed, and noticing when they are sound again.
+"""Detects electrodes that have failed, and detects when they have recovered.
 
-Each channel is regressed on the others. A failed electrode raises its own residual alone, whereas
-a blink, a clenched jaw or a stronger amplifier raises those of many channels together.
+Each channel is regressed on the others, in blocks of half a second. A failed electrode raises
+mainly its own channel's residual, whereas a blink, a clenched jaw or a higher gain raises many
+channels' residuals together. With P the precision matrix (the inverse of the channels' covariance),
+the residual of channel i is (P·x)[i] / P[i, i], and its expected variance is 1 / P[i, i].
+
+A block is called odd for a channel if the channel fails any test in it. `measures` is a block as
+`BlockBasis` transforms it: each row has cosine coefficients from 7 to 36 Hz, and then four values
+that measure mains.
 """
 
 from collections.abc import Collection
@@ -15,36 +21,48 @@ from mubeta._model.channel_reference import BlockBasis, ChannelReference, mains_
 
 ElectrodeFault: TypeAlias = Literal["railed", "flat", "noisy", "full of mains", "left out by hand"]
 
-# docs/electrodes.md gives the measurements behind these.
-NOISY_RATIO = 10.0  # of a channel's residual power to any other's, each relative to its usual
-FLAT_RATIO = 0.01  # of a channel's power to the median channel's, each relative to its usual
-ODD_BLOCKS = 3  # make a failure: one pop can reach into two blocks
-SOUND_BLOCKS = 30  # in a row end a failure: 15 s, which is five of the usual gaps between pops
-_MAINS_RISE = 2.0  # mains at this many times its RMS in training is new to the model
-_MAINS_OVER_BAND = 3.0  # in RMS; less is broadband noise, or too little for the band-passes to leak
-_MEMORY_BLOCKS = 240  # of the reference: two minutes, like the switch's running mean
-# To save time, the reference learns in batches: of 5 s, and of 20 s once its memory is full.
+# A channel is noisy if its residual power is this many times any other's, each relative to its
+# expected value. In the public recordings the ratio stays below 4 in 99% of most runs' blocks, and
+# the faults of benchmarks/faults.py give 13 or more.
+NOISY_RATIO = 10.0
+# A channel is flat if its power is below this share of the median channel's, each relative to its
+# expected value. That is a tenth of the amplitude, far lower than imagery can bring a channel.
+FLAT_RATIO = 0.01
+# A noisy channel fails at this many odd blocks, because a single electrode pop can span two.
+ODD_BLOCKS = 3
+# A channel recovers after this many good blocks in a row: 15 s, or five usual gaps between pops.
+SOUND_BLOCKS = 30
+# Mains matters only above this many times its RMS in training, as the model was fitted with that.
+_MAINS_RISE = 2.0
+# Mains must also have this many times the RMS of the channel's EEG band. Less is either broadband
+# noise, or too little to matter after the band-passes.
+_MAINS_OVER_BAND = 3.0
+# The time constant of the reference covariance: two minutes, like the switch's running means.
+_MEMORY_BLOCKS = 240
+# Each update inverts the covariance, so updates are batched to save time: every 5 s at first, and
+# every 20 s once the memory is full.
 _FIRST_BATCH_BLOCKS, _LAST_BATCH_BLOCKS = 10, 40
 
 
 class ChannelMonitor:
-    """Judges one block at a time. Rows are the model's used channels.
+    """Tests each channel, one block at a time. Rows are the channels that the model uses.
 
     Parameters
     ----------
     reference : ChannelReference or None
-        That of training. Without one, the first clean blocks of the stream serve.
+        The channel statistics from training. If None, they are estimated from the first clean
+        blocks of the stream.
     without : collection of int
-        The rows that the user has left out.
+        The rows that the user has chosen to leave out.
 
     Attributes
     ----------
     reference : ChannelReference or None
-        It follows today's clean signal.
+        The current channel statistics, which are updated from clean blocks.
     faults : dict
         The fault of each row that has failed.
     mains_hz : float or None
-        Set from when several channels have carried far more mains than in training.
+        The mains frequency, once a working channel has had far more mains than in training.
     """
 
     def __init__(
@@ -58,11 +76,11 @@ class ChannelMonitor:
         self.faults: dict[int, ElectrodeFault] = dict.fromkeys(without, "left out by hand")
         self.mains_hz: float | None = None
         self._n_rows = n_rows
-        self._n_learned = _FIRST_BATCH_BLOCKS  # training counts as one batch of today's
+        self._n_learned = _FIRST_BATCH_BLOCKS  # the training reference weighs as much as one batch
         self._batch = np.zeros((_LAST_BATCH_BLOCKS, n_rows, basis.matrix.shape[1]))
         self._n_batched = self._n_humming = 0
-        self._n_odd: dict[int, int] = {}  # by row: the odd blocks since it was last sound for long
-        self._n_sound: dict[int, int] = {}  # by row: the blocks since the last odd one
+        self._n_odd: dict[int, int] = {}  # for each row, its odd blocks since it last recovered
+        self._n_sound: dict[int, int] = {}  # for each row, the good blocks since its last odd one
         self._mains_limit_uv = max(
             MAINS_LIMITS_UV[0], _MAINS_RISE * reference.mains_uv if reference else 0
         )
@@ -74,10 +92,10 @@ class ChannelMonitor:
         return 2 * len(self.faults) >= self._n_rows
 
     def take(self, block_uv: Floats, rail_uv: float, *, is_whole: bool, is_clean: bool) -> None:
-        """Judge a block of raw samples, shaped (n_rows, n_samples).
+        """Test a block of raw samples, shaped (n_rows, n_samples).
 
-        Noise is judged only if the block `is_whole`, with no lost, flat or railed stretch in a
-        channel that is in use. The reference learns from it only if it `is_clean`.
+        Noise and mains are tested only if the block `is_whole`, which means that no channel in use
+        has a lost, flat or railed stretch. The block updates the reference only if it `is_clean`.
         """
         measures = block_uv.dot(self._matrix, self._batch[self._n_batched])
         if self._n_odd or self._n_humming or not is_whole or not self._is_plainly_sound(measures):
@@ -102,7 +120,9 @@ class ChannelMonitor:
     def regression(self) -> tuple[Floats, Floats]:
         """Return the weights that predict the failed rows, and the covariance of the residuals.
 
-        The weights are shaped (n_failed, n_rows), with zeros for the failed rows themselves.
+        These are the conditional mean and covariance of a Gaussian. For the failed rows f and the
+        others o, the covariance is C = P[f, f]⁻¹, and the weights are −C · P[f, o]. The weights are
+        shaped (n_failed, n_rows), with zeros in the columns of the failed rows.
         """
         assert self.reference is not None
         failed, precision = [*self.faults], self.reference.precision
@@ -112,7 +132,7 @@ class ChannelMonitor:
         return weights, covariance
 
     def _prepare(self) -> None:
-        """Make the matrices of the quick test, which nearly every block passes."""
+        """Compute the matrix that gives each working row's standardised residual and signal."""
         if self.reference is None:
             return
         self._precision = self.reference.precision
@@ -124,6 +144,10 @@ class ChannelMonitor:
         self._to_units = np.concatenate([residuals, np.diag(self._variances**-0.5)[rows]])
 
     def _is_plainly_sound(self, measures: Floats) -> bool:
+        """Return whether the block is so far within all limits that the full tests can be skipped.
+
+        Nearly every block passes this test, which costs one matrix product.
+        """
         if self.reference is None or (self.faults and self.has_too_few):
             return False
         units, mains = self._to_units.dot(measures)[:, :-4], measures[:, -4:].ravel()
@@ -137,6 +161,7 @@ class ChannelMonitor:
     def _dead(
         self, block_uv: Floats, measures: Floats, rail_uv: float
     ) -> dict[int, ElectrodeFault]:
+        """Find the rows that are railed or flat."""
         powers = np.vecdot(measures[:, :-4], measures[:, :-4])
         if self.reference:
             powers /= self._variances
@@ -146,13 +171,19 @@ class ChannelMonitor:
         return {row: "railed" if railed[row] else "flat" for row in rows}
 
     def _noisy(self, block: Floats) -> dict[int, ElectrodeFault]:
-        """Find the fewest rows whose residuals stand far above those of all that remain."""
-        if self.reference is None or self._n_rows < 3:  # of two, either could be the one
+        """Find the fewest rows whose residuals are far above those of all the remaining rows.
+
+        A noisy row also raises the residuals of the rows that are regressed on it. So the worst row
+        is removed, the regression is repeated without it, and the two results are compared.
+        """
+        # with two rows, either could be the noisy one
+        if self.reference is None or self._n_rows < 3:
             return {}
         precision, suspects = _without(self._precision, self.faults), list[int]()
         noisy, ratios = list[int](), _residual_ratios(precision, block)
         worst_sound = ratios.max()
-        # One suspect is tried even if that leaves too few, so that the failure gets a name.
+        # One row is always tested, even if too few would remain, so that the user can be told which
+        # electrode has failed.
         while not suspects or 2 * (len(self.faults) + len(suspects) + 1) < self._n_rows:
             if ratios.max() < NOISY_RATIO / 2 or self._n_rows - len(self.faults) < 3:
                 break
@@ -162,7 +193,7 @@ class ChannelMonitor:
             if own > NOISY_RATIO * ratios.max():
                 noisy, worst_sound = suspects, ratios.max()
                 break
-        # A failed row must come down to half of the limit, or it would go in and out.
+        # Hysteresis: a failed row counts as noisy until its ratio is below half of the limit.
         for row in self.faults:
             precision = _without(self._precision, {*self.faults, *noisy} - {row})
             if _residual_ratios(precision, block)[row] > NOISY_RATIO / 2 * (worst_sound or 1):
@@ -170,7 +201,7 @@ class ChannelMonitor:
         return dict.fromkeys(noisy, "noisy")
 
     def _humming(self, measures: Floats, dead: Collection[int]) -> dict[int, ElectrodeFault]:
-        """Find the rows that alone are full of mains, and note mains that many rows carry."""
+        """Find rows with far more mains than the rest. Set `mains_hz` if the rest have much too."""
         by_hz, block = mains_uv(measures), measures[:, :-4]
         band_uv = np.sqrt(np.vecdot(block, block) / len(self._matrix))
         by_hz[by_hz < _MAINS_OVER_BAND * band_uv[:, None]] = 0
@@ -184,6 +215,7 @@ class ChannelMonitor:
         return dict.fromkeys(humming, "full of mains")
 
     def _count(self, odd: dict[int, ElectrodeFault]) -> None:
+        """Update each row's counts of odd and good blocks, and mark it as failed or recovered."""
         before = self.faults.copy()
         for row in sorted({*odd, *self._n_odd}):
             if self.faults.get(row) == "left out by hand":
@@ -204,6 +236,7 @@ class ChannelMonitor:
             self._prepare()
 
     def _learn(self) -> None:
+        """Move the reference towards the batch of clean blocks."""
         batch, self._n_batched = self._batch[: self._n_batched], 0
         self._n_learned = min(self._n_learned + len(batch), _MEMORY_BLOCKS)
         blocks, share = batch[..., :-4], len(batch) / self._n_learned
@@ -218,7 +251,10 @@ class ChannelMonitor:
     def _learned_without_the_failed(
         self, old: ChannelReference, blocks: Floats, share: float
     ) -> ChannelReference:
-        """Take a step of EM: the failed rows keep their regression on the others."""
+        """Update the reference by a step of expectation-maximisation, with failed rows as missing.
+
+        The failed rows are imputed from their regression on the others, which therefore stays.
+        """
         failed, (weights, residual) = [*self.faults], self.regression()
         blocks = blocks.copy()
         blocks[:, failed] = weights @ blocks
@@ -237,5 +273,5 @@ def _without(precision: Floats, rows: Collection[int]) -> Floats:
 
 
 def _residual_ratios(precision: Floats, block: Floats) -> Floats:
-    """Return the power that the other rows cannot predict in each row, relative to its usual."""
+    """Return each row's residual power divided by its expected value."""
     return np.mean((precision @ block) ** 2, axis=1) / np.maximum(precision.diagonal(), 1e-300)

@@ -1,6 +1,6 @@
-"""The decoder as mubeta's own code uses it: a front end, and the rules that consume its hops.
+"""The internal decoder, which joins a front end to the rules that consume its hops.
 
-The public `Decoder` wraps this class, so that the members here can change between releases.
+The public `Decoder` wraps `DecoderCore`, so that the members here can change between releases.
 """
 
 import logging
@@ -37,7 +37,7 @@ class DecoderCore:
     Attributes
     ----------
     self_paced : bool
-        If False, there is no command and nothing is held outside a cued trial.
+        If False, the switch is off: commands and held classes come only from cued trials.
     """
 
     def __init__(
@@ -58,11 +58,12 @@ class DecoderCore:
         self._first_baseline_hops = (
             self._models_baseline_hops if baseline_s is None else self._hops_of_baseline(baseline_s)
         )
-        self._baseline_inputs: list[Floats] = []  # of the gate, in the baseline under way
+        self._baseline_inputs: list[Floats] = []  # the gate's inputs in the current baseline
         self._baseline_log_powers: Floats | None = None
         self._begin_baseline(self._first_baseline_hops)
 
     def _assemble(self, engine_name: str, without: Sequence[str], repair: bool) -> None:
+        """Create the front end, the trigger and the prompter that suit the engine."""
         model = self.model
         self._trigger: Trigger | TriggerV1 | NativeTrigger
         self._ordinary_hops: OrdinaryHops | None = None
@@ -72,7 +73,7 @@ class DecoderCore:
             self._trigger = trigger_for(model.card, model.rules)
             self.prompter = Prompter(model, self.front_end)
             return
-        from mubeta._decoding import native_engine, ordinary_hops  # the other engines need neither
+        from mubeta._decoding import native_engine, ordinary_hops  # only this engine needs them
 
         native = native_engine.NativeEngine(model)
         judge = native_engine.NativeJudge(model, native)
@@ -122,9 +123,10 @@ class DecoderCore:
     def push(
         self, samples_uv: Floats, *, finite: bool = False, stale: bool = False
     ) -> list[Decision]:
-        """Decode float64 samples in the model's order. `finite` is as for `FrontEnd.hops`.
+        """Decode float64 samples whose rows are in the order of the model's channels.
 
-        Samples that are `stale` have waited too long to count for a question or a cued trial.
+        `finite` is as for `FrontEnd.hops`. `stale` means that the samples arrived too late to count
+        for a question or a cued trial.
         """
         shortcut = (
             self._ordinary_hops if self.self_paced and not self.prompter.n_busy_hops else None
@@ -153,7 +155,8 @@ class DecoderCore:
             tally.n_listening += hop.clean and not in_baseline
             command = trigger.take(hop)
         else:
-            trigger.take(hop)  # so that the running means still follow rest between the trials
+            # The command is discarded, but the running means still track rest between trials.
+            trigger.take(hop)
             trigger.stand_by(hop, None)
         if in_baseline:
             self._note_baseline(hop)
@@ -177,7 +180,7 @@ class DecoderCore:
         )
 
     def day_state(self) -> DayState:
-        """Return what this decoder has learned about today's signal."""
+        """Return a snapshot of the decoder's running estimates and its baseline."""
         return DayState(
             self._trigger.rest_levels(),
             self._baseline_log_powers,
@@ -186,7 +189,7 @@ class DecoderCore:
         )
 
     def adopt(self, state: DayState) -> None:
-        """Go on from the state of another decoder of the same model, in any engine."""
+        """Continue from the `day_state` of another decoder of the same model, in any engine."""
         responses = self.prompter.responses
         self._baseline_log_powers = state.baseline_log_powers
         if state.rest_levels:
@@ -197,13 +200,13 @@ class DecoderCore:
         self.front_end.adopt(state.signal)
 
     def take_tally(self) -> Tally:
-        """Return what the decoder has met since the last call."""
+        """Return the counts of hops, faults and commands since the last call."""
         tally = self.front_end.take_tally()
         tally.n_open = self._trigger.take_n_open()
         return tally
 
     def report_silence(self, tally: Tally, known_cause: str = "") -> None:
-        """Explain why the stretch that `tally` covers gave no command."""
+        """Log a warning that explains why the period that `tally` covers gave no command."""
         cause = known_cause or why_silent(
             tally, self.card, threshold=self._threshold, baseline_left_s=self.baseline_left_s
         )
@@ -219,6 +222,7 @@ class DecoderCore:
             self.prompter.start_again()
 
     def _note_baseline(self, hop: Hop) -> None:
+        """Collect the gate's inputs during a baseline, and store their mean when it ends."""
         if hop.clean:
             self._baseline_inputs.append(self.front_end.engine.gate_inputs())
         if not self._trigger.baseline_hops_left:

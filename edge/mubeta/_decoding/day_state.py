@@ -1,4 +1,4 @@
-"""What a decoder has learned about today's signal, in a form that another decoder can take over."""
+"""A decoder's running estimates of today's signal, in a form that another decoder can adopt."""
 
 from dataclasses import dataclass
 
@@ -8,7 +8,10 @@ from mubeta._decoding.channel_monitor import ChannelMonitor
 
 @dataclass(frozen=True, eq=False)
 class Adaptation:
-    """An adaptive model's whiteners, shaped (n_bands, rank, rank), and how slowly they now move."""
+    """An adaptive model's whitening matrices, shaped (n_bands, rank, rank).
+
+    `memory_hops` is the current time constant of their update.
+    """
 
     whiteners: Floats
     memory_hops: int
@@ -16,7 +19,11 @@ class Adaptation:
 
 @dataclass(frozen=True)
 class RestLevels:
-    """The switch's running mean of each command's score, and their common level at rest, in Q16."""
+    """The trigger's estimates of the scores at rest, in Q16 nats.
+
+    `means` is the running mean of each command's unadapted score, over `n_hops`. `level` is the
+    resting score, averaged over the commands.
+    """
 
     means: tuple[int, ...]
     n_hops: int
@@ -25,7 +32,7 @@ class RestLevels:
 
 @dataclass(frozen=True)
 class UsualLevels:
-    """The running mean of each band's level, in Q16, and the attenuation that it was taken at."""
+    """Each band's running mean level in Q16 nats, and the attenuation at which it was measured."""
 
     means: tuple[int, ...]
     n_hops: int
@@ -39,9 +46,10 @@ class SignalState:
     Attributes
     ----------
     usual_power : int
-        What the test for artifacts compares each hop with.
+        The running mean power of hops without a fault. Format version 2 derives its artifact limit
+        from this value.
     channels : ChannelMonitor
-        A copy, which knows today's covariance and the failed electrodes.
+        A copy of the monitor, which holds today's channel covariance and the failed electrodes.
     levels : UsualLevels or None
         None for format versions 1 and 2.
     """
@@ -55,7 +63,10 @@ class SignalState:
 
 @dataclass(frozen=True, eq=False)
 class DayState:
-    """All that outlasts a window of signal. Evidence for a command is left behind on purpose.
+    """All of a decoder's state that lasts longer than one window of signal.
+
+    Accumulated evidence for a command is deliberately left out, so that a handover cannot cause a
+    command.
 
     Attributes
     ----------
@@ -64,7 +75,7 @@ class DayState:
     baseline_log_powers : ndarray, shape (n_paths, n_signals), or None
         The gate's mean input during the baseline, or None if there is no baseline.
     resting : ndarray, shape (n_hops, n_scores)
-        What questions and cued trials know of today's rest.
+        The recent scores at rest, from which questions and cued trials take their reference.
     """
 
     rest_levels: RestLevels | None

@@ -1,4 +1,4 @@
-"""Which class stands for which option in a round."""
+"""Assigns a class to each option of a question, at random, for one round."""
 
 from dataclasses import dataclass
 
@@ -10,7 +10,11 @@ from mubeta._decoding.belief import Belief
 
 @dataclass(frozen=True, eq=False)
 class Deal:
-    """Each option's state, and the states from which chance picked it, each equally likely."""
+    """One round's assignment of states to options.
+
+    `option_states` holds each option's state. `offered` holds the states from which that was drawn,
+    each with the same probability.
+    """
 
     option_states: Ints
     offered: Ints
@@ -19,10 +23,14 @@ class Deal:
 def deal(
     probabilities: Floats, belief: Belief, class_states: Ints, rng: np.random.Generator
 ) -> Deal:
-    """Make groups of options with nearly equal probability, and give each a random class."""
+    """Split the options into groups of nearly equal probability, and give each a random class.
+
+    Equal groups make a round most informative. The split is greedy: in order of falling
+    probability, each option joins the group with the smallest total.
+    """
     offered = _most_telling(belief, class_states)
     states = rng.permutation(offered)[: len(probabilities)]
-    shuffled = rng.permutation(len(probabilities))  # so that equal options are grouped at random
+    shuffled = rng.permutation(len(probabilities))  # breaks ties between equal options at random
     totals, dealt = np.zeros(len(states)), np.empty(len(probabilities), np.int64)
     for rank, option in enumerate(shuffled[np.argsort(-probabilities[shuffled], kind="stable")]):
         group = rank if rank < len(states) else totals.argmin()
@@ -32,7 +40,10 @@ def deal(
 
 
 def _most_telling(belief: Belief, states: Ints) -> Ints:
-    """Leave out classes that look like others, for as long as a round then tells more."""
+    """Drop classes that resemble others, one at a time, while that raises a round's information.
+
+    At least two classes are kept.
+    """
     means, noise = belief.means[0], belief.squares[0] / belief.dof[0]
     overlaps = np.exp(-((means[:, None] - means) ** 2).sum(axis=-1) / (4 * noise))
 

@@ -1,4 +1,4 @@
-"""What the decoder says about ten times a second, and its JSON form."""
+"""`Decision`, which the decoder gives about ten times a second, and its JSON form."""
 
 import functools
 import json
@@ -8,14 +8,15 @@ from typing import Literal, TypeAlias
 Quality: TypeAlias = Literal["ok", "artifact", "railed", "flat", "gap"]
 
 
-@dataclass(slots=True)  # not frozen: that would cost a tenth of a whole decision
+@dataclass(slots=True)  # a frozen class would add a tenth to the cost of a decision
 class Decision:
     """The decoder's view of the window that ends at `time`.
 
     Attributes
     ----------
     time : float
-        Samples so far, lost ones included, divided by the rate; in seconds.
+        The samples so far, lost ones included, divided by the rate; in seconds. A board's long
+        outage counts as only 10 s, so this can lag the wall clock.
     label : str
         The most probable class.
     probabilities : dict
@@ -56,7 +57,11 @@ class Decision:
 
 
 def decision_json(decision: Decision) -> str:
-    """Give what `json.dumps` would. Live, that would cost a tenth of all that `run` does."""
+    """Format a decision as one line of JSON, from a cached template.
+
+    The text is what `json.dumps` would give, but that would cost a tenth of the processor time of
+    `mubeta run`.
+    """
     shares, strength = decision.probabilities, decision.strength
     texts = decision.label, decision.command, decision.quality, decision.held
     return _template(tuple(shares), tuple(strength), *texts) % (

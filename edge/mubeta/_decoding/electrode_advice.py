@@ -1,4 +1,4 @@
-"""What to tell a person about failed electrodes and mains."""
+"""The messages that tell the user about failed electrodes and mains interference."""
 
 from collections.abc import Iterable, Mapping
 

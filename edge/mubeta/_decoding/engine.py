@@ -1,4 +1,8 @@
-"""What the decoder asks of an engine."""
+"""The interface that the three engines (float, fixed and native) implement.
+
+A hop is the block of new samples between two decisions, about 0.1 s. A window is the last few hops,
+over which power is measured. "Qn" is fixed-point notation: the integer 2^n stands for 1.
+"""
 
 from enum import Enum
 from typing import Any, Protocol
@@ -8,15 +12,19 @@ from numpy.typing import NDArray
 from mubeta._base.arrays import Floats
 from mubeta._decoding.day_state import Adaptation
 
-CERTAIN = 2**15  # a probability of 1
-TRAINED_ARTIFACT = 2**16  # the power of a hop that was an artifact in training
+CERTAIN = 2**15  # a probability of 1 in Q15
+# A hop's power is given in Q16, as a multiple of the artifact limit that training set. This is 1.
+TRAINED_ARTIFACT = 2**16
 
 
 def threshold_q15(threshold: float) -> int:
+    """Convert a probability to Q15. The result is at least 1, so that it can be a divisor."""
     return max(1, round(threshold * CERTAIN))
 
 
 class Fault(Enum):
+    """What is wrong with the signal in one hop. Each value is also a `Quality`."""
+
     RAILED = "railed"
     FLAT = "flat"
     GAP = "gap"
@@ -24,16 +32,17 @@ class Fault(Enum):
 
 
 class Engine(Protocol):
-    """The arithmetic of one hop.
+    """Computes one hop's class probabilities, gate scores, band levels and faults.
 
     Attributes
     ----------
     samples_uv : ndarray, shape (n_channels, 1 + hop_samples)
-        The decoder fills this with a hop, preceded by the sample before it.
+        The input buffer. The front end fills it with a hop, preceded by the sample before that hop.
     levels : list of int
-        The last hop's level in each band, in Q16. Empty for a model that has no rules for them.
+        The last hop's level in each band, in Q16 nats, as levels.py defines it. The list is empty
+        for format versions 1 and 2.
     rail_uv : float
-        A channel whose mean is this large is railed.
+        A channel is railed (its amplifier is saturated) if its absolute mean reaches this value.
     """
 
     samples_uv: NDArray[Any]
@@ -43,31 +52,33 @@ class Engine(Protocol):
     def levels(self) -> list[int]: ...
 
     def step(self) -> tuple[list[float], list[int], Fault | None, int]:
-        """Return the probabilities, the trigger's input, any channel's worst fault, and the power.
+        """Process the hop in `samples_uv`.
 
-        The trigger's input is the gate's scores, or for format version 1 the commands' drives.
+        Returns the class probabilities, the trigger's input (see `Hop.scores`), the worst fault of
+        any channel, and the hop's power on the scale of `TRAINED_ARTIFACT`.
         """
 
     def gate_inputs(self) -> Floats:
-        """Return the last hop's log powers: the unadapted, and then any adapted ones.
+        """Return the last window's log powers: the unadapted ones, and then any adapted ones.
 
-        Format version 1 does not show them, and gives its gate's scores in their place.
+        A model of format version 1 does not output its log powers, so its gate's scores are
+        returned instead.
         """
 
     def set_rail(self, rail_uv: float) -> None:
-        """Take a channel for railed from this mean on."""
+        """Set the absolute mean at which a channel counts as railed."""
 
     def attenuate(self, bits: int) -> None:
-        """Divide the signal by two to this power from now on, in all but the test for the rail."""
+        """Divide all later samples by 2^bits. The test for a railed channel is not affected."""
 
     def learn(self) -> None:
-        """Let the hop just stepped move the whitener of an adaptive model."""
+        """Update an adaptive model's whitening matrices from the hop that was just processed."""
 
     def forget(self) -> None:
-        """Put the whitener back as it was trained."""
+        """Reset the whitening matrices to their state after training."""
 
     def adaptation(self) -> Adaptation:
-        """Return what an adaptive model has learned."""
+        """Return an adaptive model's whitening matrices and their current memory length."""
 
     def adopt(self, adaptation: Adaptation) -> None:
-        """Go on from what another engine has learned."""
+        """Replace the whitening matrices with those from another engine's `adaptation`."""

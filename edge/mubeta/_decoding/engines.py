@@ -1,4 +1,4 @@
-"""Choosing an engine. Each is imported only when chosen, since only `float` needs onnxruntime."""
+"""Opens an engine by name. Each is imported only when chosen, as only `float` needs onnxruntime."""
 
 import logging
 
@@ -29,7 +29,10 @@ def open_engine(model: Model, name: str) -> Engine:
 
 
 def usual_engine(model: Model | None = None) -> str:
-    """Choose for a user who has named no engine. Only a given `model` is worth compiling."""
+    """Return the default engine: `float` if onnxruntime loads, or else an integer engine.
+
+    `native` is chosen only if `model` is given and compiles. Otherwise the fallback is `fixed`.
+    """
     try:
         import_onnxruntime("")
     except InputError:

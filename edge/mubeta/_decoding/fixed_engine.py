@@ -1,4 +1,9 @@
-"""One hop in integers, from counts to scores and faults. The C decoder follows it bit for bit."""
+"""The `fixed` engine, which processes a hop with integer arithmetic in NumPy.
+
+The stages are: counts, first differences ("steps"), spatial filters, biquads, any FIR taps or
+whitening, energy over the window, logarithm, and layers. The C runtime matches them bit for bit.
+firmware_notes/number_formats.md gives each stage's number format and headroom.
+"""
 
 import math
 from functools import reduce
@@ -15,10 +20,12 @@ from mubeta._decoding.fixed_point import Biquads, apply_layer, log, saturate, we
 from mubeta._model.file import Model
 from mubeta._model.tables import ARTIFACT_ENERGY, VALUE_BITS, VALUE_LIMIT, Formats, Whitening
 
-ERROR_BITS = 20  # of the whitened covariance's departure from the identity
-RECIPROCAL_BITS = 60
-PRODUCT_SHIFT = 12  # makes room in a sum of products for the reciprocal
-RATE_BITS = 22
+# The number formats of the whitener's update. They keep precision while every product fits 63 bits.
+# `c_code.bounds` checks the update's worst case for each model.
+ERROR_BITS = 20  # fraction bits of E, the whitened covariance minus the identity
+RECIPROCAL_BITS = 60  # a division by d is done as a multiplication by 2^60 // d
+PRODUCT_SHIFT = 12  # bits dropped from a sum of products before that multiplication
+RATE_BITS = 22  # fraction bits of the learning rate 1 / 4n
 
 
 class FixedEngine:
@@ -37,7 +44,7 @@ class FixedEngine:
         self._tables, self._formats, self._is_v1 = tables, tables.formats, model.version == 1
         bits = tables.formats.coefficient_bits
         self._command_rows = [card.classes.index(name) for name in card.commands]
-        self._ones = np.ones(card.hop_samples, np.int64)  # a product sums quicker than `sum`
+        self._ones = np.ones(card.hop_samples, np.int64)  # a dot product is faster than `sum`
         self._set_rails(tables.limits.rail)
         self.levels: list[int] = []
         self._to_levels = tables.levels if model.rules.levels else None
@@ -50,7 +57,8 @@ class FixedEngine:
         self._n_signals = len(tables.log_offsets)
         self._log_offsets = np.tile(tables.log_offsets, 2 if self._whitener else 1)
         self._hop_energies = np.zeros((card.window_hops, len(self._log_offsets)), np.int64)
-        self._window_energies = np.ones(len(self._log_offsets), np.int64)  # 1 keeps the log finite
+        # starting at 1 avoids log(0)
+        self._window_energies = np.ones(len(self._log_offsets), np.int64)
         self._oldest_hop = 0
 
     def step(self) -> tuple[list[float], list[int], Fault | None, int]:
@@ -96,6 +104,7 @@ class FixedEngine:
         self._set_rails(round(rail_uv / UV_PER_COUNT))
 
     def _set_rails(self, counts: Ints | int) -> None:
+        """Store each channel's rail as a sum over a hop. Unused channels get an unreachable one."""
         used = self._tables.limits.rail > 0
         self._rail_sums = np.where(used, counts, np.int64(2**32)) * len(self._ones)
         self.rail_uv = float(np.max(counts)) * UV_PER_COUNT or math.inf
@@ -120,12 +129,14 @@ class FixedEngine:
         self._whitener.adopt(adaptation)
 
     def _slide_window(self, energies: Ints) -> Ints:
+        """Put a hop's energies into the ring buffer, and return their sums over the window."""
         self._window_energies += energies - self._hop_energies[self._oldest_hop]
         self._hop_energies[self._oldest_hop] = energies
         self._oldest_hop = (self._oldest_hop + 1) % len(self._hop_energies)
         return self._window_energies
 
     def _drives(self, gate_scores: list[int]) -> list[int]:
+        """Return each command's drive in Q15, for format version 1. `TriggerV1` defines it."""
         shares, gate = weigh([self.scores[row] for row in self._command_rows]), weigh(gate_scores)
         activity, total = CERTAIN * sum(gate[:-1]) // sum(gate), sum(shares)
         return [activity * share // total for share in shares]
@@ -140,13 +151,14 @@ class FixedEngine:
         return Fault.ARTIFACT if np.count_nonzero(swings > limits.swing) else None
 
     def _power(self, energies: Ints) -> int:
+        """Return the hop's power, scaled so that the trained limit is `TRAINED_ARTIFACT`."""
         limits = self._tables.limits
         parts = np.minimum(energies >> limits.energy_shifts, self._formats.energy_cap)
         return int(parts @ limits.energy_weights) // (ARTIFACT_ENERGY // TRAINED_ARTIFACT)
 
 
 class _Taps:
-    """FIR filters, each summing over a run of rows."""
+    """FIR filters. Each output signal is the sum of several consecutive rows, each filtered."""
 
     def __init__(self, taps: Ints, hop_samples: int, bits: int) -> None:
         self._bits = bits
@@ -163,15 +175,19 @@ class _Taps:
 
 
 def _probabilities(scores: list[int]) -> list[float]:
-    """Show scores to people. No decision depends on these floats."""
+    """Return the softmax of Q16 scores. The triggers use the integer scores, not these floats."""
     best = max(scores)
     weights = [math.exp((score - best) / 2**VALUE_BITS) for score in scores]
-    total = reduce(add, weights)  # as C adds; from Python 3.12 on, `sum` rounds differently
+    total = reduce(add, weights)  # in C's order; `sum` rounds differently from Python 3.12 on
     return [weight / total for weight in weights]
 
 
 class Whitener:
-    """P ← P − (E·P + P·E) / 4n, where E is a hop's whitened covariance less the identity."""
+    """Adaptive re-centring: a matrix P for each band, which keeps the band's signals white.
+
+    After each clean hop, P ← P − (E·P + P·E) / 4n. E is the covariance of the hop's whitened
+    signals minus the identity, and n is the memory in hops, which grows by one a hop up to a limit.
+    """
 
     def __init__(
         self, whitening: Whitening, memory_hops: tuple[int, int], formats: Formats
@@ -208,6 +224,7 @@ class Whitener:
         return mixed.reshape(-1, rows.shape[1])
 
     def learn(self) -> None:
+        """Update P from the last hop, which is scaled down first if its power is an outlier."""
         formats = self._formats
         _, rank, hop_samples = self._white.shape
         products = self._white @ self._white.mT

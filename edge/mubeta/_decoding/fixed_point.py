@@ -1,6 +1,7 @@
-"""Integer kernels: saturation, log and exp by interpolated tables, biquads, and the layers.
+"""The `fixed` engine's integer kernels: saturation, log, exp, biquad filters and the layers.
 
-Values between layers are in Q16. firmware_notes/number_formats.md has every format.
+Values between layers are in Q16, where 2^16 stands for 1. The logarithm and the exponential
+interpolate linearly in tables. firmware_notes/number_formats.md lists every format.
 """
 
 import functools
@@ -14,12 +15,14 @@ from mubeta._base.arrays import Ints
 from mubeta._model import tables
 from mubeta._model.tables import VALUE_BITS, VALUE_LIMIT, Formats
 
-EXP_BITS = 24
-EXP_STEP_BITS = 11  # the table has a point every 1/32
-EXP_REACH = 16 << VALUE_BITS  # exp(−16) is two units; beyond it, nothing changes
-LOG_BITS = 24
-LOG_INDEX_BITS = 6
-LOG_FRACTION_BITS = 16
+# The tables' sizes trade a microcontroller's flash for accuracy. Linear interpolation with a step h
+# errs by at most h² / 8 here: 1.2e-4 for the exponential and 3e-5 for the logarithm.
+EXP_BITS = 24  # fraction bits of the exponential's table
+EXP_STEP_BITS = 11  # the table has a point every 2^11 in Q16, which is every 1/32
+EXP_REACH = 16 << VALUE_BITS  # larger arguments are clipped: exp(−16) is only 2 in Q24
+LOG_BITS = 24  # fraction bits of the logarithm's table
+LOG_INDEX_BITS = 6  # the table has 2^6 intervals from 1 to 2
+LOG_FRACTION_BITS = 16  # bits of the position within an interval
 
 _EXP_POINTS = np.arange((EXP_REACH >> EXP_STEP_BITS) + 2) / 2 ** (VALUE_BITS - EXP_STEP_BITS)
 _LOG_POINTS = np.linspace(1, 2, 2**LOG_INDEX_BITS + 1)
@@ -44,7 +47,10 @@ def _bounds(limit: int) -> tuple[Ints, Ints]:
 
 
 def log(values: Ints) -> Ints:
-    """Return the natural log in Q16 of integers from 1 to 2^63 − 1."""
+    """Return the natural log in Q16 of integers from 1 to 2^63 − 1.
+
+    For x = m · 2^e with 1 ≤ m < 2, ln x = e · ln 2 + ln m, and ln m is read from the table.
+    """
     exponents = _POWERS_OF_TWO.searchsorted(values, side="right")
     mantissas = (values << (62 - exponents)) >> (62 - LOG_INDEX_BITS - LOG_FRACTION_BITS)
     index = (mantissas >> LOG_FRACTION_BITS) - (1 << LOG_INDEX_BITS)
@@ -61,7 +67,10 @@ def exp_of_minus(values: Ints) -> Ints:
 
 
 def weigh(scores: list[int]) -> list[int]:
-    """Return exp(score − the best) as `exp_of_minus` does; on so few, Python beats NumPy."""
+    """Return exp(score − max(scores)) in Q24, which is a softmax before it is normalised.
+
+    The arithmetic is that of `exp_of_minus`. On so few values, plain Python is faster than NumPy.
+    """
     best, weights = max(scores), []
     for score in scores:
         index, fraction = divmod(min(best - score, EXP_REACH), 1 << EXP_STEP_BITS)
@@ -70,20 +79,26 @@ def weigh(scores: list[int]) -> list[int]:
     return weights
 
 
+# ln 2^24 in Q16. Subtracting it corrects the logarithm of a value that is in Q24.
 LOG_OF_EXP_UNIT = int(log(np.array([1 << EXP_BITS]))[0])
 
 
 class Biquads:
-    """y[t] = (b0·x[t] + b1·x[t−1] + b2·x[t−2] − a1·y[t−1] − a2·y[t−2]) >> bits, per section.
+    """A cascade of second-order IIR sections in direct form I, for each row.
 
-    The output of section s at time t lives in cell `hop + 1 + 2s − t` of its row, and the input
-    is section −1. The five values that a section needs are then neighbours, and its result
-    replaces the middle one, x[t−2], which nothing needs any more. Section s runs s samples behind
-    the first, so that all advance in one call, three cells apart.
+        y[t] = (b0·x[t] + b1·x[t−1] + b2·x[t−2] − a1·y[t−1] − a2·y[t−2]) >> bits
 
-    Cell c of row r is at `c · n_rows + 3r` in memory. One stride of 3 then runs through every row
-    of every section, and NumPy is much quicker along one axis than two. No two cells meet as long
-    as n_rows is no multiple of 3, which an idle row sees to.
+    A recursive filter that rounds must advance one sample at a time, so the memory is laid out to
+    advance all rows and all sections with two NumPy calls a sample.
+
+    The output of section s at time t is stored in cell `hop + 1 + 2s − t` of its row, and the input
+    counts as section −1. The five values that a section needs are then adjacent. Its result
+    overwrites the middle one, x[t−2], which is not needed again. Section s runs s samples behind
+    the first section, so all sections can be computed at once, three cells apart.
+
+    Cell c of row r is at index `c · n_rows + 3r`. A single stride of 3 then visits every row of
+    every section, and NumPy is much faster along one axis than along two. Two cells share an index
+    only if n_rows is a multiple of 3, so in that case one unused row is added.
 
     Parameters
     ----------
@@ -112,7 +127,7 @@ class Biquads:
             self._steps.append((active, values, np.zeros(len(active), np.int64), values[:, 2]))
 
     def filter(self, rows: Ints) -> Ints:
-        """Filter one hop, shape (n_rows, hop_samples). The result lasts until the next call."""
+        """Filter one hop, shaped (n_rows, hop_samples). The next call overwrites the result."""
         self._old_state[...] = self._new_state
         self._input[...] = rows
         dot, shift, bits = np.vecdot, np.right_shift, self._shift
@@ -130,6 +145,7 @@ def _affine(layer: tables.Affine, values: Ints, formats: Formats) -> Ints:
 
 
 def _log_ratio(layer: tables.LogRatio, values: Ints, formats: Formats) -> Ints:
+    """Return the log-softmax of each group: x − ln Σ exp(x)."""
     groups = values.reshape(-1, layer.group_size)
     below_largest = groups.max(axis=1, keepdims=True) - groups
     log_total = log(exp_of_minus(below_largest).sum(axis=1, keepdims=True)) - LOG_OF_EXP_UNIT
@@ -141,6 +157,7 @@ def _square(layer: tables.Square, values: Ints, formats: Formats) -> Ints:
 
 
 def _curves(layer: tables.Curves, values: Ints, formats: Formats) -> Ints:
+    """Return sums of piecewise linear functions of the inputs, with knots at 0, 1, 2 and so on."""
     last = ((layer.heights.shape[2] - 1) << VALUE_BITS) - 1
     places = np.maximum(np.minimum(values, last), 0)
     inputs, knots = np.arange(len(values)), places >> VALUE_BITS
@@ -149,6 +166,7 @@ def _curves(layer: tables.Curves, values: Ints, formats: Formats) -> Ints:
 
 
 def _radial_basis(layer: tables.RadialBasis, values: Ints, formats: Formats) -> Ints:
+    """Return each machine's weighted sums of the Gaussian kernels exp(−|x − centre|²)."""
     points = saturate(values, formats.point_limit).reshape(len(layer.centres), -1)
     distances = np.zeros(layer.centres.shape[:2], np.int64)
     for axis in range(points.shape[1]):  # NumPy is slow at summing over a short last axis
@@ -159,6 +177,7 @@ def _radial_basis(layer: tables.RadialBasis, values: Ints, formats: Formats) -> 
 
 
 def _vote(layer: tables.Vote, values: Ints, formats: Formats) -> Ints:
+    """Count each class's votes, and add a fraction of its best margin to break ties."""
     margins = values.reshape(-1, layer.n_classes)
     chosen = margins.argmax(axis=1)[:, None] == np.arange(layer.n_classes)
     limited = np.where(chosen, saturate(margins, formats.margin_limit), -formats.margin_limit)

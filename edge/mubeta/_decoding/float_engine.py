@@ -1,4 +1,7 @@
-"""The model's own graph on onnxruntime: one call a hop, with no array made or state copied."""
+"""The `float` engine, which runs the model's ONNX graph with one onnxruntime call for each hop.
+
+All inputs and outputs are bound to fixed buffers once, so a hop allocates no array.
+"""
 
 import itertools
 from math import trunc
@@ -19,18 +22,20 @@ from mubeta._model.tables import VALUE_BITS
 onnxruntime = import_onnxruntime("The float engine")
 
 _Buffers = dict[str, NDArray[np.float32]]
-_MOST_VALUES = 2**22  # in any one input
-# A node costs more to start than to run, so those that lead only to other outputs are left out.
+_MOST_VALUES = 2**22  # in one input (16 MB), so that a damaged file cannot exhaust the memory
+# The graph is pruned to these outputs, because each node's overhead exceeds its arithmetic.
 _OUTPUTS = (
     *("probabilities", "gate_scores", "log_powers", "band_levels", "channel_faults", "power_fault"),
     *("next_filter_state", "next_taps_state", "next_window_state", "next_whitener"),
 )
-_TINY = 1e-30
-_NAT = float(2**VALUE_BITS)
-_MOST_POWER = 1e6  # times an artifact's
+_TINY = 1e-30  # avoids dividing by zero and log(0)
+_NAT = float(2**VALUE_BITS)  # one nat in Q16
+_MOST_POWER = 1e6  # in artifact limits; a cap, since `int` refuses infinity and NaN
 
 
 class FloatEngine:
+    """An `Engine` that computes in float32."""
+
     def __init__(self, model: Model) -> None:
         self._session = _open_session(model)
         self._run_options = onnxruntime.RunOptions()  # else each run makes its own
@@ -38,10 +43,12 @@ class FloatEngine:
         with refusing_nonsense(model.name):
             self._allocate(model)
         try:
-            self._run(next(self._turns), self._run_options)  # silence leaves the state at zero
+            # a trial run; zeros leave the state at zero
+            self._run(next(self._turns), self._run_options)
         except Exception as error:  # onnxruntime's errors share no other base
             raise _unusable(model, error) from error
-        self.rail_uv = self._trained_rail_uv = -float(self._results[-4])  # how far silence is away
+        # The graph outputs |channel mean| − rail, which is −rail for the trial run's zeros.
+        self.rail_uv = self._trained_rail_uv = -float(self._results[-4])
         self._rail_shift_uv, self._gain = 0.0, 1.0
         self.levels: list[int] = []
 
@@ -58,7 +65,7 @@ class FloatEngine:
         self._is_v1 = model.version == 1
         gate = "gate" if self._is_v1 else "gate_scores"
 
-        # The small results lie side by side, so that one call turns them all into floats.
+        # The small outputs share one buffer, so that a single `tolist` call converts them all.
         output_shapes = {node.name: node.shape for node in self._session.get_outputs()}
         sizes = {
             "probabilities": len(card.classes),
@@ -73,23 +80,23 @@ class FloatEngine:
         outputs = dict(zip(sizes, parts, strict=True))
         if not self._is_v1:
             outputs["log_powers"] = np.zeros(output_shapes["log_powers"], np.float32)
-            # The graph has each signal adapted and then unadapted.
+            # The graph interleaves the paths: each signal's adapted value, then its unadapted one.
             self._log_powers = outputs["log_powers"].reshape(-1, 1 + bool(card.memory_hops)).T[::-1]
         if card.memory_hops:
             self._first_memory_hops, self._most_memory_hops = card.memory_hops
             outputs["next_whitener"] = np.zeros_like(inputs["whitener"])
             self._identity = np.zeros_like(inputs["whitener"])
             self._identity[...] = np.eye(self._identity.shape[-1])
-            # After a sleep, NumPy takes ten times as long as a memoryview to copy these.
+            # After the process has slept, NumPy copies these ten times slower than a memoryview.
             self._whitener, self._next_whitener, self._memory_hops = map(
                 _flat, (inputs["whitener"], outputs["next_whitener"], inputs["memory_hops"])
             )
             self.forget()
 
-        # Two sets of state take turns as input and output.
+        # The state is double-buffered: each run reads one set of buffers and writes the other.
         first = {name: inputs[name] for name in inputs if name.endswith("_state")}
         second = {name: np.zeros_like(state) for name, state in first.items()}
-        self._buffers = inputs, outputs, second  # bindings hold only their addresses
+        self._buffers = inputs, outputs, second  # kept alive, as bindings hold only their addresses
         self._bindings = [
             self._bind(inputs | old, outputs | {f"next_{name}": new[name] for name in new})
             for old, new in ((first, second), (second, first))
@@ -97,7 +104,7 @@ class FloatEngine:
         self._turns = itertools.cycle(self._bindings)
         self._run = self._session.run_with_iobinding
         if hasattr(self._session, "_sess") and hasattr(self._bindings[0], "_iobinding"):
-            # The wrapper's checks, for graphics cards, cost as much as two nodes.
+            # Bypass the Python wrapper, whose checks for GPUs cost as much as two nodes.
             self._turns = itertools.cycle([binding._iobinding for binding in self._bindings])
             self._run = self._session._sess.run_with_iobinding
 
@@ -111,14 +118,14 @@ class FloatEngine:
     def step(self) -> tuple[list[float], list[int], Fault | None, int]:
         if self._gain == 1:
             self._run(next(self._turns), self._run_options)
-        else:  # a power of two, so the buffer is restored exactly
+        else:  # the gain is a power of two, so dividing restores the buffer exactly
             self.samples_uv *= self._gain
             self._run(next(self._turns), self._run_options)
             self.samples_uv /= self._gain
         results = self._results.tolist()
         railed, flat, swing, excess = results[-4:]
         probabilities = results[: self._n_classes]
-        total = sum(probabilities)  # float32 leaves it a little off 1
+        total = sum(probabilities)  # float32 rounding leaves the sum slightly off 1
         if self._is_v1:
             shares = [results[row] for row in self._command_rows]
             scale = CERTAIN * (1 - results[-5]) / (sum(shares) + _TINY)
@@ -176,9 +183,9 @@ def _flat(array: NDArray[np.float32]) -> Any:
 
 def _open_session(model: Model) -> Any:
     options = onnxruntime.SessionOptions()
-    # A hop is far too small to share out, and idle workers would spin.
+    # A hop is too little work to divide among threads, and idle worker threads would busy-wait.
     options.intra_op_num_threads = options.inter_op_num_threads = 1
-    options.enable_cpu_mem_arena = options.enable_mem_reuse = False  # bookkeeping for large tensors
+    options.enable_cpu_mem_arena = options.enable_mem_reuse = False  # these help only large tensors
     options.log_severity_level = 4
     try:
         content = model.content if model.version == 1 else pruned(model.content, _OUTPUTS)

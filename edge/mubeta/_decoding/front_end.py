@@ -1,8 +1,8 @@
-"""The decoder's front end: it turns a stream of samples into one record for each hop.
+"""The decoder's front end, which turns a stream of samples into one `Hop` record for each hop.
 
 The front end buffers the samples, fills in lost ones, repairs failed channels, runs an engine,
-judges the signal's quality and lets an adaptive model learn. It decides nothing: the rules that
-consume its records do that.
+assesses the signal's quality and updates an adaptive model. It gives no commands: those come from
+the rules that consume its records, such as `Trigger`.
 """
 
 from collections.abc import Iterable, Iterator, Sequence
@@ -21,44 +21,48 @@ from mubeta._decoding.silence import Tally
 from mubeta._model.file import Model
 from mubeta._recordings.gaps import hold_over_lost
 
-# Half a second with no sample at all is a lost board. The radio drops only a few samples at a time.
+# After this many hops (half a second) with no sample at all, the board counts as disconnected.
+# Ordinary radio loss drops only a few samples at a time.
 OUTAGE_HOPS = 5
-LARGEST_UV = 1e12  # far beyond any rail, and well within float32
+# Samples are clipped to this value, which is far beyond any rail, and whose square fits float32.
+LARGEST_UV = 1e12
 
 
-@dataclass(slots=True)  # not frozen: that would cost a tenth of a whole decision
+@dataclass(slots=True)  # a frozen class would add a tenth to the cost of a decision
 class Hop:
-    """What the front end saw in the window that ends with one hop.
+    """The front end's measurements of the window that ends with one hop.
 
     Attributes
     ----------
     time_s : float
-        The end of the hop: samples so far, lost ones included, divided by the rate.
+        The end of the hop: the number of samples so far, lost ones included, divided by the rate.
+        Drivers count a long outage as only 10 s of lost samples, so this can lag the wall clock.
     probabilities : list of float
         One for each class.
     label : str
         The most probable class.
     scores : list of int
-        The gate's log-odds against rest, in Q16: each command's unadapted part, and then each
-        command's adapted part. For format version 1, each command's drive in Q15.
+        The gate's log-odds of each command against rest, in Q16 nats: first each command's
+        unadapted part, and then each command's adapted part. For format version 1, each command's
+        drive in Q15 (see `TriggerV1`).
     adapting : bool
-        Whether the model was re-centring on the signal.
+        Whether the model was updating its whitening matrices from the signal.
     decided : bool
         Whether the hop gives a decision: the first window is full, and some sample was received.
     clean : bool
-        Whether the hop gives a decision whose quality is ok. Only such hops are evidence.
+        Whether the hop gives a decision whose quality is ok. Only clean hops count as evidence.
     late : bool
-        Whether the hop's last sample was lost. A loss is known only once it is over, so such a
-        hop may be delivered long after its time, and must not give a command.
+        Whether the hop's last sample was lost. A loss is detected only when the next sample
+        arrives, so such a hop may be delivered long after its time, and must not give a command.
     outage : bool
-        Whether no sample has been received for `OUTAGE_HOPS`. What the person was doing before an
-        outage says nothing about what they do after it.
+        Whether no sample has been received for `OUTAGE_HOPS`. Evidence from before an outage must
+        be discarded, because the person may be doing something else afterwards.
     rescaled : bool
         Whether the attenuation has just changed, so that earlier scores cannot be compared with
         later ones.
     suspect : bool
-        Whether the hop has no fault but a disturbance, or what may be the beginning of one. If the
-        hop is still clean, it counts as evidence but gives no command.
+        Whether the hop's only problem is a disturbance (muscle or closed eyes), or the possible
+        start of one. If the hop is still clean, it counts as evidence but cannot give a command.
     """
 
     time_s: float
@@ -83,13 +87,13 @@ class FrontEnd:
     engine : Engine
         While a hop is being yielded, the engine still holds that hop's results.
     repair : Repair
-        Knows which electrodes have failed.
+        Detects failed electrodes and rebuilds their channels.
     judge : Judge
         Gives each hop its quality. By default it is a `SignalJudge`.
     n_hops, n_filled : int
-        The hops so far, and the samples of the current one.
+        The number of completed hops, and the number of samples in the current hop so far.
     adapting : bool
-        Whether an adaptive model goes on learning.
+        Whether an adaptive model updates its whitening matrices.
     starved : bool
         Set while a live source gives fewer samples than its stated rate. Every hop is then a gap.
     tally : Tally
@@ -115,10 +119,11 @@ class FrontEnd:
         buffer = self.engine.samples_uv
         self.repair = Repair(model, buffer, without=without, repair=repair)
         self._choose_channels()
-        self._quality: Quality = "ok"  # of the last hop
+        self._quality: Quality = "ok"  # the last hop's quality
         self._before, self._hop, self._last = buffer[:, 0], buffer[:, 1:], buffer[:, -1]
         self.n_hops = self._n_blank_hops = 0
-        # Samples of the current hop: all, those lost in any channel, and those lost in every one.
+        # Counts for the current hop: all samples, samples lost in at least one channel, and blank
+        # samples, which are lost in every channel.
         self.n_filled = self._n_lost = self._n_blank = 0
         self._has_first_sample = self._ends_blank = self._has_been_clean = self._was_clean = False
 
@@ -136,7 +141,7 @@ class FrontEnd:
         return max(self._card.window_hops - 1 - self.n_hops, 0)
 
     def follow_gain(self, gain: int | None) -> None:
-        """Judge the rail by a Cyton's gain, where that is known, rather than as in training."""
+        """Set the rail from a Cyton's amplifier gain. With None, the rail stays as it was."""
         if gain:
             self.engine.set_rail(NEAR_RAIL * CYTON_RAILS_UV[gain])
 
@@ -149,13 +154,13 @@ class FrontEnd:
         return self._was_clean and not (self._n_lost or self.starved or self.repair.is_needed)
 
     def state(self) -> SignalState:
-        """Return what the front end has learned about today's signal."""
+        """Return a snapshot of the front end's running estimates."""
         usual_power, levels = self.judge.state()
         adaptation = self.engine.adaptation() if self._card.memory_hops else None
         return SignalState(usual_power, adaptation, self.adapting, self.repair.state(), levels)
 
     def adopt(self, state: SignalState) -> None:
-        """Go on from the state of another front end of the same model, in any engine."""
+        """Continue from the `state` of another front end of the same model, in any engine."""
         self.adapting = state.adapting
         if state.adaptation:
             self.engine.adopt(state.adaptation)
@@ -169,15 +174,15 @@ class FrontEnd:
         return tally
 
     def hops(self, samples_uv: Floats, *, finite: bool = False) -> Iterable[Hop]:
-        """Take samples shaped (n_channels, n), and give the hops that they complete.
+        """Consume samples shaped (n_channels, n), and return the hops that they complete.
 
-        The caller must go through all of them. `finite` promises that no sample is lost or huge,
-        which saves the check.
+        The result may be lazy, so the caller must iterate over all of it. With `finite`, the caller
+        guarantees that no sample is NaN or beyond `LARGEST_UV`, and that check is skipped.
         """
         finite = finite or float(np.vdot(samples_uv, samples_uv)) < LARGEST_UV**2
         ordinary = finite and self._has_first_sample
         if ordinary and not self.n_filled and samples_uv.shape == self._hop.shape:
-            # The common case goes without the cost of slices or a generator.
+            # Fast path for exactly one whole hop, which avoids the cost of slices and a generator.
             self._hop[...] = samples_uv
             return (self._finish_hop(),)
         return self._hops_in_pieces(samples_uv, finite)
@@ -195,17 +200,17 @@ class FrontEnd:
                 yield self._finish_hop()
 
     def _choose_channels(self) -> None:
-        """Mark the channels whose own samples are decoded."""
+        """Mark the channels that are decoded as measured: those neither unused nor rebuilt."""
         card, repair = self._card, self.repair
         ignored = (*card.unused_channels, *(() if repair.has_too_few else repair.bad_channels))
         self._used = np.array([name not in ignored for name in card.channels])
         self._used_channels = np.array(card.channels)[self._used]
 
     def _fill_lost(self, piece: Floats) -> Floats:
-        """Count a piece's lost samples, and replace each by the last one of its channel.
+        """Count a piece's lost samples, and replace each by its channel's last known value.
 
-        The stream's first sample is also written over all before it, so that the electrodes'
-        offsets do not reach the filters as a step.
+        The stream's first received sample is also copied to all earlier places in the buffer.
+        Otherwise the electrodes' DC offsets would enter the filters as a step.
         """
         known = np.isfinite(piece)
         received = known[self._used].any(axis=0)
@@ -224,6 +229,7 @@ class FrontEnd:
         return hold_over_lost(piece, before=so_far[:, -1])
 
     def _finish_hop(self) -> Hop:
+        """Repair, process and assess the hop that is complete in the engine's buffer."""
         card, tally, repair, engine = self._card, self.tally, self.repair, self.engine
         ends_block, last_uv = repair.note(self.n_hops), self._last
         if repair.is_active:
@@ -253,7 +259,7 @@ class FrontEnd:
             fault = fault or Fault.ARTIFACT
         quality, change, suspect = self.judge.assess(fault, power, decided, repair.has_too_few)
         if change:
-            repair.rescale(4.0**change)
+            repair.rescale(4.0**change)  # power scales with the square of the amplitude
         self._quality = quality
         adapting = self.adapting and card.memory_hops is not None
         if quality != "ok":
@@ -282,7 +288,7 @@ class FrontEnd:
         )
 
     def _review_channels(self, fault: Fault | None) -> bool:
-        """Judge the electrodes, and return whether the window holds signal now known as bad."""
+        """Test the electrodes, and return whether a new fault was found that spoils the window."""
         repair, were_bad = self.repair, self.repair.bad_channels
         is_spoiled = repair.review(fault.value if fault else self._quality, self.engine.rail_uv)
         if repair.bad_channels != were_bad:

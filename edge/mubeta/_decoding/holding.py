@@ -1,21 +1,25 @@
-"""The continuous outputs, `held` and `strength`, in integers so that the engines and C share them.
+"""The continuous outputs `held` and `strength`, in integers so that C can compute the same.
 
-A command is one event, and so waits for a second of evidence. Holding must follow the imagery as it
-comes and goes, so it applies a hysteresis to each decision's own score. docs/control.md has the
-rule and its figures.
+A command is a single event, so it can wait for a second of evidence. `held` must follow the imagery
+as it starts and stops, so it applies hysteresis to each decision's unsmoothed score.
+docs/control.md describes the rule and gives its measured figures.
 """
 
 from collections.abc import Sequence
 
 from mubeta._decoding.engine import CERTAIN
 
-# benchmarks/constants.py varies these two.
-HOLD_MEAN_HOPS = 8  # the time constant with which the movements are compared
-HOLD_RELEASE_PERCENT = 60  # of the level: a hold ends below this score
+# benchmarks/constants.py measures the effect of changing each of these two.
+# The time constant of the moving averages that decide which command leads. A longer one holds the
+# wrong command less often, but is slower to follow a change of movement.
+HOLD_MEAN_HOPS = 8
+# A hold ends when the score falls below this percentage of the level. A lower value gives fewer
+# dropouts during imagery, but a later release after it.
+HOLD_RELEASE_PERCENT = 60
 
 
 class Holder:
-    """Follows which command is being imagined now, and how strongly.
+    """Tracks which command is being imagined at the moment, and how strongly.
 
     Parameters
     ----------
@@ -31,7 +35,7 @@ class Holder:
         The score at which a hold begins.
     held : str or None
     strengths : dict
-        For each command, from 0 to 1. The dict is replaced and never changed.
+        For each command, from 0 to 1. The dict is replaced on each hop, never modified in place.
     """
 
     def __init__(self, commands: Sequence[str], trained_level: int, least_lead: int) -> None:
@@ -41,22 +45,23 @@ class Holder:
         self.release()
 
     def release(self) -> None:
-        """Take a hop in which nothing may be held."""
+        """End any hold, and reset the strengths and the moving averages."""
         self.held: str | None = None
         self.strengths = self._no_strengths
         self._means = [0] * len(self._commands)
 
     def take(self, scores: list[int], top: int, must_wait: bool, only: str | None = None) -> None:
-        """Take a clean decision.
+        """Consume a clean decision.
 
-        `scores` compare the commands with each other, and `top` is the best one's height above
-        rest. A decision that `must_wait` can continue a hold, but cannot begin one. With `only`, no
-        other command can be held.
+        `scores` are used to compare the commands with each other, and `top` is the best command's
+        score above rest. A decision that `must_wait` can continue a hold, but cannot begin one. If
+        `only` is given, no other command can be held.
         """
         means = self._means
         for k, score in enumerate(scores):
             means[k] += (score - means[k]) // HOLD_MEAN_HOPS
-        # The strength rises from a third of the trained level, above most of rest, to four thirds.
+        # The total strength is clip(top / trained_level − 1/3, 0, 1). It starts at a third of the
+        # trained level, because most scores at rest are below that.
         excess = 3 * top - self._trained_level
         if excess <= 0 and top < self.level and self.held is None:
             self.strengths = self._no_strengths
@@ -72,7 +77,8 @@ class Holder:
             holds = top >= self.level and margin >= lead and not must_wait
         self.held = command if holds and only in (None, command) else None
 
-        # Two movements share the strength evenly at a tie, and the leader has it all at `lead`.
+        # Two commands share the strength equally at a tie. The leader gets all of it once its
+        # margin reaches `lead`.
         activity = min(max(excess, 0) * CERTAIN // (3 * self._trained_level), CERTAIN)
         self.strengths = strengths = self._no_strengths.copy()
         for name, mean in zip(self._commands, means, strict=True):

@@ -1,4 +1,4 @@
-"""Fitting a board's or a recording's samples to what a model expects."""
+"""Matches a board's or a recording's channels and sampling rate to those of a model."""
 
 import math
 from collections.abc import Sequence
@@ -33,7 +33,7 @@ def in_models_order(recording: Recording, card: ModelCard, *, source: str) -> Re
 
 
 def with_channels(recording: Recording, channels: tuple[str, ...], *, source: str) -> Recording:
-    """Pick these channels in this order. The samples are copied only if that changes them."""
+    """Select `channels` in the given order. The samples are copied only if the rows change."""
     rows, samples_uv = (
         match_channels(channels, recording.channels, source=source),
         recording.samples_uv,
@@ -45,7 +45,7 @@ def with_channels(recording: Recording, channels: tuple[str, ...], *, source: st
 
 
 def held_and_slew_limited(samples_uv: Floats) -> Floats:
-    """Hold the signal over lost samples, and limit its steps as the engines do."""
+    """Replace lost samples by the last known value, and limit the slew rate as the engines do."""
     first = first_known(samples_uv)
     held = samples_uv if np.isfinite(samples_uv).all() else hold_over_lost(samples_uv, before=first)
     limit_uv = FORMATS.step_limit * UV_PER_COUNT

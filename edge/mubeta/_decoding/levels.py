@@ -1,7 +1,8 @@
-"""Rules about the signal's level in each band, in integers, so that both engines and C share them.
+"""Detects disturbances and changes of gain from the signal's level in each frequency band.
 
-A band's level is the mean unadapted log power of its signals, less that of training, in Q16 nats.
-Imagery lowers a level. Muscle and closed eyes raise one, and a stronger amplifier raises all.
+A band's level is the mean unadapted log power of its signals, minus the same mean in training, in
+Q16 nats. Imagery lowers a level. Muscle activity and closed eyes raise some levels, and a higher
+amplifier gain raises all of them. The arithmetic is in integers, as in mubeta_levels.c.
 """
 
 from collections.abc import Sequence
@@ -13,29 +14,37 @@ from mubeta._base.arrays import Floats
 from mubeta._decoding.decision import Quality
 from mubeta._model.rules import LevelRules
 
-LEVEL_A_BIT = 90852  # ln 4 in Q16: halving the samples lowers every level by this much
-TOO_WEAK_LEVEL = 3 * LEVEL_A_BIT // 2  # below training's; rounding and imagery stay above this
+# ln 4 in Q16. One bit of attenuation quarters the power, and so lowers every level by this much.
+LEVEL_A_BIT = 90852
+# The attenuation is reduced when all levels are this far below training's. Rounding to whole bits
+# accounts for up to half a bit, and the other bit leaves room for imagery.
+TOO_WEAK_LEVEL = 3 * LEVEL_A_BIT // 2
+# A factor of 1,024, which is enough for a signal whose unit is wrong by a factor of 1,000.
 MOST_ATTENUATION_BITS = 10
 
 
 def band_means(band_sizes: Sequence[int] | None, n_signals: int) -> Floats:
-    """Return the matrix (n_bands, n_signals) that averages over each band's run of signals.
+    """Return the matrix (n_bands, n_signals) that averages each band's consecutive signals.
 
-    Give None for a model with taps, whose signals belong to no one band. It has a single level.
+    Give None for a model with FIR taps, whose signals have no single band. It gets one level.
     """
     sizes = np.array(band_sizes or [n_signals])
     return np.diag(1 / sizes).repeat(sizes, axis=1)
 
 
 class DisturbanceWatch:
-    """Notices muscle and closed eyes, by a cumulative sum of the levels' excess (Page's test).
+    """Detects muscle activity and closed eyes with a one-sided CUSUM (Page's test).
+
+        excess = clip(excess + max(levels − usual) − disturbing_rise, 0, most_excess)
+
+    The signal counts as disturbed from when `excess` reaches `most_excess` until it returns to 0.
 
     Attributes
     ----------
     usual : list of int
         The running mean of each level, which is taken over `n_hops`.
     is_suspect : bool
-        Whether a disturbance may be beginning, so that a command should wait.
+        Whether `excess` is above 0. A disturbance may then be starting, so a command should wait.
     """
 
     def __init__(self, rules: LevelRules) -> None:
@@ -48,7 +57,7 @@ class DisturbanceWatch:
         self.is_suspect = self._is_disturbed = False
 
     def is_disturbed(self, levels: list[int]) -> bool:
-        """Take the levels of a hop that has no other fault."""
+        """Consume the levels of a hop that has no other fault, and return the test's result."""
         rules, usual, n_hops = self._rules, self.usual, self.n_hops
         if not n_hops:
             usual[:] = levels
@@ -61,7 +70,7 @@ class DisturbanceWatch:
         else:
             self._excess, self.is_suspect = min(excess, rules.most_excess), True
             self._is_disturbed = self._is_disturbed or excess >= rules.most_excess
-            # The means must not run after a disturbance, but one that lasts is the new normal.
+            # Limit how fast the means rise, so that they absorb a disturbance only if it lasts.
             rises = [min(rise, rules.disturbed_creep) for rise in rises]
         for band, rise in enumerate(rises):
             usual[band] += rise // n_hops
@@ -69,17 +78,18 @@ class DisturbanceWatch:
 
 
 class Attenuator:
-    """Finds how often to halve a signal that is far stronger than in training.
+    """Automatic gain control, in powers of two, for a signal far stronger than in training.
 
-    The attenuation can rise only if the signal is strong from the start of a stream or a baseline,
-    so that a tugged cable is not taken for another amplifier. It can fall at any time.
+    The attenuation can increase only if the signal is strong from the start of a stream or a
+    baseline, so that a tugged cable is not mistaken for a higher gain. It can decrease at any time.
 
     Attributes
     ----------
     bits : int
-        The samples are divided by two to this power.
+        The samples are divided by 2^bits.
     is_listening : bool
-        Whether no usual signal has been seen since the stream or the last baseline began.
+        Whether the attenuation may still increase. It is True until a hop of normal strength is
+        seen after the start of the stream or of the last baseline.
     """
 
     def __init__(self, rules: LevelRules) -> None:
@@ -87,9 +97,10 @@ class Attenuator:
         self._n_hops = self._nearest = 0
 
     def update(self, levels: list[int], outage: Quality) -> int:
-        """Take a hop's levels and any outage in its window, and return the change in `bits`."""
-        # The level nearest to training's counts, since muscle or eyes raise only some. Too much
-        # attenuation can itself make the channels flat.
+        """Consume a hop's levels and any outage in its window, and return the change in `bits`."""
+        # The gain is estimated from the level nearest to training's, because muscle or eyes raise
+        # only some bands. Flat hops count towards a decrease, because too much attenuation can
+        # itself make the channels look flat.
         lowest, highest, common = min(levels), max(levels), 0
         if outage == "ok" and self.is_listening and lowest >= LEVEL_A_BIT:
             common = lowest

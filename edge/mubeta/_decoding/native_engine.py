@@ -1,7 +1,8 @@
-"""The integer decoder, compiled: the engine, the judge of quality and the switch, all in C.
+"""The `native` engine: ctypes wrappers around the C runtime, compiled on this computer.
 
-Each class here stands in for one in Python, and shares one block of state with the others.
-Repairs, lost samples, questions and cued trials stay in Python. c_code/native.c is the C side.
+`NativeEngine`, `NativeJudge` and `NativeTrigger` replace `FixedEngine`, `SignalJudge` and
+`Trigger`. They share one C struct, `mbn_state` in c_code/native.c. Repairs, lost samples, questions
+and cued trials are still handled in Python.
 """
 
 import ctypes
@@ -26,7 +27,7 @@ from mubeta._model.channel_reference import BLOCK_HOPS
 from mubeta._model.file import Model
 from mubeta._model.tables import VALUE_BITS, VALUE_LIMIT
 
-# In the order of mubeta_quality.
+# Both tuples are indexed by the C enum `mubeta_quality`.
 _QUALITIES: tuple[Quality, ...] = ("ok", "artifact", "railed", "flat", "gap")
 _FAULTS = (None, Fault.ARTIFACT, Fault.RAILED, Fault.FLAT, Fault.GAP)
 _NO_CLASS = -1
@@ -46,7 +47,7 @@ class NativeEngine:
     Attributes
     ----------
     new_uv : ndarray, shape (n_channels, 2 * hop_samples)
-        The input of the C function `ordinary_hop`.
+        The input buffer of the C function `mbn_ordinary_hop`.
     unpack_results : callable
         Returns the probabilities, the evidence, the strengths and the trigger's input, and then
         the indices of the label, the command and the held class, as one flat tuple.
@@ -55,7 +56,7 @@ class NativeEngine:
     def __init__(self, model: Model) -> None:
         self._library = compiled(native_source(model))
         size = ctypes.c_size_t.in_dll(self._library, "mbn_size").value
-        self._memory = np.zeros(size // 8 + 1, np.int64).view(np.uint8)  # aligned for any member
+        self._memory = np.zeros(size // 8 + 1, np.int64).view(np.uint8)  # int64 ensures alignment
         self.function("init")()
         card, tables = model.card, model.tables()
         self.samples_uv = self.member("samples_uv", np.float64).reshape(len(card.channels), -1)
@@ -81,7 +82,7 @@ class NativeEngine:
         return partial(self._library[f"mbn_{name}"], ctypes.c_void_p(self._memory.ctypes.data))
 
     def member(self, name: str, dtype: DTypeLike = np.int32) -> NDArray[Any]:
-        """Return a flat view of the member of the state that C exposes under this name."""
+        """Return a writable flat view of the struct member that native.c exposes as `name`."""
         start, size = (ctypes.c_size_t * 2).in_dll(self._library, f"mbn_at_{name}")
         return self._memory[start : start + size].view(dtype)
 
@@ -127,7 +128,7 @@ class NativeEngine:
 
 
 class NativeJudge:
-    """Stands in for `SignalJudge`."""
+    """A `Judge` that runs the quality tests of `SignalJudge` in C."""
 
     def __init__(self, model: Model, engine: NativeEngine) -> None:
         self._engine, self._has_levels = engine, model.rules.levels is not None
@@ -160,9 +161,10 @@ class NativeJudge:
 
 
 class NativeTrigger:
-    """Stands in for the `Trigger` of any format version, and for its `Holder`.
+    """Runs the trigger of any format version in C. It also serves as its own `holder`.
 
-    The hops that it is given must be the engine's latest, since C takes their scores from there.
+    Each hop that it is given must be the engine's latest, because C reads the scores from the
+    shared struct and not from the `Hop`.
     """
 
     def __init__(self, model: Model, engine: NativeEngine) -> None:

@@ -1,4 +1,4 @@
-"""The switches of format versions 1 and 2, which must go on deciding exactly as they did."""
+"""The triggers of format versions 1 and 2, whose decisions must never change."""
 
 from mubeta._decoding.day_state import RestLevels
 from mubeta._decoding.engine import CERTAIN, threshold_q15
@@ -8,7 +8,8 @@ from mubeta._decoding.trigger import Trigger
 from mubeta._model.card import ModelCard
 from mubeta._model.rules import Rules, TriggerRulesV2
 
-EVIDENCE_SHIFT = 2  # in version 1, each decision moves the evidence a quarter of the way
+# Fixed by format version 1: the evidence is an exponential moving average with a weight of 2^−2.
+EVIDENCE_SHIFT = 2
 
 
 def trigger_for(card: ModelCard, rules: Rules) -> "Trigger | TriggerV1":
@@ -19,10 +20,11 @@ def trigger_for(card: ModelCard, rules: Rules) -> "Trigger | TriggerV1":
 
 
 class TriggerV2(Trigger):
-    """Today's switch with four more conditions, which were found to make no difference.
+    """`Trigger` with four more conditions, which made no measurable difference in benchmarks.
 
-    One decision's score has a ceiling, and a long period of imagery must drop further to end. A
-    command also needs the present score at the level, and, while the model adapts, to be the label.
+    One decision's score has a ceiling. After a long period of imagery, the evidence must fall
+    further before the command can fire again. The current score, and not only the evidence, must
+    reach the level. While the model adapts, the command must also be the classifier's label.
     """
 
     _rules: TriggerRulesV2
@@ -45,11 +47,12 @@ class TriggerV2(Trigger):
 
 
 class TriggerV1:
-    """Fires the label once, when its evidence reaches the threshold. It takes no baseline.
+    """Fires the classifier's label once its evidence reaches the threshold. It has no baseline.
 
-    A command's drive is its share of the commands' probability, times the gate's probability that
-    the person is not resting. After a command, nothing builds up until the window has been
-    renewed, and the same command not until its drive has dropped.
+    A command's drive, in Q15, is its share of the commands' total probability, times the gate's
+    probability that the person is not resting. Its evidence is an exponential moving average of its
+    drive. After a command, no evidence accumulates until the window holds only new signal. The same
+    command accumulates none until its drive has fallen below 3/4 of the threshold.
     """
 
     baseline_hops_left = 0
@@ -60,9 +63,10 @@ class TriggerV1:
         self._level = CERTAIN
         self._evidence = [0] * len(commands)
         self._pause_hops = pause_hops = card.window_hops + rules.quality.settling_hops
-        self._hops_to_wait = pause_hops  # the same at the start, for adaptation to settle
+        # The refractory period. A stream also starts with one, so that adaptation can settle.
+        self._hops_to_wait = pause_hops
         self._fired: int | None = None
-        # A drive already weighs the movements against each other, so any lead is enough.
+        # A drive already includes the comparison between the movements, so any lead is enough.
         self.holder = Holder(commands, threshold_q15(card.threshold), least_lead=1)
 
     def set_threshold(self, threshold: float) -> None:

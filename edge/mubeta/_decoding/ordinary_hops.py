@@ -1,8 +1,9 @@
-"""A shortcut for the engine `native`: an ordinary hop is decided in one call of C.
+"""The fast path of the `native` engine, which decides an ordinary hop in a single C call.
 
 A hop is ordinary if it and the hop before it are clean, nothing is being repaired, and no baseline,
-question or cued trial is under way. Python's share of such a hop is only to count it. Every other
-hop takes the usual way through `FrontEnd` and `DecoderCore.decide`, with the same result.
+question or cued trial is running. For such a hop, Python only updates its counters and builds the
+`Decision`. Every other hop goes through `FrontEnd` and `DecoderCore.decide`. Both paths give the
+same results.
 """
 
 import ctypes
@@ -18,7 +19,7 @@ from mubeta._model.file import Model
 
 
 class OrdinaryHops:
-    """Takes samples in place of a front end. It adds each hop's reading to `resting`."""
+    """Processes ordinary hops on behalf of a front end, and appends their readings to `resting`."""
 
     def __init__(
         self, model: Model, front_end: FrontEnd, engine: NativeEngine, resting: deque[Reading]
@@ -36,14 +37,17 @@ class OrdinaryHops:
         self._reading = slice(n_classes) if model.version == 1 else scores
 
     def take(self, samples_uv: Floats) -> Decision | None:
-        """Decide, if the samples complete one hop and that is ordinary. Otherwise take none."""
+        """Return the decision if the samples complete exactly one hop, and that hop is ordinary.
+
+        Otherwise return None. The caller must then give the same samples to the front end.
+        """
         front_end, card = self._front_end, self._card
         n_filled, slot = front_end.n_filled, front_end.n_hops % BLOCK_HOPS
         end = n_filled + samples_uv.shape[1]
         n_left_over = end - card.hop_samples
-        # The last hop of a block is not ordinary, since the electrodes are judged then.
         if not (0 <= n_left_over < card.hop_samples and front_end.is_ordinary()):
             return None
+        # The last hop of a block is not ordinary, because Python tests the electrodes then.
         if slot == BLOCK_HOPS - 1:
             return None
         if (target := self._targets.get((n_filled, end))) is None:

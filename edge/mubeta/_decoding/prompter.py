@@ -1,4 +1,4 @@
-"""Opening questions and cued trials, one at a time, and passing each hop to the open one."""
+"""Opens questions and cued trials, one at a time, and passes each hop to the open one."""
 
 import zlib
 from collections.abc import Sequence
@@ -18,7 +18,7 @@ RECOVERY_S = 1.0  # the rhythms take about this long to return after imagery
 
 
 class Prompter:
-    """Holds the open question or trial, which is called a prompt, and what earlier ones taught.
+    """Holds the open prompt (a question or a cued trial), and the estimates from earlier ones.
 
     Attributes
     ----------
@@ -36,7 +36,7 @@ class Prompter:
         self.latest: Question | CuedTrial | None = None
         self.n_busy_hops = 0
         self._reading_s = READING_S
-        self._n_waiting_hops = 0  # of rest that the open question needs before its first round
+        self._n_waiting_hops = 0  # hops of rest still needed before the question's first round
 
     @cached_property
     def _calibration(self) -> Calibration:
@@ -46,9 +46,9 @@ class Prompter:
         self, options: Sequence[str], error_rate: float, most_rounds: int, baseline_left_s: float
     ) -> Question:
         time_s = self._front_end.time_s
-        # The same samples give the same rounds, so that a replay repeats a session. The checksum
-        # of the latest samples is still unrelated to anything that the person does.
-        latest_uv = self._front_end.engine.samples_uv.astype(np.float32)  # alike in both engines
+        # The seed is a checksum of the latest samples. A replay then repeats a session's rounds,
+        # while the assignment of classes stays independent of what the person intends.
+        latest_uv = self._front_end.engine.samples_uv.astype(np.float32)  # the same in every engine
         seed = [round(time_s * 1000), zlib.crc32(latest_uv.tobytes())]
         n_waiting = 0 if baseline_left_s else self.responses.n_rest_hops_missing()
         n_waiting += self._front_end.n_hops_to_fill() * bool(n_waiting)

@@ -1,4 +1,4 @@
-"""The public objects that show how a question or a cued trial stands. The rules fill them in."""
+"""The public objects that show the state of a question or a cued trial. The rules update them."""
 
 from dataclasses import asdict, dataclass
 from typing import Any, Literal

@@ -1,4 +1,4 @@
-"""Which hops are faulty, and how long a fault taints the decisions."""
+"""Assigns each hop its signal quality, from the engine's faults, its power and its band levels."""
 
 from typing import Protocol
 
@@ -11,7 +11,7 @@ from mubeta._model.rules import QualityRules
 
 
 class Judge(Protocol):
-    """What the front end asks of `SignalJudge`, or of its twin in C."""
+    """The interface of `SignalJudge`, and of `NativeJudge`, which does the same in C."""
 
     def assess(
         self, fault: Fault | None, power: int, decided: bool, has_too_few: bool
@@ -25,7 +25,7 @@ class Judge(Protocol):
 
 
 class SignalJudge:
-    """Applies all the tests of quality in their order, and sets the engine's attenuation.
+    """Applies all the quality tests in order, and sets the engine's attenuation.
 
     Attributes
     ----------
@@ -43,10 +43,10 @@ class SignalJudge:
     def assess(
         self, fault: Fault | None, power: int, decided: bool, has_too_few: bool
     ) -> tuple[Quality, int, bool]:
-        """Judge the engine's last hop, given its worst fault and whether too few channels work.
+        """Assess the engine's last hop, given its worst fault and whether too few channels work.
 
-        Returns the quality, any change in the bits of attenuation, and whether a disturbance may
-        be beginning.
+        Returns the quality, the change in the bits of attenuation, and whether a disturbance may be
+        starting.
         """
         change, attenuator, disturbance = 0, self.attenuator, self.disturbance
         if attenuator and disturbance and (attenuator.is_listening or attenuator.bits):
@@ -67,7 +67,7 @@ class SignalJudge:
         return "artifact" if is_disturbed else "ok", change, disturbance.is_suspect
 
     def begin_baseline(self) -> None:
-        """Take the next hops for the usual signal, as after the headset has been moved."""
+        """Estimate the usual levels and the gain afresh, as the headset may have been moved."""
         if self.disturbance and self.attenuator:
             self.disturbance.start_again()
             self.attenuator.is_listening = True
@@ -88,7 +88,11 @@ class SignalJudge:
 
 
 class QualityWatch:
-    """Reports a fault until it has left the window."""
+    """Tests each hop's power, and reports any fault for as long as it affects the window.
+
+    A fault is reported for a window plus the filters' settling time. In this class, an "outage" is
+    any fault other than an artifact: a gap, or a flat or railed channel.
+    """
 
     def __init__(self, rules: QualityRules, window_hops: int) -> None:
         self._rules = rules
@@ -99,13 +103,13 @@ class QualityWatch:
         self._outage_hops = self._artifact_hops = 0
 
     def outage(self, fault: Fault | None) -> Quality:
-        """Return the gap, flat or railed stretch of the next hop or the last window, or "ok"."""
+        """Return the outage in a new hop with `fault`, or else in the last window, or else "ok"."""
         if fault is not None and fault is not Fault.ARTIFACT:
             return fault.value
         return self._outage if self._outage_hops else "ok"
 
     def update(self, fault: Fault | None, power: int) -> Quality:
-        """Take a hop's worst fault of any channel, and the power of its signals."""
+        """Consume a hop's worst fault of any channel and its power, and return its quality."""
         if fault is None:
             rules, usual = self._rules, self.usual_power
             if power >= TRAINED_ARTIFACT and (
@@ -122,7 +126,7 @@ class QualityWatch:
             self._artifact_hops = self._hold_hops
         elif fault is not None:
             self._outage, self._outage_hops = fault.value, self._hold_hops
-        # An outage ends in a jump, which looks like an artifact: name the cause, not that.
+        # An outage has priority, because the jump at its end also looks like an artifact.
         if self._outage_hops:
             return self._outage
         return "artifact" if self._artifact_hops else "ok"

@@ -1,4 +1,4 @@
-"""The rule for a question: it times the rounds, discards spoiled ones, and decides when to stop."""
+"""Runs one question: times its rounds, discards spoiled ones, and ends it when `Ballot` decides."""
 
 import math
 from collections.abc import Sequence
@@ -14,11 +14,14 @@ from mubeta._decoding.responses import Reading, Responses
 from mubeta._model.class_responses import Response, states_of
 from mubeta._streaming.lateness import STALE_S
 
-READING_S = 2.0
-USUAL_ERROR_RATE = 0.02
-USUAL_MOST_ROUNDS = 25
-MOST_OPTIONS = 12
-MOST_SPOILED_S = 60.0  # a question gives up once its spoiled rounds have taken this long
+# The defaults and limits here are judgements about the person's time and effort. The figures in
+# docs/questions.md were measured with them.
+READING_S = 2.0  # to find one's option in the list; every round takes this much longer
+USUAL_ERROR_RATE = 0.02  # a lower rate needs more rounds
+USUAL_MOST_ROUNDS = 25  # about two minutes; more rounds leave fewer questions unanswered
+MOST_OPTIONS = 12  # a longer list is hard to search in the reading time
+MOST_SPOILED_S = 60.0  # a question ends with no answer once spoiled rounds have taken this long
+# These two only refuse absurd arguments.
 _MOST_ROUNDS = 1000
 _LEAST_ERROR_RATE = 1e-6
 
@@ -31,7 +34,8 @@ class QuestionRule:
     time_s, earliest_start_s : float
         When the question is asked, and the time before which no round may start.
     rng : Generator
-        Deals the classes. The guard against false answers needs it to be unrelated to the signal.
+        Assigns the classes to the options. The bound on false answers holds only if its numbers are
+        independent of what the person does.
 
     Attributes
     ----------
@@ -62,7 +66,8 @@ class QuestionRule:
         self._hop_s = card.hop_samples / card.sampling_rate
         self._states = states_of(card)
         self._class_states = np.array([self._states.index(name) for name in card.classes])
-        self._ballot: Ballot | None = None  # made after the first round: a baseline may come first
+        # The ballot is created after the first round, because a baseline may still precede that.
+        self._ballot: Ballot | None = None
         self._frame = responses.frame(response)
         self._spoiled_s = 0.0
         self._probabilities = np.full(len(self._options), 1 / len(self._options))
@@ -70,7 +75,7 @@ class QuestionRule:
         self.prompt = Question(first, self._by_option())
 
     def take(self, hop: Hop, stale: bool = False) -> None:
-        """Consume the next hop. A `stale` hop has waited too long to be acted on."""
+        """Consume the next hop. A `stale` hop arrived too late to be acted on."""
         now, response = self.prompt.round, self._response
         n_hops = round((hop.time_s - now.start_s) / self._hop_s)
         # The person may not have been shown a round that passed during a stall or an outage.
@@ -105,6 +110,7 @@ class QuestionRule:
         return Round(number, classes, start_s, end_s)
 
     def _count(self, time_s: float) -> Ballot:
+        """Add the finished round to the ballot, and update the question's probabilities."""
         responses, response = self._responses, self._response
         if self._ballot is None:
             belief, trust = responses.belief(response, time_s), responses.trust(time_s)

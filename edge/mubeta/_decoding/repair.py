@@ -1,6 +1,8 @@
-"""Repairing the samples before an engine sees them: failed channels are rebuilt, and mains removed.
+"""Repairs the samples before an engine sees them, by rebuilding failed channels and removing mains.
 
-This is done in floating point for every engine, so the exported C does not have it.
+A failed channel is replaced by its regression on the working channels, plus synthetic noise (the
+"filler") in place of the regression's residual. Mains is removed by a notch filter. Both use
+floating point with every engine, so the exported C has neither.
 """
 
 import math
@@ -20,32 +22,37 @@ from mubeta._model.card import ModelCard
 from mubeta._model.channel_reference import BLOCK_HOPS, BlockBasis
 from mubeta._model.file import Model
 
-_FILLER_HZ = (4.0, 40.0)  # all that any method listens to
-# The filler cannot show imagery, and so dilutes it. Half of the residual's power gave the most hits
-# with no more false commands than a sound electrode has.
+_FILLER_HZ = (4.0, 40.0)  # covers the bands of every method
+# The filler's power, as a share of the residual's. The filler does not respond to imagery, so more
+# of it costs hits. Half gave the most hits with no more false commands than a working electrode
+# has. benchmarks/faults.py measures both.
 _FILLER_POWER = 0.5
-_LEAST_FILLER_HOPS = 20  # so that its sines lie at most half a hertz apart
-_NOTCH_WIDTH_HZ = 4.0  # mains that is 0.1 Hz off still falls by 52 dB, and 35 Hz by under 0.2 dB
+_LEAST_FILLER_HOPS = 20  # a period of 2 s, so that its sines are at most 0.5 Hz apart
+# With two sections of this width, mains that is 0.1 Hz off its nominal frequency is still reduced
+# by 52 dB, and EEG at 35 Hz by less than 0.2 dB.
+_NOTCH_WIDTH_HZ = 4.0
 _NOTCH_SECTIONS = 2
 
 
 class Repair:
-    """Watches the hops in an engine's buffer, and repairs them there.
+    """Passes the hops in an engine's buffer to a `ChannelMonitor`, and repairs them in place.
 
     Attributes
     ----------
     is_allowed : bool
-        If False, faults are only named: so for older models, and when the user has asked for that.
+        If False, faults are reported but not repaired. That is the case for format versions 1 and
+        2, and with `repair=False`.
     is_active, is_needed : bool
-        Whether there is anything for `apply` to do; and whether there is, or too many have failed.
+        `is_active` means that `apply` has work to do. `is_needed` is also True if too many channels
+        have failed for them to be rebuilt.
     faults : dict
         The fault of each electrode that has failed, by name, in the model's order.
     bad_channels : tuple of str
-        Those that are being left out.
+        The failed channels whose own samples are being ignored.
     has_too_few : bool
         Whether so many are left out that no command may be given.
     slots : list of ndarray
-        The places of the hops in the block that is being gathered.
+        Views of the monitor's next block, one for each hop in it.
     mains_hz : float or None
         The frequency of strong mains, once that has been found.
     """
@@ -78,16 +85,17 @@ class Repair:
         self._follow_monitor()
 
     def note(self, hop_number: int) -> bool:
-        """Keep the buffer's hop as it came, and return whether that completes a block."""
+        """Copy the unrepaired hop into the block, and return whether the block is complete."""
         slot = hop_number % BLOCK_HOPS
         self.slots[slot][...] = self._hop
         return slot == BLOCK_HOPS - 1
 
     def review(self, quality: Quality, rail_uv: float) -> bool:
-        """Judge the block, and return whether the window holds signal that is now known as bad."""
+        """Test the block, and return whether a new fault was found that spoils the window."""
         monitor = self._monitor
         block_uv = self._block_uv[self._rows] if self._card.unused_channels else self._block_uv
-        # While a failed channel is not rebuilt, the quality says nothing about the others.
+        # A failed channel may itself be the cause of a flat or railed quality. The other channels
+        # must still be tested then.
         is_whole = quality in ("ok", "artifact") or (bool(self.faults) and quality != "gap")
         monitor.take(block_uv, rail_uv, is_whole=is_whole, is_clean=quality == "ok")
         if not (monitor.faults or self.faults) and monitor.mains_hz == self.mains_hz:
@@ -95,7 +103,7 @@ class Repair:
         return self._follow_monitor()
 
     def apply(self) -> None:
-        """Repair the buffer in place, with its sample before the hop."""
+        """Repair the buffer in place. Its first column is the sample before the hop."""
         if self._notch:
             self._notch.apply(self._buffer)
         if self._rebuilder:
@@ -110,11 +118,12 @@ class Repair:
         return deepcopy(self._monitor)
 
     def adopt(self, monitor: ChannelMonitor) -> None:
-        """Go on from the `state` of another decoder that has the same channels."""
+        """Continue from the `state` of another decoder that has the same channels."""
         self._monitor = deepcopy(monitor)
         self._follow_monitor()
 
     def _follow_monitor(self) -> bool:
+        """Update the repairs from the monitor, and return whether it has found a new fault."""
         monitor, were_bad, old_hz = self._monitor, self.bad_channels, self.mains_hz
         self.faults = {self._names[row]: fault for row, fault in sorted(monitor.faults.items())}
         self.mains_hz = monitor.mains_hz
@@ -142,7 +151,7 @@ class Repair:
 
 
 class _Rebuilder:
-    """Replaces failed rows by their regression on the others, plus a stand-in for the residual."""
+    """Replaces failed rows by their regression on the other rows, plus the filler."""
 
     def __init__(
         self, rows: list[int], weights: Floats, filler_uv: Floats, card: ModelCard
@@ -155,7 +164,7 @@ class _Rebuilder:
         self._turn = 0
 
     def apply(self, buffer: NDArray[Any]) -> None:
-        # Engines use only the steps within the buffer, so the offsets can be dropped.
+        # Engines use only the differences between samples, so the DC offsets can be dropped.
         self._turn = (self._turn + 1) % len(self._fillers_uv)
         buffer[self._rows] = self._weights @ (buffer - buffer[:, :1]) + self._fillers_uv[self._turn]
 
@@ -163,8 +172,9 @@ class _Rebuilder:
 def _filler(spectra: Floats, covariance: Floats, hz: Floats, card: ModelCard) -> Floats:
     """Return one period of noise with the residuals' spectra and covariance: (n_failed, n).
 
-    A regression alone has too little power, and a loss of power looks like imagery. The period
-    divides into whole windows, or is one, so the noise adds nearly the same power to every window.
+    The regression alone has less power than the real channel, and a loss of power looks like
+    imagery. The noise is a sum of sines with random phases. Its period is a whole number of
+    windows, so it adds nearly the same power to every window.
     """
     n_samples = math.ceil(_LEAST_FILLER_HOPS / card.window_hops) * card.window_hops
     n_samples *= card.hop_samples
@@ -177,13 +187,18 @@ def _filler(spectra: Floats, covariance: Floats, hz: Floats, card: ModelCard) ->
 
 
 class _Notch:
-    """A cascade of second-order notches on the steps between samples, as one product a hop."""
+    """A cascade of second-order IIR notches, applied to the differences between samples.
+
+    The filter is linear, so a whole hop is computed as one matrix product: [inputs, state] @ matrix
+    = [outputs, next state].
+    """
 
     def __init__(self, hz: float, card: ModelCard) -> None:
         hop, cosine = card.hop_samples, math.cos(2 * math.pi * hz / card.sampling_rate)
         gain = 1 / (1 + math.tan(math.pi * _NOTCH_WIDTH_HZ / card.sampling_rate))
         b0, b1, a2 = gain, -2 * gain * cosine, 2 * gain - 1  # and b2 = b0, a1 = b1
-        # Each row follows one input or one state through the hop, in transposed direct form II.
+        # Build the matrix by filtering unit vectors in transposed direct form II. Each row is the
+        # response to one input sample or to one state variable.
         self._matrix = np.eye(hop + 2 * _NOTCH_SECTIONS)
         for first in range(hop, len(self._matrix), 2):
             older, newer = self._matrix[:, first], self._matrix[:, first + 1]
@@ -203,7 +218,7 @@ class _Notch:
 def _rows_named(
     without: Sequence[str], names: Sequence[str], model: Model, is_allowed: bool
 ) -> list[int]:
-    """Return the rows of the electrodes that the user leaves out, or refuse them."""
+    """Return the rows of the electrodes in `without`, or raise if they cannot be left out."""
     wanted = [name.strip() for name in without.split(",")] if isinstance(without, str) else without
     if not isinstance(wanted, list | tuple) or not all(isinstance(name, str) for name in wanted):
         raise InputError(f"Got {without!r} for the electrodes to leave out. Give a list of names.")

@@ -1,4 +1,10 @@
-"""Today's responses: the scores at rest, and the beliefs that questions and trials hand on."""
+"""The state that questions and cued trials share: today's scores at rest, and the latest beliefs.
+
+A `Response` is a model's calibration: how each class moved the scores in training. This module
+turns live scores into the features that a response describes:
+
+    features = projection @ (mean scores over a round or trial − scores at rest)
+"""
 
 import math
 from collections import deque
@@ -17,34 +23,38 @@ from mubeta._model.class_responses import Response
 from mubeta._model.file import CALIBRATION_KEY, Model
 from mubeta._recordings.recording import REST
 
-_REST_MEMORY_S = 120.0  # as long as the switch's running mean
-_TRAINING_REST_WINDOWS = 0.25  # another day's rest is off by about two standard deviations
-_SCALE_WINDOWS = 5  # of rest give the size of the noise to within about a third
-_LEAST_SCALE = 1e-3
-_NAT = 2**16
-_LEAST_PROBABILITY = 2**-15  # the step of the fixed engine's probabilities
+_REST_MEMORY_S = 120.0  # the same as the memory of the switch's running means
+# The weight of training's resting scores, in windows of today's rest. Another day's rest is off by
+# about two standard deviations of one window, and 1 / 2² = 0.25.
+_TRAINING_REST_WINDOWS = 0.25
+# The windows of rest from which the noise's size is estimated. The relative error of a standard
+# deviation from n values is about 1 / √(2n), which is a third here.
+_SCALE_WINDOWS = 5
+_LEAST_SCALE = 1e-3  # avoids dividing by zero if the scores are constant
+_NAT = 2**16  # one nat in Q16
+_LEAST_PROBABILITY = 2**-15  # the resolution of a probability in Q15; it avoids log(0)
 
-Reading = Sequence[float]  # what is kept of a hop, before it is turned into scores
+Reading = Sequence[float]  # a hop's gate scores, or its probabilities in format version 1
 
 
 @dataclass(frozen=True, eq=False)
 class Frame:
-    """Today's map from scores to features: the scores at rest, and a response's projection."""
+    """Today's affine map from scores to features: `projection @ (scores − origin)`."""
 
     origin: Floats
     projection: Floats
 
 
 class Responses:
-    """Turns hops into the features that a `Belief` is about, and keeps the beliefs.
+    """Turns hops into features, and keeps each `Belief` from one question or trial to the next.
 
     Parameters
     ----------
     has_gate_scores : bool
         False for format version 1, where the classifier's probabilities stand in for the gate.
     is_estimated : bool
-        True for a model with no stored calibration. The size of its scores' noise is then unknown,
-        and is taken from today's rest.
+        True for a model with no stored calibration. The size of the noise in its scores is then
+        unknown, and is estimated from today's rest.
 
     Attributes
     ----------
@@ -69,7 +79,7 @@ class Responses:
         return cls(model.card, has_gate_scores=model.version > 1, is_estimated=is_estimated)
 
     def n_rest_hops_missing(self) -> int:
-        """Return how much more rest must be seen before the scores have a scale."""
+        """Return how many more hops of rest are needed to estimate the size of the noise."""
         n_needed = _SCALE_WINDOWS * self.card.window_hops
         return max(n_needed - len(self.resting), 0) if self._is_estimated else 0
 
@@ -91,7 +101,7 @@ class Responses:
         return np.delete(logs - logs[:, [rest]], rest, axis=1)
 
     def frame(self, response: Response) -> Frame:
-        """Take the scores at rest from today, or from the training until today's have been seen."""
+        """Return today's frame. Its origin is a weighted mean of today's rest and training's."""
         if not self.resting:
             return Frame(response.rest_scores, response.projection)
         scores, projection = self.scores(self.resting), response.projection
@@ -117,14 +127,18 @@ class Responses:
         self._beliefs[response] = belief, time_s
 
     def trust(self, time_s: float) -> float:
-        """Return how far an earlier answer shows that the person is still there, from 0 to 1."""
+        """Return how recent the last answer is: 1 just after it, and decaying exponentially to 0.
+
+        A recent answer makes it more likely that the person is still attending to the questions.
+        """
         return math.exp((self.answered_at_s - time_s) / MEMORY_S)
 
     def forget(self) -> None:
-        """Start again, as after the headset has been moved."""
+        """Discard today's rest, the beliefs and the trust, as after the headset has been moved."""
         self.resting.clear()
         self._beliefs.clear()
         self.answered_at_s = -math.inf
 
     def _n_windows(self) -> float:
+        """Return the number of independent windows behind the estimate of the scores at rest."""
         return len(self.resting) / self.card.window_hops + _TRAINING_REST_WINDOWS

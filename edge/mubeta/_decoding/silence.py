@@ -1,4 +1,4 @@
-"""Why no command comes, in plain words."""
+"""Counts a stream's faults, and explains to the user why no command has come."""
 
 from collections import Counter
 from collections.abc import Collection, Mapping
@@ -17,34 +17,38 @@ from mubeta._decoding.repair import Repair
 from mubeta._model.card import ModelCard
 from mubeta._model.channel_reference import BLOCK_HOPS
 
-_FLAT_UV = 0.05  # no model's limit for a flat channel is higher
+# The highest limit for a flat channel that any model has: MOST_FLAT_UV of switch_constants.py.
+_FLAT_UV = 0.05
+# Bridged losses are named as the cause above this share of the samples. The value is a judgement: a
+# lower one would blame the radio for ordinary, harmless losses.
 _WEAKENING_LOSS = 0.05
 _MEND_RADIO = "Bring the dongle closer to the board, and charge the battery."
 
 
 @dataclass
 class Tally:
-    """What a decoder has met over a stretch of its stream.
+    """Counts of the hops, faults and commands in a period of a stream.
 
     Attributes
     ----------
     spoiled : Counter
-        Hops by their quality, if that was not ok.
+        The number of hops of each quality other than ok.
     culprits : Counter
-        Hops by (quality, channel), for the channels that were flat, railed or lost in them.
+        The number of hops in which a channel was flat, railed or lost, by (quality, channel).
     failures : Counter
-        Hops by (fault, channel), for the electrodes that had failed.
+        The number of hops for which an electrode counted as failed, by (fault, channel).
     mains : Counter
-        Hops by the frequency of strong mains.
+        The number of hops with strong mains, by its frequency.
     n_unrepaired, n_too_few : int
-        The hops in which a failure or mains was only named, and those with too few sound channels.
+        The hops with a failure or mains that was not repaired, and the hops with too few working
+        channels.
     n_too_strong : int
-        The hops of a stream that has been one artifact from its start, for a model that cannot
+        The hops of a stream that has had only artifacts since its start, for a model that cannot
         attenuate the signal.
     n_lost_samples, n_bridged_samples : int
-        All that were lost, and those of them that were too few in their hop to make it a gap.
+        All lost samples, and the lost samples in hops that lost too few to count as a gap.
     n_listening, n_open : int
-        The clean hops outside a baseline, and those of them in which something seemed imagined.
+        The clean hops outside a baseline, and those among them with enough evidence of imagery.
     """
 
     n_hops: int = 0
@@ -65,7 +69,7 @@ class Tally:
         return Tally(**{name: count + vars(other)[name] for name, count in vars(self).items()})
 
     def renamed(self, names: Mapping[str, str]) -> "Tally":
-        """Return a copy that calls each channel by another name."""
+        """Return a copy in which each channel's name is replaced by its value in `names`."""
         return replace(
             self,
             culprits=Counter({(why, names[old]): n for (why, old), n in self.culprits.items()}),
@@ -82,7 +86,7 @@ class Tally:
         self.n_too_few += BLOCK_HOPS * repair.has_too_few
 
     def blame(self, fault: Fault, hop_uv: NDArray[Any], channels: NDArray[np.str_]) -> None:
-        """Note which of the channels, the rows of a hop, have made it flat or railed."""
+        """Count the channels that made a hop flat or railed. `channels` names the hop's rows."""
         if fault is Fault.RAILED:
             sizes_uv = abs(hop_uv.mean(axis=1))
             guilty = sizes_uv >= 0.99 * sizes_uv.max()
@@ -92,7 +96,11 @@ class Tally:
 
 
 def signal_trouble(tally: Tally, card: ModelCard, least_share: float = 0.2) -> list[str]:
-    """Name each fault that held commands back for much of the time, the worst first."""
+    """Describe the faults that prevented commands for much of the time, the worst first.
+
+    Bad qualities are described if together they cover `least_share` of the hops. To keep the
+    message short, one that makes up less than a quarter of them is left out.
+    """
     least_hops = max(least_share * tally.n_hops, 1)
     if tally.n_too_few >= least_hops:
         failed = subject(failed_channels(tally, card), "had", "had")
@@ -151,7 +159,7 @@ def _share(n_hops: int, tally: Tally) -> str:
 
 
 def why_silent(tally: Tally, card: ModelCard, *, threshold: float, baseline_left_s: float) -> str:
-    """Explain a stretch with no command, and say what to do."""
+    """Explain a period with no command, and say what to do. The first cause found is given."""
     if trouble := signal_trouble(tally, card):
         return sentences(*trouble)
     if baseline_left_s and not tally.n_listening:
@@ -173,6 +181,7 @@ def why_silent(tally: Tally, card: ModelCard, *, threshold: float, baseline_left
 
 
 def _trouble(quality: str, share: float, tally: Tally, card: ModelCard) -> str:
+    """Describe one bad quality that covered `share` of the hops, and its remedy."""
     held_back = f"which held commands back for {share:.0%} of the time"
     if quality == "artifact" and 2 * tally.n_too_strong >= tally.spoiled[quality]:
         return (

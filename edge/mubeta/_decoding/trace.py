@@ -1,4 +1,4 @@
-"""A recording's hops as arrays, so that a rule can be fitted to them and then run over them."""
+"""Stores a recording's hops as arrays, so that rules can be fitted and rerun without an engine."""
 
 from array import array
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -17,8 +17,10 @@ from mubeta._model.card import ModelCard
 from mubeta._model.file import Model
 from mubeta._recordings.recording import Recording
 
+# Long recordings are processed in blocks. The sizes trade memory for overhead, and change no
+# result.
 _BLOCK_HOPS = 1000
-_BLOCK_SAMPLES = 10_000  # the front end checks a block for lost samples at once
+_BLOCK_SAMPLES = 10_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +58,7 @@ class Trace:
 
     @classmethod
     def of(cls, hops: Iterable[Hop], card: ModelCard, take_tally: Callable[[], Tally]) -> Self:
-        """Gather hops, and then their tally. Only a block of them is ever held as records."""
+        """Collect hops, and then their tally. Only one block of `Hop` objects exists at a time."""
         remaining, parts = iter(hops), list[Self]()
         while (block := list(islice(remaining, _BLOCK_HOPS))) or not parts:
             parts.append(cls._of_block(block, card))
@@ -89,7 +91,7 @@ class Trace:
         )
 
     def hops(self, card: ModelCard, first: int = 0, end: int | None = None) -> Iterator[Hop]:
-        """Yield the records again, as the front end did, from the hop `first` to before `end`."""
+        """Yield the front end's records again, from index `first` up to but not including `end`."""
         end = len(self.times_s) if end is None else end
         for start in range(first, end, _BLOCK_HOPS):
             yield from self._records(slice(start, min(start + _BLOCK_HOPS, end)), card)
@@ -105,7 +107,7 @@ class Trace:
 
 
 def hops_of(front_end: FrontEnd, recording: Recording) -> Iterator[Hop]:
-    """Yield the hops of a recording that is in the model's order, from a new front end."""
+    """Yield the hops of a recording in the model's channel order, from a new front end."""
     front_end.follow_gain(recording.gain)
     for start in range(0, recording.samples_uv.shape[1], _BLOCK_SAMPLES):
         block_uv = recording.samples_uv[:, start : start + _BLOCK_SAMPLES]

@@ -1,4 +1,8 @@
-"""The rule for a cued trial: it gives the cued command once that movement is detected."""
+"""Runs one cued trial, which gives the cued command as soon as that movement is detected.
+
+Detection needs two tests to pass on the mean features so far. The cued state must have the highest
+posterior probability, and a one-sided z-test must reject rest.
+"""
 
 import math
 from statistics import NormalDist
@@ -14,13 +18,18 @@ from mubeta._decoding.responses import Reading, Responses
 from mubeta._model.class_responses import Response, states_of
 from mubeta._recordings.recording import REST
 
-FALSE_RATE = 0.1  # the share of trials in which a person who only rests may get the command
-_EARLY_SHARE = 0.1  # of that rate is set aside for the chances before the trial's end
+# The significance level: the share of trials in which a person who only rests may get the command.
+# It is a judgement. A lower rate would reward fewer real attempts.
+FALSE_RATE = 0.1
+# The test is repeated at every hop, which raises its false rate. This share of FALSE_RATE is
+# reserved for the tests before the trial's end. benchmarks/questions.py measures the resulting
+# rate.
+_EARLY_SHARE = 0.1
 _LEAST_Z = NormalDist().inv_cdf(1 - FALSE_RATE * (1 - _EARLY_SHARE))
-# docs/questions.md gives the benchmark that chose these two.
-_EARLY_PROBABILITY = 2 / 3  # a command comes before the trial's end only when it is this sure
+# The next two were chosen among a few round numbers, on the tasks of benchmarks/questions.py.
+_EARLY_PROBABILITY = 2 / 3  # the posterior that a command needs before the trial's end
 _CUED_ODDS = 4.0  # the prior odds of the cued movement, against another movement or not trying
-TRIAL_RANGE_S = 1.0, 600.0
+TRIAL_RANGE_S = 1.0, 600.0  # only to refuse lengths that are surely mistakes
 _SLACK_S = 1e-6  # so that rounding does not move a decision across a boundary
 
 
@@ -51,7 +60,7 @@ class TrialRule:
         self._belief, self._frame = responses.belief(response, time_s), responses.frame(response)
         self._readings: list[Reading] = []
         self._probability_sums = np.zeros(len(card.classes))
-        self._n_hops = 0  # of the span that is judged, whether clean or not
+        self._n_hops = 0  # hops in the evaluated part of the trial, whether clean or not
         even = dict.fromkeys(card.classes, 1 / len(card.classes))
         self.prompt = CuedTrial(cued, time_s, time_s + float(seconds), even)
 
@@ -63,7 +72,7 @@ class TrialRule:
         if hop.time_s < first_s - _SLACK_S and not is_last:
             return None
         self._n_hops += 1
-        if hop.outage:  # what the person did before an outage must not move anything after it
+        if hop.outage:  # evidence from before an outage must not cause a command after it
             self._readings.clear()
         if hop.clean:
             self._note(hop)
@@ -93,29 +102,31 @@ class TrialRule:
         trial.label = self._card.classes[int(sums.argmax())]
 
     def _detects(self, features: Floats, is_last: bool) -> bool:
-        """Test the cued state against rest at the set false rate, and against other movements."""
+        """Return whether the cued state is the most probable, and differs enough from rest."""
         belief, cued, noise = self._belief, self._state, self._noise()
         odds = np.full(belief.means.shape[1], 1 / _CUED_ODDS)
-        odds[[cued, -1]] = 1.0  # rest is not made less likely, since false commands come from it
+        odds[[cued, -1]] = 1.0  # rest keeps the same prior as the cue, to limit false commands
         posterior = softmax(belief.log_densities(features, noise)[0] + np.log(odds))
         if posterior.argmax() != cued or not (is_last or posterior[cued] >= _EARLY_PROBABILITY):
             return False
         if self.prompt.cued == REST:
             return is_last
-        # Learning cannot tell a person who never tries from one whose imagery has moved. So it may
-        # turn this test and make it stricter, but may not move rest or shrink the noise.
+        # The z-test. The learned belief cannot distinguish a person who never tries from one whose
+        # imagery has changed. So it may set the test's direction and raise the noise variance, but
+        # the mean of rest is the calibration's, and the variance is never below the calibration's.
         direction = belief.means[0, cued] - belief.means[0, -1]
         variance = noise * max(1.0, float(belief.squares[0] / belief.dof[0]))
         sd = math.sqrt(variance * (direction @ direction))
         return bool((features - self._response.means[-1]) @ direction > _LEAST_Z * sd)
 
     def _noise(self) -> float:
-        """Return the noise variance, which is larger the less signal the readings cover."""
+        """Return the noise variance relative to a calibrated trial's: more for a shorter span."""
         response, window_hops = self._response, self._card.window_hops
         calibrated_hops = window_hops + response.last_hop - response.first_hop
         return max(1.0, calibrated_hops / (window_hops + len(self._readings) - 1))
 
     def _learned(self, features: Floats) -> Belief:
+        """Update the belief under two hypotheses (the person tried, or rested), and merge."""
         states = np.array([self._state, -1])
         logs = self._belief.log_densities(features)[0, states] + [math.log(_CUED_ODDS), 0]
         return self._belief.branched(2).updated(features, states, np.ones(2)).merged(softmax(logs))

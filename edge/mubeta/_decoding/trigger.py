@@ -1,6 +1,19 @@
-"""From the gate's scores to commands, in integers, so that both engines and C share the rules.
+"""The self-paced switch, which turns the gate's scores into commands.
 
-docs/commands.md gives the reason for each. Scores are log-odds against rest, in Q16.
+Scores are log-odds of a command against rest, in Q16 nats. All arithmetic is in integers, so that
+every engine and the C runtime (mubeta_trigger.c) apply the same rules. For each clean hop:
+
+    centred[k] = score[k] − running mean of the unadapted score[k]
+    top        = max(centred) + clip(mean of the running means − rest level, 0, most_rise)
+    evidence  += (max(top, floor) − evidence) / evidence_hops
+    lead[k]   += (centred[k] · clip(top / level, 0, 1) − lead[k]) / lead_hops
+
+The last two are exponential moving averages. A command fires when the evidence reaches the level,
+and its lead exceeds every other command's by `least_lead`. A refractory period follows, and the
+same command cannot fire again until the evidence has fallen below a share of the level.
+
+docs/commands.md describes the rules. Each model stores their parameters, which come from
+_tuning/switch_constants.py.
 """
 
 import numpy as np
@@ -13,11 +26,14 @@ from mubeta._decoding.holding import Holder
 from mubeta._model.card import ModelCard
 from mubeta._model.rules import Rules, TriggerRules
 
-NEVER = 2**36  # the level of a threshold of 1, which no score reaches
+NEVER = 2**36  # the level for a threshold of 1; scores have 32 bits, so none reaches it
 
 
 def level_for(threshold: float, rules: TriggerRules) -> int:
-    """Return the score, above rest's, at which imagery has the probability `threshold`."""
+    """Return the level: the score above rest at which imagery has the probability `threshold`.
+
+    The level is max(least_level, even_odds + ln(threshold / (1 − threshold))), in Q16 nats.
+    """
     share = threshold_q15(threshold)
     if share == CERTAIN:
         return NEVER
@@ -26,18 +42,19 @@ def level_for(threshold: float, rules: TriggerRules) -> int:
 
 
 class Trigger:
-    """The self-paced switch: one command for each period of imagery, with hysteresis.
+    """Emits one command for each period of imagery, with hysteresis.
 
-    A command fires once the trigger is sure both that something is imagined and which movement.
+    A command needs both enough evidence that some movement is imagined, and a clear lead of one
+    movement over the others.
 
     Attributes
     ----------
     baseline_hops_left : int
-        While above 0, the person is taken to rest and nothing fires.
+        While above 0, the person is assumed to be resting, and no command fires.
     has_baseline : bool
         Whether the last baseline was clean enough to be used.
     holder : Holder
-        Gets each score once that has been set against today's rest.
+        Computes `held` and `strength` from the centred scores.
     """
 
     def __init__(self, card: ModelCard, model_rules: Rules) -> None:
@@ -49,12 +66,15 @@ class Trigger:
         self._n = len(commands)
         self._indices = range(self._n)
         self._no_progress = dict.fromkeys(commands, 0.0)
-        self._means, self._n_means = [0] * self._n, 0  # of the unadapted scores
-        self._rest_level = 0  # the mean of those means at rest; at first, as in training
-        self._sums, self._n_summed, self._n_needed = [0] * self._n, 0, 0  # over the baseline
+        self._means, self._n_means = [0] * self._n, 0  # running means of the unadapted scores
+        # The resting score, averaged over the commands. The gate is fitted so that it is 0 in
+        # training.
+        self._rest_level = 0
+        self._sums, self._n_summed, self._n_needed = [0] * self._n, 0, 0  # for the baseline's mean
         self._evidence, self._leads = 0, [0] * self._n
-        self._fired: int | None = None  # the last command, until its imagery has ended
-        self._hops_to_wait = pause_hops  # the same at the start, for adaptation to settle
+        self._fired: int | None = None  # the last command's index, until its imagery has ended
+        # The refractory period. A stream also starts with one, so that adaptation can settle.
+        self._hops_to_wait = pause_hops
         self._hops_since_command = 0
         self.baseline_hops_left, self.has_baseline = 0, False
         self._n_open = 0
@@ -67,10 +87,10 @@ class Trigger:
         self._floor = -(level * rules.floor_percent // 100)
 
     def take_baseline(self, n_hops: int, n_filling: int = 0) -> None:
-        """Take the next `n_hops` for rest; 0 calls off a baseline that is under way.
+        """Start a baseline of `n_hops`, in which the person rests. 0 cancels a running baseline.
 
-        The first `n_filling` of them only fill the stream's first window, so they can be neither
-        clean nor spoiled.
+        The first `n_filling` hops only fill the stream's first window. They are left out when
+        deciding whether enough of the baseline was clean.
         """
         self.baseline_hops_left = n_hops
         self._sums, self._n_summed = [0] * self._n, 0
@@ -79,7 +99,7 @@ class Trigger:
         self._drop_evidence()
 
     def take_n_open(self) -> int:
-        """Return in how many decisions since the last call something seemed imagined."""
+        """Return how many decisions since the last call had enough evidence of some imagery."""
         n_open, self._n_open = self._n_open, 0
         return n_open
 
@@ -87,7 +107,7 @@ class Trigger:
         return RestLevels(tuple(self._means), self._n_means, self._rest_level)
 
     def adopt(self, levels: RestLevels, *, has_baseline: bool) -> None:
-        """Go on from another trigger's levels, in place of any baseline that is under way."""
+        """Continue from another trigger's resting levels, and cancel any running baseline."""
         self.take_baseline(0)
         self._means, self._n_means = list(levels.means), levels.n_hops
         self._rest_level, self.has_baseline = levels.level, has_baseline
@@ -97,20 +117,22 @@ class Trigger:
         if hop.clean:
             return self.update(hop.scores, hop.label, hop.adapting, hop.late or hop.suspect)
         self.skip(hop.outage)
-        if hop.rescaled:  # all that is known of rest was measured at another gain
+        if hop.rescaled:  # the resting levels were measured at another gain, so discard them
             self._means, self._n_means, self._rest_level = [0] * self._n, 0, 0
             self.has_baseline = False
             self.take_baseline(self.baseline_hops_left, self._pause_hops)
         return None
 
     def update(self, scores: list[int], label: str, adapting: bool, must_wait: bool) -> str | None:
-        """Take one clean decision, and return the command that it completes, if any.
+        """Consume one clean decision, and return the command that it completes, if any.
 
-        `scores` holds each command's unadapted part, and then each one's adapted part. A decision
-        that `must_wait` counts, but cannot fire.
+        `scores` holds each command's unadapted part, and then each command's adapted part. A
+        decision that `must_wait` adds to the evidence, but cannot fire a command.
         """
         n, rules = self._n, self._rules
-        if self._adaptive and not adapting:  # then nothing but the baseline re-centres either part
+        # While adaptation is frozen, the adapted part can drift too, so the whole score is centred
+        # as if it were unadapted.
+        if self._adaptive and not adapting:
             scores = [scores[k] + scores[n + k] for k in self._indices] + [0] * n
         if self.baseline_hops_left:
             self._sums = [total + scores[k] for k, total in enumerate(self._sums)]
@@ -118,7 +140,9 @@ class Trigger:
             self._count_baseline_down()
             return None
 
-        # Imagery can lift the running mean above the rest level, but only so far, and not lower it.
+        # Subtract each score's running mean, to remove drift. Frequent imagery also raises that
+        # mean, so its rise above the rest level is added back to `top`, up to the most that imagery
+        # can explain. A fall is not corrected, since imagery cannot cause one.
         means, centred = self._means, []
         n_means = self._n_means
         if n_means < rules.memory_hops:
@@ -136,14 +160,16 @@ class Trigger:
         top = max(centred)
         if rise > 0:
             top += rise if rise < rules.most_rise else rules.most_rise
-        if n_means >= self._pause_hops:  # with no baseline, the first means are not yet rest's
+        # Without a baseline, the first running means are too short to estimate rest.
+        if n_means >= self._pause_hops:
             self.holder.take(centred, top, must_wait)
 
         level = self._level
         top = self._limited(top)
         self._evidence += (top - self._evidence) // rules.evidence_hops
         if n > 1:
-            # Which movement it is counts only as far as there is any.
+            # Weight the scores by the strength of the imagery, so that noise at rest builds no
+            # lead.
             weight = 0 if top <= 0 else CERTAIN if top >= level else top * CERTAIN // level
             leads = self._leads
             for k in self._indices:
@@ -167,20 +193,21 @@ class Trigger:
         return self._commands[leader]
 
     def skip(self, outage: bool = False) -> None:
-        """Take a hop whose quality is not ok, or that gave no decision."""
+        """Consume a hop whose quality is not ok, or that gave no decision."""
         evidence = self._evidence
         self._drop_evidence()
         self.holder.release()
-        # A blink does not end a period of imagery, or its command would fire again.
+        # After a command, keep the evidence through a short artifact such as a blink. Otherwise the
+        # same period of imagery would fire its command again.
         if self._fired is not None and not outage:
             self._evidence = evidence
         if self.baseline_hops_left:
             self._count_baseline_down()
 
     def stand_by(self, hop: Hop, cued: str | None) -> None:
-        """Take a hop of a question or a cued trial, in which only the `cued` class can be held.
+        """Consume a hop of a question or a cued trial, in which only the `cued` class can be held.
 
-        The person is not resting then, so the running means learn nothing.
+        The person is not resting then, so the running means are not updated.
         """
         self._drop_evidence()
         if cued is None or not hop.clean:
@@ -192,7 +219,11 @@ class Trigger:
         self.holder.take(centred, max(centred) + rise, hop.late or hop.suspect, only=cued)
 
     def progress(self) -> dict[str, float]:
-        """Return how far each command has come, from 0 to 1."""
+        """Return each command's progress towards firing, from 0 to 1.
+
+        Only the leading command has any. Its progress is evidence / level, scaled down by up to
+        half while its margin is below `least_lead`.
+        """
         progress = self._no_progress.copy()
         if self._evidence > 0 and not self._hops_to_wait:
             leader, margin = self._leader()
@@ -204,7 +235,7 @@ class Trigger:
                 progress[self._commands[leader]] = share / CERTAIN
         return progress
 
-    # Format version 2 overrides these four.
+    # `TriggerV2` overrides the next four methods.
 
     def _limited(self, top: int) -> int:
         return top if top > self._floor else self._floor
@@ -219,7 +250,7 @@ class Trigger:
         return True
 
     def _leader(self) -> tuple[int, int]:
-        """Return the command that leads, and by how much."""
+        """Return the index of the command with the largest lead, and its margin over the next."""
         if self._n == 1:
             return 0, NEVER
         ranked = sorted(self._leads)
@@ -229,6 +260,7 @@ class Trigger:
         self._evidence, self._leads = 0, [0] * self._n
 
     def _count_baseline_down(self) -> None:
+        """Count one hop of the baseline. At its end, adopt its means if enough hops were clean."""
         self.baseline_hops_left -= 1
         if self.baseline_hops_left:
             return

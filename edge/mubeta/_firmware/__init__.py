@@ -1,1 +1,1 @@
-"""The integer decoder as C: the files in runtime/, and tables generated for one model."""
+"""`mubeta export-c`: the exported folder, its self-test, its size and the Arduino library."""

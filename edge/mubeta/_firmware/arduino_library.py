@@ -1,4 +1,4 @@
-"""Arranging an export as a library that the Arduino IDE and PlatformIO accept."""
+"""Rearranges the exported C as a library for the Arduino IDE and PlatformIO."""
 
 import json
 from collections.abc import Mapping

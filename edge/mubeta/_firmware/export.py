@@ -1,7 +1,7 @@
-"""Writing a model as a folder of C: all of it or none, and never over a user's work.
+"""Writes a model as a folder of C. A failed export is undone, and no user's file is overwritten.
 
-Each file begins with a checksum of its name and text. A file that still fits its checksum came from
-an export and has not been edited, so nothing is lost by replacing it.
+Each file's first line is a stamp with a checksum of the file's name and text. A file that still
+matches its checksum came from an export and has not been edited, so it can safely be replaced.
 """
 
 import hashlib
@@ -19,7 +19,7 @@ from mubeta._firmware.selftest import selftest_vectors
 from mubeta._model.file import Model
 
 _PROGRAMS = Path(__file__).with_name("programs")
-# The first line of each kind of file, around the stamp. JSON has no comments, and gets a field.
+# The template of the stamp's line in each kind of file. JSON has no comments, so it gets a field.
 _FIRST_LINES = dict.fromkeys([".c", ".h", ".ino"], "/* %s */") | {
     ".properties": "# %s",
     ".json": '{"comment": "%s",',
@@ -76,6 +76,7 @@ def _stamp(name: str, text: bytes) -> bytes:
 
 
 def _is_exported(folder: Path, name: str) -> bool:
+    """Return whether a file came from an export and is unedited, apart from its line endings."""
     path = folder / name
     if path.suffix not in _FIRST_LINES or path.is_symlink() or not path.is_file():
         return False
@@ -96,11 +97,11 @@ def _refuse_to_overwrite(folder: Path, files: Mapping[str, str]) -> None:
 
 
 def _swaps(folder: Path, files: Mapping[str, str], work: Path) -> list[tuple[Path, Path]]:
-    """Plan the moves that take an earlier export out, whatever files it had, and the new one in."""
+    """List the renames that move all files of an earlier export out, and the new files in."""
     parents = {Path(name).parent for name in files}
     present = [(p / path.name).as_posix() for p in parents for path in (folder / p).glob("*")]
     earlier = [name for name in present if _is_exported(folder, name)]
-    # A subfolder that is not there yet moves in whole.
+    # A subfolder that does not exist yet is moved in as a whole.
     arriving = {
         next((p for p in reversed(Path(name).parents) if not (folder / p).exists()), Path(name))
         for name in files
@@ -112,6 +113,7 @@ def _swaps(folder: Path, files: Mapping[str, str], work: Path) -> list[tuple[Pat
 
 
 def _move_all(moves: list[tuple[Path, Path]]) -> None:
+    """Rename each source to its target. If one rename fails, undo the earlier ones."""
     done = []
     try:
         for source, target in moves:

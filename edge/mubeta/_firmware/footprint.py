@@ -1,4 +1,7 @@
-"""What a model asks of a 32-bit microcontroller, without a compiler to ask."""
+"""Estimates the flash, RAM and arithmetic that a model needs on a 32-bit microcontroller.
+
+The estimates come from the model's tables, so no cross-compiler is needed.
+"""
 
 from dataclasses import dataclass
 from typing import Self
@@ -9,11 +12,11 @@ from mubeta._decoding.c_code.c_source import layer_tables, stage_tables
 from mubeta._model.card import ModelCard
 from mubeta._model.tables import Curves, Tables
 
-# A little above what gcc -O2 makes for a Cortex-M4; the tests hold them to that.
+# Slightly above the sizes that gcc -O2 gives for a Cortex-M4. The tests compare them with those.
 _CODE_BYTES = 9500
 _WHITENER_CODE_BYTES = 1500
-_FRAME_BYTES = 300
-_SCALAR_BYTES = 178
+_FRAME_BYTES = 300  # of stack, for call frames and scalar variables
+_SCALAR_BYTES = 178  # of state, for the members whose size does not depend on the model
 
 
 @dataclass(frozen=True)
@@ -63,11 +66,12 @@ def _table_bytes(card: ModelCard, tables: Tables) -> int:
 
 
 def _n_products(rank: int) -> int:
+    """Return the size of one band's `products` array in mubeta_state.h."""
     return rank * (rank // 2 + 1)
 
 
 def _state_bytes(card: ModelCard, layout: Layout) -> int:
-    """Follow mubeta_state.h."""
+    """Estimate the size of a `mubeta_decoder`, from its layout in mubeta_state.h."""
     window = layout.n_energies * (8 + layout.window_hops * layout.energy_bytes)
     whitener = layout.n_bands * (8 * _n_products(layout.rank) + 4 * layout.rank**2)
     filters = 4 * layout.n_rows * (2 * (layout.n_sections + 1) + layout.n_taps)
@@ -92,6 +96,7 @@ def _stack_bytes(card: ModelCard, tables: Tables, layout: Layout) -> int:
 
 
 def _macs_per_hop(card: ModelCard, tables: Tables, layout: Layout) -> int:
+    """Count the multiply-accumulate operations in one hop."""
     n_channels, rank = len(card.channels), layout.rank
     filtering = n_channels + layout.n_rows * (n_channels + 5 * layout.n_sections + layout.n_taps)
     whitening = layout.n_bands * (rank + rank**2 + _n_products(rank)) + layout.n_energies * rank

@@ -1,4 +1,8 @@
-"""The fixed engine's decisions in the C interface's terms, and the self-test made of them."""
+"""Generates the exported C's self-test: a synthetic signal, and Python's decisions on it.
+
+The signal is a list of scenes of pseudo-random noise, which C generates in the same way. The
+expected decisions come from the `fixed` engine.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -21,12 +25,14 @@ NO_CLASS = -1
 
 # Numerical Recipes' linear congruential generator, modulo 2^32.
 _MULTIPLIER, _INCREMENT = 1664525, 1013904223
-_LOST = -1
-_OFFSET = -250_000  # 5.6 mV, which is within every board's rails
-_AMPLITUDES = [4**power for power in range(7, 0, -1)]
-_LOUDEST = 2**30 - 1
-_CLEAN_HOPS = 20  # of each of two stretches
-_BASELINE_HOPS = 12  # of the first of them
+_LOST = -1  # the amplitude that marks a scene of lost samples
+_OFFSET = -250_000  # a DC offset of 5.6 mV, which is within every board's rails
+_AMPLITUDES = [4**power for power in range(7, 0, -1)]  # tried in turn: from 366 µV to 0.09 µV
+_LOUDEST = 2**30 - 1  # the largest amplitude whose whole range fits an int32_t
+# Each expected decision takes flash, so the clean scenes are only long enough for a baseline and a
+# command.
+_CLEAN_HOPS = 20  # in each of the two clean scenes, beyond one window
+_BASELINE_HOPS = 12  # of the first clean scene
 _THRESHOLD = 0.02  # so low that noise fires a command
 
 
@@ -46,7 +52,7 @@ class CDecision:
 
 
 class Reference:
-    """Wraps a `decoder` that uses the fixed engine, without the repair that C lacks."""
+    """Runs the `fixed` engine without repair, which C lacks, and gives decisions in C's form."""
 
     def __init__(self, model: Model) -> None:
         self.decoder = DecoderCore(model, "fixed", repair=False)
@@ -56,7 +62,7 @@ class Reference:
         self.decoder.take_baseline(n_hops * self._card.hop_samples / self._card.sampling_rate)
 
     def push(self, counts: Floats) -> list[CDecision]:
-        """Take whole counts, shape (n_channels, n), with a column of NaN for a lost sample."""
+        """Decode integer counts shaped (n_channels, n). A column of NaN is a lost sample."""
         card, engine = self._card, cast(FixedEngine, self.decoder.front_end.engine)
         return [
             CDecision(
@@ -70,14 +76,14 @@ class Reference:
                 NO_CLASS if decision.held is None else card.classes.index(decision.held),
                 [int(decision.strength.get(name, 0) * CERTAIN) for name in card.classes],
             )
-            # A hop at a time, since the engine keeps only the last scores.
+            # One hop at a time, because the engine keeps only the last hop's scores.
             for at in range(0, counts.shape[1], card.hop_samples)
             for decision in self.decoder.push(counts[:, at : at + card.hop_samples] * UV_PER_COUNT)
         ]
 
 
 class Scene(NamedTuple):
-    """A stretch of uniform noise, in counts."""
+    """A stretch of uniform noise from `offset − amplitude` to `offset + amplitude`, in counts."""
 
     n_samples: int
     offset: int
@@ -108,7 +114,11 @@ def selftest_vectors(model: Model) -> str:
 
 
 def _scenes(model: Model) -> list[Scene]:
-    """A late start, a baseline, a bridged loss, weaker rhythms as in imagery, and every fault."""
+    """Return the test signal.
+
+    It has lost samples at the start, a baseline, a bridged loss, weaker rhythms as in imagery, and
+    then each kind of fault.
+    """
     card, hop, amplitude = model.card, model.card.hop_samples, _clean_amplitude(model)
     n_bridged = model.rules.quality.most_bridged_samples(hop)
     return [
@@ -125,10 +135,10 @@ def _scenes(model: Model) -> list[Scene]:
 
 
 def _clean_amplitude(model: Model) -> int:
-    """Find noise that this model takes for a good signal: only then does it adapt and command."""
+    """Find a noise amplitude whose quality is ok, so that adaptation and commands are tested."""
     n_samples = (model.card.window_hops + _CLEAN_HOPS) * model.card.hop_samples
     for amplitude in _AMPLITUDES:
-        # It is tried at twice the size, for a margin.
+        # The amplitude is doubled for this test, to leave a margin.
         decisions = _decisions(model, [Scene(n_samples, _OFFSET, 2 * amplitude)])
         if all(decision.quality == "ok" for decision in decisions):
             break

@@ -1,1 +1,1 @@
-"""How well a decoder does on cued recordings, in numbers and in words."""
+"""Scores a decoder on cued recordings, and turns the score into grades and advice."""

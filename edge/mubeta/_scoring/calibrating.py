@@ -1,4 +1,8 @@
-"""Fitting a calibration to held-out trials: how long a round is, and what each state looks like."""
+"""Fits the calibration for questions and cued trials to the gate's scores on held-out trials.
+
+The calibration holds the length of a round, each state's mean scores, and a projection that whitens
+the noise. The states are the commands and rest.
+"""
 
 import statistics
 from collections.abc import Sequence
@@ -14,25 +18,28 @@ from mubeta._model.card import ModelCard
 from mubeta._model.class_responses import REACTION_S, Calibration, Response, states_of
 from mubeta._scoring.outcomes import SLACK_S, DecodedRun
 
-_LONGEST_ROUND_S = 6.0  # few people hold an image for longer, round after round
-_ROUND_STEP_S = 0.5
-_SHRINKAGE = 0.05  # of the noise's covariance, towards a sphere
-_LEAST_VARIANCE = 1e-6  # relative to the largest; below it, a direction holds only rounding
+_LONGEST_ROUND_S = 6.0  # few people can sustain imagery for longer, round after round
+_ROUND_STEP_S = 0.5  # between the lengths that are tried; few trials cannot resolve finer steps
+# The noise covariance is shrunk by this share towards a multiple of the identity, because few
+# trials underestimate its smallest variances. More shrinkage would hide real correlations.
+_SHRINKAGE = 0.05
+# A direction with less than this share of the largest variance holds only rounding, and is dropped.
+_LEAST_VARIANCE = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
 class TrialScores:
-    """The gate's scores through each trial, less those of its run at rest.
+    """The gate's scores during each trial, minus the mean scores at rest in the same run.
 
     Attributes
     ----------
     scores : ndarray, shape (n_trials, n_hops, n_commands)
-        By the number of hops since the cue. NaN where the signal was not clean.
+        The second axis counts hops since the cue. A score is NaN where the signal was not clean.
     states : ndarray, shape (n_trials,)
     rest_scores : ndarray, shape (n_commands,)
-        The mean of what was subtracted.
+        The resting scores that were subtracted, averaged over the trials.
     n_rest_windows : float
-        How much rest there was, in windows that do not overlap.
+        The amount of rest in the runs, counted in non-overlapping windows.
     """
 
     scores: Floats
@@ -42,7 +49,7 @@ class TrialScores:
 
     @classmethod
     def of(cls, runs: Sequence[DecodedRun], responses: Responses) -> Self:
-        """Cut the trials out of runs that have their traces, each to the usual trial's length."""
+        """Cut the trials out of the runs that have a trace, each to the median trial length."""
         card, hop_s = responses.card, responses.card.hop_samples / responses.card.sampling_rate
         lengths_s = [cue.duration_s for run in runs for cue in run.cues]
         usual_s = min(statistics.median_low(lengths_s or [0]), _LONGEST_ROUND_S)
@@ -76,16 +83,16 @@ class TrialScores:
         )
 
     def averaged(self, first_hop: int, last_hop: int) -> tuple[Floats, Ints]:
-        """Return the mean scores over a span, and the states, of the trials that are clean."""
+        """Return the mean scores over a span, and the states, of the trials at least half clean."""
         span = self.scores[:, first_hop : last_hop + 1]
         usable = 2 * np.isfinite(span[..., 0]).sum(axis=1) >= last_hop - first_hop + 1
         return np.nanmean(span[usable], axis=1), self.states[usable]
 
 
 def calibrate(trials: TrialScores, card: ModelCard) -> Calibration | None:
-    """Fit the responses, or return None if the clean trials are too few.
+    """Fit the responses, or return None if there are too few clean trials.
 
-    A round gets the length that brings the most evidence for each second, reading included.
+    A round gets the length that gives the most evidence per second, counting the reading time.
     """
     most_hops = trials.scores.shape[1] - 1
     first_hop = min(card.window_hops + card.whole_hops(REACTION_S), most_hops)
@@ -99,13 +106,17 @@ def calibrate(trials: TrialScores, card: ModelCard) -> Calibration | None:
     def evidence_rate(response: Response) -> float:
         means = response.means[class_states]
         squares = ((means[:, None] - means) ** 2).sum(axis=-1)
-        # A round can bring only so much evidence, however far apart the classes are.
+        # The logarithm reflects that a round's evidence saturates as the classes move apart.
         return float(np.log1p(squares / 4).sum()) / (card.whole_hops(READING_S) + response.last_hop)
 
     return Calibration(max(rounds, key=evidence_rate), trial)
 
 
 def _response(trials: TrialScores, first_hop: int, last_hop: int) -> Response | None:
+    """Fit class means and a pooled noise covariance to one span, as LDA does.
+
+    The projection whitens the noise, so distances between features are Mahalanobis distances.
+    """
     scores, states = trials.averaged(first_hop, last_hop)
     n_commands = scores.shape[1]
     counts = np.bincount(states, minlength=n_commands + 1)
@@ -121,7 +132,8 @@ def _response(trials: TrialScores, first_hop: int, last_hop: int) -> Response | 
     variances = variances[kept] + _SHRINKAGE * (variances[kept].mean() - variances[kept])
     projection = (axes[:, kept] / np.sqrt(variances)).T
     n_trials = counts.astype(np.float64)
-    # Without rest trials, rest is what was subtracted, and is known as well as the pauses show it.
+    # Without rest trials, rest's mean is 0, because the scores in the pauses were subtracted. Its
+    # precision then follows from the amount of rest in those pauses.
     n_trials[-1] = counts[-1] or max(trials.n_rest_windows, 1.0)
     return Response(
         first_hop, last_hop, trials.rest_scores, projection, means @ projection.T, n_trials

@@ -1,8 +1,9 @@
-"""Evidence that a score comes from eyes, muscle or movement rather than from the brain.
+"""Tests whether a score may come from eyes, muscle or movement rather than from the brain.
 
-Imagery shows as ERD, a loss of power, between 8 and 30 Hz. Blinks, glances and tugged wires lie
-below 4 Hz, and muscle reaches far above 40. So one plain classifier is cross-validated in each
-range, and a score is in doubt if the classes part about as well outside the rhythms as within them.
+Imagery shows as event-related desynchronisation (ERD), a loss of power between 8 and 30 Hz. Blinks,
+eye movements and tugged wires lie below 4 Hz, and muscle activity reaches far above 40 Hz. One
+simple classifier is cross-validated in each of these ranges. A score is in doubt if the classes
+separate about as well outside the brain's rhythms as within them.
 """
 
 import itertools
@@ -18,30 +19,36 @@ from mubeta._recordings.gaps import first_known, hold_over_lost
 from mubeta._recordings.recording import Recording
 from mubeta._scoring import measures
 
-_RHYTHMS_HZ = ((8.0, 13.0), (13.0, 30.0))
+_RHYTHMS_HZ = ((8.0, 13.0), (13.0, 30.0))  # the mu and beta bands
 _OUTSIDE = {
     "below 4 Hz, where glances, blinks and movement show": ((0.5, 2.0), (2.0, 4.0)),
     "above 40 Hz, where tense muscle shows": ((42.0, 95.0),),
 }
+# These three limit the test's time and memory. The features grow with the square of the channels.
 _LONGEST_S = 5.0
-_MOST_CHANNELS = 32  # features grow with the square of these
+_MOST_CHANNELS = 32
 _MOST_TRIALS = 600
 _N_FOLDS = 5
-_LEAST_TRIALS_A_CLASS = 5
-_LEAST_ACCURACY = 0.8
-_LEAST_SHARE = 0.85  # of the rhythms' lead over chance
-_SIGNIFICANCE = 0.002
+_LEAST_TRIALS_A_CLASS = 5  # one for each fold
+# A doubt needs all of the next three. They are rules of thumb, tested on artifacts planted in
+# simulated EEG and on one recording of real movement. Lower limits would doubt more sound models.
+_LEAST_ACCURACY = 0.8  # balanced accuracy outside the rhythms, for a pair of classes
+_LEAST_SHARE = 0.85  # of the lead over chance that the rhythms give
+_SIGNIFICANCE = 0.002  # strict, because each pair of classes is tested in two ranges
 
 
 def out_of_band_doubts(recordings: Sequence[Recording], classes: Sequence[str]) -> list[str]:
-    """Return a sentence for each range that gives the classes away. Channels must be alike."""
+    """Return a sentence for each range outside the rhythms in which the classes separate.
+
+    All recordings must have the same channels.
+    """
     trials_uv, cued = _trials(recordings, classes)
     names = sorted(set(cued))
     labels = np.array([names.index(name) for name in cued], dtype=np.int64)
     counts = np.bincount(labels)
     if len(counts) < 2 or counts.min() < _LEAST_TRIALS_A_CLASS:
         return []
-    # Steps have no offset, and too little drift to leak into other frequencies.
+    # Differencing removes the offset and most drift, which would leak into other frequencies.
     taper = np.hanning(trials_uv[0].shape[1] - 1)
     spectra = np.array([np.fft.rfft(np.diff(trials_uv.pop(0)) * taper) for _ in cued])
     hz = np.fft.rfftfreq(len(taper), 1 / recordings[0].sampling_rate).astype(np.float64)
@@ -69,7 +76,7 @@ def out_of_band_doubts(recordings: Sequence[Recording], classes: Sequence[str]) 
 def _trials(
     recordings: Sequence[Recording], classes: Sequence[str]
 ) -> tuple[list[Floats], list[str]]:
-    """Cut out the trials that have their signal, and give each one's class."""
+    """Return the trials that have over 80% of their samples, and each trial's class."""
     cued = [(r, cue) for r in recordings for cue in r.cues if cue.label in classes]
     usual_s = np.quantile([cue.duration_s for _, cue in cued], 0.25, method="lower")
     rate = recordings[0].sampling_rate
@@ -101,7 +108,7 @@ def _cross_validated(
     )
     n_classes, answers = int(labels.max()) + 1, np.zeros_like(labels)
     folds = np.zeros_like(labels)
-    for k in range(n_classes):  # stretches of time, so that neighbours seldom vouch for each other
+    for k in range(n_classes):  # contiguous folds, because neighbouring trials are correlated
         folds[labels == k] = np.arange(np.sum(labels == k)) * _N_FOLDS // np.sum(labels == k)
     for fold in range(_N_FOLDS):
         centred, known = features - features[folds != fold].mean(axis=0), folds != fold
@@ -114,7 +121,11 @@ def _cross_validated(
 
 
 def _tangent(spectra: NDArray[np.complex128]) -> Floats:
-    """Map (n_trials, n_channels, n_frequencies) to logarithms of whitened covariances."""
+    """Map spectra (n_trials, n_channels, n_frequencies) to tangent-space features.
+
+    The features are the matrix logarithm of each trial's covariance, after whitening by a robust
+    mean of the covariances and adding a small multiple of the identity.
+    """
     covariances = (spectra @ spectra.conj().mT).real
     identity = np.eye(covariances.shape[-1])
     powers = covariances.trace(axis1=1, axis2=2)[:, None, None] + 1e-30

@@ -1,4 +1,4 @@
-"""Scoring a model on cued recordings, each decoded from its start as if live."""
+"""`evaluate`, which scores a model on cued recordings by decoding each as if it were live."""
 
 import logging
 import os
@@ -115,7 +115,7 @@ def score_model(
         decoded.append(decode_run(decoder, run))
     tally = sum((run.trace.tally for run in decoded if run.trace), Tally())
 
-    # What a model learned to read in training, it reads on any recording.
+    # A model that learned from artifacts relies on them in any recording, so its doubts carry over.
     doubts = card.validation.get("doubts") or out_of_band_doubts(in_order, card.classes)
     score = with_tally(score_runs(decoded, card.classes, card.window_s), tally, card)
     score = replace(score, doubts=tuple(map(str, doubts)))
@@ -132,6 +132,7 @@ def seen_in_training(card: ModelCard, runs: NamedRuns) -> list[str]:
 
 
 def _warn_of_leakage(card: ModelCard, runs: NamedRuns) -> None:
+    """Warn of recordings that the model was trained on, and of recordings that are given twice."""
     names_by_mark: dict[str, str] = {}
     for name, run in runs:
         if (mark := fingerprint(run)) in card.trained_on:

@@ -1,4 +1,4 @@
-"""The numbers that a score consists of. The verdicts and the texts are made from these."""
+"""The data classes that hold a score's numbers, from which verdicts and texts are made."""
 
 from dataclasses import dataclass
 from typing import Any, Self
@@ -11,7 +11,11 @@ from mubeta._base.arrays import Floats, Ints
 
 @dataclass(frozen=True)
 class CuedFigures:
-    """The shares of attempts, and of trials with no attempt, that gave the cued command."""
+    """The results of cued trials.
+
+    `hit_rate` is the share of attempts that gave the cued command, and `false_rate` is the share of
+    trials with no attempt that gave it. `delay_s` is the median time from the cue to a hit.
+    """
 
     hit_rate: float
     false_rate: float | None
@@ -20,7 +24,7 @@ class CuedFigures:
 
 @dataclass(frozen=True)
 class QuestionFigures:
-    """The shares of yes-or-no questions answered right and wrong, and the mean time of one."""
+    """The shares of yes-or-no questions answered right and wrong, and their mean duration."""
 
     right_rate: float
     wrong_rate: float
@@ -29,14 +33,14 @@ class QuestionFigures:
 
 @dataclass(frozen=True)
 class Rehearsal:
-    """The figures of the two uses that have cues. None means that the trials could not tell."""
+    """The figures for cued trials and for questions. None means that the use was not measurable."""
 
     cued: CuedFigures | None = None
     questions: QuestionFigures | None = None
 
     @classmethod
     def from_uses(cls, uses: dict[str, Any]) -> Self:
-        """Take the figures back out of the JSON object `uses`. The grades follow from them."""
+        """Read the figures from the JSON object `uses`. Its grades are derived, so are ignored."""
         cued, questions = (
             {k: v for k, v in (uses[name] or {}).items() if k != "grade"}
             for name in ("cued", "questions")

@@ -1,4 +1,4 @@
-"""Measures of a confusion matrix, whose rows are the cued classes and columns the answers."""
+"""Statistics of a confusion matrix, whose rows are the cued classes and columns the answers."""
 
 import math
 
@@ -6,8 +6,8 @@ import numpy as np
 
 from mubeta._base.arrays import Ints
 
-SIGNIFICANCE = 0.05
-_N_SHUFFLES = 19_999
+SIGNIFICANCE = 0.05  # the conventional level
+_N_SHUFFLES = 19_999  # a p-value near 0.05 then has a standard error of 0.0015
 
 
 def confusion_matrix(truths: Ints, answers: Ints, n_classes: int) -> Ints:
@@ -17,7 +17,7 @@ def confusion_matrix(truths: Ints, answers: Ints, n_classes: int) -> Ints:
 
 
 def balanced_accuracy(confusion: Ints) -> float:
-    """Average the share of right answers over the classes that were cued."""
+    """Return the mean recall of the classes that were cued."""
     n_trials = confusion.sum(axis=1)
     cued = n_trials > 0
     return float(np.mean(confusion.diagonal()[cued] / n_trials[cued]))
@@ -31,7 +31,10 @@ def kappa(confusion: Ints) -> float:
 
 
 def bits_per_trial(accuracy: float, n_classes: int) -> float:
-    """Return Wolpaw's information transfer, taken as 0 at or below chance."""
+    """Return Wolpaw's information transfer per trial, or 0 at or below chance.
+
+    For N classes and the accuracy P, it is log2 N + P · log2 P + (1 − P) · log2((1 − P) / (N − 1)).
+    """
     if accuracy <= 1 / n_classes:
         return 0.0
     bits = math.log2(n_classes) + accuracy * math.log2(accuracy)
@@ -41,14 +44,16 @@ def bits_per_trial(accuracy: float, n_classes: int) -> float:
 
 
 def p_value(confusion: Ints) -> float:
-    """Return how often the same answers, shuffled among the trials, reach this balanced accuracy.
+    """Return the p-value of a Monte Carlo permutation test of the balanced accuracy.
 
-    Unlike a binomial test, this is not fooled by unequal classes or by a decoder that favours one.
-    Each shuffle's matrix is drawn cell by cell, so the cost does not grow with the trials.
+    It is the share of shuffles of the answers among the trials that score at least as well. Unlike
+    a binomial test, this stays valid for unequal classes and for a decoder that favours one class.
+    Each shuffle's confusion matrix is drawn cell by cell from hypergeometric distributions, so the
+    cost does not grow with the number of trials.
     """
     rng = np.random.default_rng(0)
     undealt = np.tile(confusion.sum(axis=0)[:, np.newaxis], _N_SHUFFLES)
-    lead = np.zeros(_N_SHUFFLES)  # of each shuffle over the real answers, in summed recall
+    lead = np.zeros(_N_SHUFFLES)  # each shuffle's summed recall, minus the real one
     for truth, row in enumerate(confusion):
         unanswered = np.full(_N_SHUFFLES, row.sum())
         for answer in range(len(row)):

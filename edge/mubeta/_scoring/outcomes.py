@@ -1,4 +1,4 @@
-"""A recording's decisions set beside its cues, and what they made of each trial."""
+"""Matches a recording's decisions to its cues, and finds the outcome of each trial."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -18,30 +18,32 @@ from mubeta._model.class_responses import REACTION_S
 from mubeta._recordings.recording import BASELINE_S, REST, Cue, Recording
 
 NO_COMMAND = -1
+# A shorter time before the first cue is not used as a baseline. It would hold fewer than five
+# independent windows, and so give a noisy estimate of rest.
 _LEAST_BASELINE_S = 10.0
 
-EARLIEST_COMMAND_S = 1.0  # a command sooner than this cannot be an answer to the cue
+EARLIEST_COMMAND_S = 1.0  # after the cue; a sooner command cannot be a response to it
 LATEST_COMMAND_S = 1.5  # after the trial's end, while the window still holds its imagery
 SLACK_S = 1e-6  # so that rounding does not move a decision across a boundary
 
 
 @dataclass(frozen=True, eq=False)
 class DecodedRun:
-    """Every decision made on one recording, and what to hold it against.
+    """All decisions on one recording, and the cues against which they are scored.
 
     Attributes
     ----------
     times_s : ndarray, shape (n_decisions,)
-        Rising evenly, except where samples were lost.
+        Evenly spaced, except where whole hops were lost.
     probabilities : ndarray, shape (n_decisions, n_classes)
     commands : ndarray, shape (n_decisions,)
         The index of a class, or NO_COMMAND.
     cues : tuple of Cue
         The trials to score.
     idle : ndarray of bool, shape (n_decisions,)
-        The decisions at which any command is a false one, once the baseline is over.
+        Marks the decisions with no imagery. After the baseline, any command in one is false.
     baseline_s : float
-        Until then, commands were held back.
+        The length of the baseline at the start, during which no command could fire.
     trace : Trace or None
         The hops that the decisions were made from.
     """
@@ -63,7 +65,7 @@ class DecodedRun:
         card: ModelCard,
         baseline_s: float,
     ) -> Self:
-        """Join a trace, the command that each of its hops gave, and all its recording's cues."""
+        """Combine a trace, the command of each of its hops, and all of the recording's cues."""
         indices = [NO_COMMAND if name is None else card.classes.index(name) for name in commands]
         times_s = run.times_s[run.decided]
         return cls(
@@ -82,7 +84,7 @@ class DecodedRun:
         return float(np.diff(self.times_s).min()) if len(self.times_s) > 1 else 0.0
 
     def only(self, trials: Sequence[Cue], held_out: NDArray[np.bool_]) -> "DecodedRun":
-        """Keep those of the run's `trials` that are held out, and the rest before each."""
+        """Keep the `trials` that `held_out` marks, and the idle time that precedes each of them."""
         idle = self.idle & held_out[trial_at(self.times_s, trials)]
         return replace(self, cues=tuple(compress(trials, held_out)), idle=idle)
 
@@ -91,7 +93,7 @@ class DecodedRun:
 
 
 def decode_run(decoder: DecoderCore, recording: Recording) -> DecodedRun:
-    """Decode a recording that is in the model's order, with a decoder that has seen nothing."""
+    """Decode a recording with a new decoder. Its channels must be in the model's order."""
     baseline_s, commands = decoder.baseline_left_s, []
 
     def hops() -> Iterator[Hop]:
@@ -105,7 +107,7 @@ def decode_run(decoder: DecoderCore, recording: Recording) -> DecodedRun:
 
 
 def leading_rest_s(cues: Sequence[Cue]) -> float:
-    """Return the baseline that a cued run offers: the time before its first cue, if long enough."""
+    """Return a cued run's baseline length: the time before its first cue, or 0 if that is short."""
     lead_in_s = min((cue.onset_s for cue in cues), default=BASELINE_S)
     return min(lead_in_s, BASELINE_S) if lead_in_s >= _LEAST_BASELINE_S else 0.0
 
@@ -113,9 +115,9 @@ def leading_rest_s(cues: Sequence[Cue]) -> float:
 def idle_mask(
     times_s: Floats, cues: Sequence[Cue], window_s: float, recovery_s: float = RECOVERY_S
 ) -> NDArray[np.bool_]:
-    """Mark the decisions whose window, and the moment before it, holds no trial but of rest.
+    """Mark the decisions with no imagery in their window, or in the `recovery_s` before it.
 
-    Give all of a recording's cues: a trial of a class that the model lacks is not rest either.
+    Give all of a recording's cues, because a trial of a class that the model lacks is not rest.
     """
     idle = np.ones(len(times_s), dtype=bool)
     for cue in cues:
@@ -159,7 +161,7 @@ class TrialOutcome:
 def trial_outcomes(
     run: DecodedRun, classes: Sequence[str], window_s: float
 ) -> list[TrialOutcome | None]:
-    """Judge each of a run's cues; None stands for a trial that lacks most of its decisions."""
+    """Return the outcome of each cue, or None for a trial that lacks most of its decisions."""
     hop_s = run.hop_s
     outcomes: list[TrialOutcome | None] = []
     for index, cue in enumerate(run.cues):
@@ -170,7 +172,7 @@ def trial_outcomes(
         else:
             last_s = cue.end_s + LATEST_COMMAND_S
             for following in run.cues[index + 1 : index + 2]:
-                if following.label != REST:  # a command answers one cue only
+                if following.label != REST:  # so that no command counts for two cues
                     last_s = min(last_s, following.onset_s + EARLIEST_COMMAND_S - 2 * SLACK_S)
             outcomes.append(_judge(run, slice(first, stop), cue, last_s, classes, window_s))
     return outcomes
@@ -201,6 +203,9 @@ def _judge(
 
 
 def trial_at(times_s: Floats, cues: Sequence[Cue]) -> Ints:
-    """Give each moment to the trial that ends next, so that folds can divide a whole run."""
+    """Return for each time the index of the trial that ends next, or else of the last trial.
+
+    This assigns the pauses to trials too, so that folds of trials divide a whole run.
+    """
     ends_s = np.maximum.accumulate([cue.end_s for cue in cues])
     return np.minimum(ends_s.searchsorted(times_s - 1e-6), len(cues) - 1)

@@ -1,4 +1,7 @@
-"""What questions and cued trials would have given on recorded trials, by the live rules."""
+"""Estimates how well questions and cued trials would work, by simulating them on recorded trials.
+
+The simulation, which is called a rehearsal, uses the same rules as the live decoder.
+"""
 
 import itertools
 import math
@@ -26,25 +29,27 @@ from mubeta._scoring.figures import CuedFigures, QuestionFigures, Rehearsal
 from mubeta._scoring.outcomes import SLACK_S, DecodedRun
 
 _N_QUESTIONS = 100  # the share of right answers then has a standard error of 5% at most
-_ENOUGH_CUED_TRIALS = 300  # for a standard error of 3%; of many more, only some runs are tried
-_N_IN_A_SITTING = 5  # few, because trials that come round again would flatter what is learned
+_ENOUGH_CUED_TRIALS = 300  # for a standard error of 3%; with many more, some runs are skipped
+# The belief is reset after this many questions. Trials are drawn with replacement, so a longer
+# sitting would learn the very trials that it is tested on.
+_N_IN_A_SITTING = 5
 
 
 @dataclass(frozen=True, eq=False)
 class _Part:
-    """Some trials, and a calibration that has not seen them."""
+    """Runs with the trials to test, and a calibration that was not fitted to those trials."""
 
     runs: Sequence[DecodedRun]
     calibration: Calibration
 
 
 def rehearse(runs: Sequence[DecodedRun], model: Model) -> Rehearsal:
-    """Try a model's own calibration on runs that it has decoded."""
+    """Rehearse with a model's stored calibration, on runs that the model has decoded."""
     return _rehearsal([_Part(runs, model.calibration())], partial(Responses.of, model))
 
 
 def rehearse_held_out(runs: Sequence[DecodedRun], card: ModelCard) -> Rehearsal:
-    """Calibrate on every other trial of each class and try the remainder, and then the reverse."""
+    """Rehearse with two-fold cross-validation. Each class's trials alternate between the folds."""
     counters = {name: itertools.count() for name in card.classes}
     odd = [np.array([next(counters[cue.label]) % 2 for cue in run.cues], bool) for run in runs]
     halves = [
@@ -80,9 +85,9 @@ def _rehearsal(parts: Sequence[_Part], new_responses: Callable[[], Responses]) -
 def _questions(
     trials: TrialScores, response: Response, card: ModelCard, n: int, rng: np.random.Generator
 ) -> list[tuple[bool, bool, float]]:
-    """Ask yes or no, in sittings of a few questions, and draw a trial for each round.
+    """Simulate `n` yes-or-no questions. Each round draws a recorded trial of the required class.
 
-    Return whether each answer was right, whether it was wrong, and the seconds that it took.
+    Return for each question whether its answer was right, whether it was wrong, and its seconds.
     """
     last_hop = min(response.last_hop, trials.scores.shape[1] - 1)
     scores, states = trials.averaged(min(response.first_hop, last_hop), last_hop)
@@ -114,9 +119,10 @@ def _questions(
 def _cued_trials(
     run: DecodedRun, responses: Responses, response: Response
 ) -> list[tuple[bool, CuedTrial, float | None]]:
-    """Cue each trial after the baseline. A rest trial is cued as imagery: the person did not try.
+    """Run each trial after the baseline as a cued trial.
 
-    Return whether the person tried, the trial, and the seconds from its cue to its command.
+    A rest trial is cued as imagery, to represent a person who does not try. Return for each trial
+    whether the person tried, the `CuedTrial`, and the seconds from its cue to its command.
     """
     assert run.trace is not None
     card, trace, results = responses.card, run.trace, []

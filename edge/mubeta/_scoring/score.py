@@ -1,4 +1,4 @@
-"""Every measure of a decoder on cued runs."""
+"""`Score`, which holds all measures of a decoder on cued runs, and the code that computes it."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
@@ -25,8 +25,9 @@ from mubeta._scoring.score_text import describe_score, describe_uses
 from mubeta._scoring.uses import uses_as_json
 from mubeta._scoring.verdict import Grade, Verdict, verdict
 
-_LEAST_IDLE_S = 10.0  # a rate from less than this would only mislead
-_CURVE_STEP_S = 0.25
+# With less rest than this, no false rate is given: a single command would count as over 6 a minute.
+_LEAST_IDLE_S = 10.0
+_CURVE_STEP_S = 0.25  # the spacing of `accuracy_by_time`; each step holds at least two decisions
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -122,7 +123,10 @@ class Score(Figures):
 
     @classmethod
     def from_summary(cls, summary: dict[str, Any]) -> Self:
-        """Undo `summary`, but for `correct`. Raises TypeError or the like for anything else."""
+        """Rebuild a score from its `summary`, which lacks `correct`.
+
+        Any other input raises TypeError or a similar built-in error.
+        """
         values: dict[str, Any] = {"correct": np.zeros(0, dtype=bool)} | summary
         if uses := values.pop("uses", None):
             values["_rehearsal"] = Rehearsal.from_uses(uses)
@@ -135,10 +139,10 @@ class Score(Figures):
 
 
 def stored_score(card: ModelCard) -> Score | None:
-    """Return the score that a model got in training, or None if it holds none that makes sense."""
+    """Return the score that a model got in training, or None if that is missing or malformed."""
     try:
         score = Score.from_summary(card.validation)
-        describe_uses(score)
+        describe_uses(score)  # raises if a stored value has the wrong type
     except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError):
         return None
     return score
@@ -159,7 +163,7 @@ def with_rehearsal(score: Score, rehearsal: Rehearsal) -> Score:
 
 
 def with_tally(score: Score, tally: Tally, card: ModelCard) -> Score:
-    """Add the faults that the decoder met in the scored runs."""
+    """Add descriptions of the signal faults and repairs in the scored runs."""
     return replace(
         score,
         signal_trouble=tuple(signal_trouble(tally, card)),
@@ -219,7 +223,10 @@ def score_runs(runs: Sequence[DecodedRun], classes: Sequence[str], window_s: flo
 
 
 def with_cut_trial_caveats(score: Score, runs: Sequence[Recording], window_s: float) -> Score:
-    """Add what trials without their pauses leave unknown, and drop what they cannot measure."""
+    """Add caveats if most trials were cut out without their pauses.
+
+    The measures that such trials cannot support are set to None.
+    """
     cut = [run for run in runs if run.blocks or 2 * len(run.cuts) >= len(run.cues) > 1]
     if 2 * sum(len(run.cues) for run in cut) <= sum(len(run.cues) for run in runs):
         return score
@@ -245,7 +252,10 @@ def with_cut_trial_caveats(score: Score, runs: Sequence[Recording], window_s: fl
 
 
 def _accuracy_by_time(trials: Sequence[TrialOutcome], n_classes: int) -> tuple[Floats, Floats]:
-    """Score the last decision of each step after the cue, wherever every cued class has one."""
+    """Return times after the cue, and the balanced accuracy of the last decision before each.
+
+    A time is left out unless every cued class has a decision in the step before it.
+    """
     usual_s = np.median([trial.duration_s for trial in trials])
     times_s = _CURVE_STEP_S * np.arange(1, (usual_s + SLACK_S) // _CURVE_STEP_S + 1)
     confusions = np.zeros((len(times_s), n_classes, n_classes), dtype=np.int64)

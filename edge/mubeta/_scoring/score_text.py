@@ -1,4 +1,4 @@
-"""A score as the terminal shows it: the verdicts, the measures and the tables."""
+"""Formats a score for the terminal: the verdicts, the measures and the tables."""
 
 import math
 
@@ -7,7 +7,9 @@ from mubeta._scoring.figures import Figures
 from mubeta._scoring.uses import best_verdict, uses_of
 from mubeta._scoring.verdict import Verdict, verdict
 
-_TIMES_SHOWN = 8
+_TIMES_SHOWN = 8  # columns of accuracy over time, so that the table fits 80 characters
+# The range of false commands a minute never ends below this, because rest varies between days by
+# more than a Poisson interval allows for.
 _LEAST_FALSE_RANGE = 2.0
 
 
@@ -26,7 +28,7 @@ def describe_uses(score: Figures) -> str:
 
 
 def describe_score(score: Figures) -> str:
-    """Lay out the verdict, the measures, the confusion matrix and the course of a trial."""
+    """Format the verdict, the measures, the confusion matrix and the accuracy over time."""
     paragraphs = [
         describe_uses(score),
         *map(wrapped, score.repairs),
@@ -38,12 +40,16 @@ def describe_score(score: Figures) -> str:
 
 
 def false_range(score: Figures) -> str:
-    """Say what to expect elsewhere: minutes of rest hold few false commands, and rest varies."""
+    """Describe the rate of false commands to expect on a new recording.
+
+    It is given as a range, because a few minutes of rest hold few false commands.
+    """
     if score.false_commands_per_minute is None:
         return "Its rate of false commands is unknown, and may be high."
     minutes = score.idle_s / 60
     n_false = score.false_commands_per_minute * minutes
-    upper_bound = (n_false + 2 * math.sqrt(n_false + 1) + 1) / minutes  # about Poisson's, at 95%
+    # roughly a 95% Poisson limit
+    upper_bound = (n_false + 2 * math.sqrt(n_false + 1) + 1) / minutes
     most = math.ceil(max(upper_bound, _LEAST_FALSE_RANGE))
     return f"On a new recording, expect from 0 to {most} false commands a minute of rest."
 

@@ -1,4 +1,4 @@
-"""Finding out whether left and right leads are exchanged, by decoding with them changed back."""
+"""Detects swapped left and right leads, by decoding again with mirror-image channels exchanged."""
 
 import math
 from collections.abc import Sequence
@@ -18,18 +18,21 @@ from mubeta._recordings.recording import Recording
 from mubeta._scoring.outcomes import TrialOutcome, decode_run, leading_rest_s, trial_outcomes
 from mubeta._scoring.score import Score
 
-_MOST_TRIALS = 45  # are decoded for each wiring that is tried
-_LEAST_TRIALS = 6
-_MOST_SINGLE_PAIRS = 6  # those nearest to the hand areas are also tried alone
+# Each wiring that is tried decodes the trials again, so their number is limited to save time.
+_MOST_TRIALS = 45
+_LEAST_TRIALS = 6  # fewer give no useful standard error
+_MOST_SINGLE_PAIRS = 6  # to save time, only the pairs nearest the hand areas are tried singly
 _HAND_AREA = (0.5, 0.0)  # the position of C4
-_LEAST_T = 3.0  # standard errors; high, because several wirings are tried
-_LEAST_GAIN = 0.15  # in accuracy, by which a swap must matter
+_LEAST_T = 3.0  # in standard errors; high, because several wirings are tried
+# The least difference in accuracy that counts. A score on 60 trials can be off by 0.1 through
+# chance.
+_LEAST_GAIN = 0.15
 
 Pairs = tuple[tuple[int, int], ...]
 
 
 def falls_short(score: Score, card: ModelCard) -> bool:
-    """Say whether a score is so far below that of training that the wiring is worth testing."""
+    """Return whether a score is so far below training's that the wiring is worth testing."""
     trained = card.validation.get("balanced_accuracy")
     return type(trained) is float and score.balanced_accuracy < trained - _LEAST_GAIN
 
@@ -37,7 +40,8 @@ def falls_short(score: Score, card: ModelCard) -> bool:
 def swapped_leads(model: Model, recordings: Sequence[Recording], engine: str | None) -> list[str]:
     """Return advice if the trials are decoded clearly better with some leads exchanged.
 
-    The recordings have their channels as they came, so that the advice can give their montage.
+    The recordings must have their channels in the original order, because the advice gives a
+    `--montage` for that order.
     """
     card, wirings = model.card, _wirings(model.card)
     runs = _first_trials(recordings, card) if wirings else []
@@ -47,7 +51,7 @@ def swapped_leads(model: Model, recordings: Sequence[Recording], engine: str | N
     found = []
     for pairs in wirings:
         swapped_margins, swapped_accuracy = _judge(model, runs, pairs, engine)
-        # The other wiring must be better than this one, and not merely less wrong.
+        # The swapped wiring must beat both the present wiring (a paired test) and chance.
         t = min(_t_value(swapped_margins - margins), _t_value(swapped_margins))
         if t > _LEAST_T and swapped_accuracy >= accuracy + _LEAST_GAIN:
             found.append((swapped_margins.mean(), swapped_accuracy, pairs))
@@ -64,7 +68,7 @@ def swapped_leads(model: Model, recordings: Sequence[Recording], engine: str | N
 
 
 def _wirings(card: ModelCard) -> list[Pairs]:
-    """Return the exchanges to try, as pairs of rows: all mirror images at once, and then single."""
+    """Return the exchanges to try, as pairs of rows: all mirror pairs at once, then singly."""
     places = {row: place for row, name in enumerate(card.channels) if (place := position(name))}
     pairs = [
         (left, right)
@@ -96,9 +100,11 @@ def _order(n_channels: int, pairs: Pairs) -> list[int]:
 def _judge(
     model: Model, runs: Sequence[Recording], pairs: Pairs, engine: str | None
 ) -> tuple[Floats, float]:
-    """Return how far each trial favours its own class, in nats, and the share that are right.
+    """Decode with `pairs` exchanged, and return each trial's margin and the accuracy.
 
-    Each class's mean is removed first, since on a new day a model may favour one class throughout.
+    A margin is the log probability of the cued class minus the mean over all classes, in nats. Each
+    class's mean log probability is subtracted first, because on a new day a model may be biased
+    towards one class.
     """
     card, trials = model.card, list[TrialOutcome]()
     for run in runs:

@@ -1,4 +1,4 @@
-"""What a model is good for: a grade as a switch, for cued trials and for questions."""
+"""Grades a model for each of its three uses: as a switch, for cued trials and for questions."""
 
 from dataclasses import asdict, dataclass, replace
 from typing import Any, get_args
@@ -8,7 +8,10 @@ from mubeta._decoding.trial_rule import FALSE_RATE
 from mubeta._scoring.figures import CuedFigures, Figures, QuestionFigures, Rehearsal
 from mubeta._scoring.verdict import ENOUGH_TRIALS_A_CLASS, Grade, Verdict, doubtful, verdict
 
-# For each grade, the least share of successes, and the most mistakes for each success.
+# For each grade: the least share of successes, and the most mistakes per success. These are
+# judgements of what is worth a person's effort. Questions are strictest, because a wrong answer
+# misleads a carer, whereas a false command in a cued trial only rewards an attempt that was not
+# made.
 _QUESTION_LIMITS: dict[Grade, tuple[float, float]] = {"good": (0.9, 1 / 30), "fair": (0.6, 1 / 10)}
 _CUED_LIMITS: dict[Grade, tuple[float, float]] = {"good": (0.75, 1 / 5), "fair": (0.5, 1 / 3)}
 _NOT_JUDGED = "not measured: evaluate the model on trials of every class"
@@ -16,7 +19,7 @@ _NOT_JUDGED = "not measured: evaluate the model on trials of every class"
 
 @dataclass(frozen=True)
 class Use:
-    """One use, with its name in JSON and its title for people. Without a grade it is not judged."""
+    """One use of a model. `name` is its key in JSON. `grade` is None if it was not measured."""
 
     name: str
     title: str

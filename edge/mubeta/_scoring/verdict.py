@@ -1,4 +1,4 @@
-"""The grade of a model as a self-paced switch, and what to do next."""
+"""Grades a model as a self-paced switch, and advises the user what to do next."""
 
 import itertools
 import math
@@ -16,11 +16,17 @@ from mubeta._scoring.measures import SIGNIFICANCE
 
 Grade: TypeAlias = Literal["good", "fair", "doubtful", "unusable"]
 
+# With fewer trials of a class, no grade is above "fair". At ten, the standard error of a class's
+# recall is still up to 16 points.
 ENOUGH_TRIALS_A_CLASS = 10
-# The least share of hits, the most wrong commands for each hit, and the most false ones a minute.
+# The limits of each grade: the least hit rate, the most wrong commands per hit, and the most false
+# commands a minute. They are judgements: "good" means that most attempts work, and "fair" that the
+# switch is of use where a mistake does no harm.
 _GOOD = 0.7, 1 / 7, 1.5
 _FAIR = 0.25, 1 / 2, 4.0
-_SWITCH_ACCURACY = 0.7  # against rest, at which a movement is worth suggesting
+# A movement is suggested as a single switch if it reaches this balanced accuracy against rest. It
+# is a judgement: a lower value would suggest switches that then disappoint.
+_SWITCH_ACCURACY = 0.7
 
 _PRACTISE = (
     advice("check_electrodes")
@@ -31,7 +37,7 @@ _PRACTISE = (
 
 @dataclass(frozen=True)
 class Remark:
-    """One sentence, and what to do about it."""
+    """A finding in one sentence, and advice on what to do about it."""
 
     headline: str
     advice: str
@@ -64,10 +70,12 @@ def doubtful(score: Figures) -> Verdict | None:
 
 
 def _judged(score: Figures) -> Verdict:
+    """Return the verdict of the first condition that applies, from the most serious down."""
     trials_a_class = score.confusion.sum(axis=1)
     trials_a_class = trials_a_class[trials_a_class > 0]
     hit_rate, false_rate = score.hit_rate or 0.0, score.false_commands_per_minute or 0.0
-    wrong_a_hit = (score.wrong_command_rate or 0.0) / (hit_rate + 1e-9)  # so that 4 to 28 is 1 to 7
+    # The 1e-9 avoids dividing by zero, and keeps a ratio such as 4 / 28 within the limit 1 / 7.
+    wrong_a_hit = (score.wrong_command_rate or 0.0) / (hit_rate + 1e-9)
 
     def reaches(least_hits: float, most_wrong: float, most_false: float) -> bool:
         return hit_rate >= least_hits and wrong_a_hit <= most_wrong and false_rate <= most_false
@@ -137,7 +145,11 @@ def _judged(score: Figures) -> Verdict:
 
 
 def _pair_at_chance(score: Figures) -> tuple[str, str] | None:
-    """Find two commands that the labels do not tell apart, unless the commands clearly do."""
+    """Find two commands that the labels do not separate significantly.
+
+    With only two commands, none is returned if a sign test shows clearly more hits than wrong
+    commands.
+    """
     cued = [k for k, name in enumerate(score.classes) if name != REST and score.confusion[k].any()]
     n_imagery = score.confusion[cued].sum()
     n_hits, n_wrong = (

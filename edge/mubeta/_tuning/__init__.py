@@ -1,1 +1,1 @@
-"""Fitting a trained model to a new day, with NumPy alone."""
+"""Fits a trained model to a new day's signal, using only NumPy."""

@@ -1,4 +1,4 @@
-"""Writing what tuning has found into a copy of a model, in its graph and its tables alike."""
+"""Writes tuned values into a copy of a model, in both its ONNX graph and its integer tables."""
 
 import json
 from collections.abc import Callable, Mapping
@@ -13,7 +13,7 @@ from mubeta._model.file import Model, compact_json, parse_model, refusing_nonsen
 from mubeta._model.tables import VALUE_BITS, Tables, rounded
 from mubeta._tuning.gate import Gate, TrainingNotes
 
-_LARGEST = 1e6
+_LARGEST = 1e6  # far above any real weight or log power, so a larger value means a damaged file
 
 
 def training_notes(model: Model) -> TrainingNotes:
@@ -44,9 +44,10 @@ def with_gate(model: Model, gate: Gate) -> Model:
 
 
 def with_log_gains(model: Model, log_gains: Floats) -> Model:
-    """Add to each signal's unadapted log power. The gate's scores stay as they are.
+    """Add `log_gains` to the signals' unadapted log powers.
 
-    An adaptive model has one gain for each band: the mean of its signals'.
+    The gate's bias is changed to compensate, so its scores stay the same. An adaptive model can
+    have only one gain for each band, and gets the mean over the band's signals.
     """
     adaptive = model.card.memory_hops is not None
     with refusing_nonsense(model.name):
@@ -60,7 +61,9 @@ def with_log_gains(model: Model, log_gains: Floats) -> Model:
             band["spatial"] = [next(rows) for _ in band["spatial"]]
         spatial = constant(model.content, file.SPATIAL_NAME).reshape(-1, len(model.card.channels))
         constants = {file.SPATIAL_NAME: _scaled(spatial, log_gains if by_band is None else by_band)}
-        if not adaptive:  # the tables add to the logs, which leaves their test for artifacts alone
+        # The integer tables add the gains after the logarithm, which leaves their artifact test
+        # unchanged. The graph's artifact test must then be compensated to match.
+        if not adaptive:
             weights = constant(model.content, file.POWER_WEIGHTS_NAME)
             constants[file.POWER_WEIGHTS_NAME] = weights / np.exp(log_gains)
 
@@ -78,7 +81,7 @@ def with_log_gains(model: Model, log_gains: Floats) -> Model:
 
 
 def _scaled(rows: Floats, log_gains: Floats) -> Floats:
-    """Change the power of equal runs of rows."""
+    """Multiply the power of each equal group of consecutive rows by exp(its log gain)."""
     return rows * np.exp(log_gains / 2).repeat(len(rows) // len(log_gains))[:, None]
 
 
@@ -108,6 +111,7 @@ def _edited(
     change_tables: Callable[[Tables], Tables],
     entries: Mapping[str, object],
 ) -> Model:
+    """Return a copy with new graph constants, changed tables and new metadata entries."""
     with refusing_nonsense(model.name):
         if stored := model.metadata.get(file.TABLES_KEY):
             tables = Tables.from_json(json.loads(stored), model.card, model.version)

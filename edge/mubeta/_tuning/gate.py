@@ -1,6 +1,7 @@
 """The gate, a linear detector of each command against rest, and the windows that it is fitted to.
 
-`tune` and the trainer both fit it to a trace: what the live decoder saw at every hop of a run.
+Both `tune` and the trainer fit the gate to a `Trace`, which holds the front end's results for every
+hop of a run.
 """
 
 from collections.abc import Mapping, Sequence
@@ -26,16 +27,17 @@ from mubeta._scoring.outcomes import (
 )
 from mubeta._tuning import switch_constants as constants
 
-WEIGHTS_NAME, BIAS_NAME = "gate_weights", "gate_bias"  # of the graph's constants
+WEIGHTS_NAME, BIAS_NAME = "gate_weights", "gate_bias"  # names of constants in the ONNX graph
 NO_CLASS = -1
 
 
 @dataclass(frozen=True, eq=False)
 class Gate:
-    """From log powers to each command's log-odds against rest, in a part for each path.
+    """An affine map from log powers to each command's log-odds against rest.
 
-    The first path is unadapted, and its part averages 0 at rest in training. An adaptive model
-    has a second, whose part averages 0 over whatever adaptation has taken for normal.
+    A score is the sum of one part for each path. The first path uses the unadapted signals, and its
+    part has a mean of 0 at rest in training. An adaptive model has a second path, which uses the
+    whitened signals. Its part has a mean of 0 over the signal to which the whitener has adapted.
 
     Attributes
     ----------
@@ -54,7 +56,7 @@ class Gate:
         """Return a Gemm's operands, from the graph's `log_powers` to its `gate_scores`."""
         n_paths, n_commands, n_signals = self.weights.shape
         weights, bias = np.zeros((n_signals, n_paths, 2, n_commands)), np.zeros((2, n_commands))
-        for path in range(n_paths):  # the graph has each signal adapted and then unadapted
+        for path in range(n_paths):  # the graph interleaves the paths, with the adapted one first
             weights[:, -1 - path, path], bias[path] = self.weights[path].T, self.bias[path]
         return {WEIGHTS_NAME: weights.reshape(n_signals * n_paths, -1), BIAS_NAME: bias.ravel()}
 
@@ -73,16 +75,17 @@ class Gate:
 
 @dataclass(frozen=True, eq=False)
 class TrainingNotes:
-    """What `tune` needs to know of a model's past. No engine reads it.
+    """The results of training that `tune` needs. No engine reads them.
 
     Attributes
     ----------
     gate : Gate
-        As the model has it now.
+        The model's current gate, after any tuning.
     trained_weights : ndarray, shaped like the gate's
-        As `train` left them, so that tuning day after day cannot wander off.
+        The weights from `train`. Each tuning is anchored to them, so that repeated tuning cannot
+        drift.
     class_log_powers : ndarray, shape (n_commands + 1, n_signals)
-        The mean unadapted log powers in training; the last are rest's.
+        Each command's mean unadapted log powers in training. The last row is for rest.
     """
 
     gate: Gate
@@ -126,14 +129,14 @@ class Windows:
     Attributes
     ----------
     times_s : ndarray, shape (n,)
-        Where each ends, in its own run.
+        The time at which each window ends, within its own run.
     inputs : ndarray, shape (n, n_paths, n_signals)
     classes : ndarray, shape (n,)
-        A command's index, the next number for rest, or NO_CLASS.
+        A command's index, or n_commands for rest, or NO_CLASS.
     first_trials, last_trials : ndarray, shape (n,)
         The numbers of the trials to which a window's start, and its end, belong.
     cued : ndarray of bool, shape (n,)
-        Those from their run's first cue to the end of its last.
+        Marks the windows between their run's first cue and the end of its last cue.
     """
 
     times_s: Floats
@@ -153,10 +156,10 @@ class Windows:
         *,
         in_pauses: bool,
     ) -> Self:
-        """Label a run by all its `cues`, and share it out among the numbered `trials`.
+        """Label a run's windows from all its `cues`, and assign them to the numbered `trials`.
 
-        Windows that are only disturbed count too. Live, the start of every disturbance reaches the
-        gate, which should have learned not to open for it.
+        Windows whose only fault is a disturbance are included. In live use, the start of every
+        disturbance reaches the gate, so the gate should be fitted not to respond to one.
         """
         usable = run.clean | run.suspect
         times_s, numbers = run.times_s[usable], np.array([*trials])
@@ -177,7 +180,7 @@ class Windows:
         return type(self)(*(values[chosen] for values in vars(self).values()))
 
     def within(self, trials: Ints) -> Self:
-        """Keep those that hold no sample of any other trial."""
+        """Keep the windows that start and end within the given trials or the pauses before them."""
         return self.only(np.isin(self.first_trials, trials) & np.isin(self.last_trials, trials))
 
     def labelled(self, n_classes: int) -> Self:
@@ -189,16 +192,16 @@ class Windows:
 
 
 def rests_in_pauses(recordings: Sequence[Recording]) -> bool:
-    """Say whether rest must be learned from the pauses, for lack of rest trials."""
+    """Return whether rest must be learned from the pauses, because there are no rest trials."""
     return not any(cue.label == REST for recording in recordings for cue in recording.cues)
 
 
 def _window_classes(
     times_s: Floats, cues: Sequence[Cue], card: ModelCard, *, in_pauses: bool
 ) -> Ints:
-    """Say what each window holds: a command's index, the next number for rest, or NO_CLASS.
+    """Return each window's class: a command's index, or n_commands for rest, or NO_CLASS.
 
-    Rest is that of the rest trials, or with `in_pauses` all that lies between the other trials.
+    Rest is taken from the rest trials, or with `in_pauses` from all time between the other trials.
     """
     window_s, rest = card.window_s, len(card.commands)
     if in_pauses:
@@ -212,7 +215,7 @@ def _window_classes(
             times_s.searchsorted(cue.onset_s - hop_s), times_s.searchsorted(cue.end_s, "right")
         )
         near_s = times_s[span]
-        # Live, a command is built from windows that are only partly imagery, so these count too.
+        # Windows that are only partly imagery are included, because live commands rely on them.
         first_s = min(cue.onset_s + EARLIEST_COMMAND_S + window_s / 2, cue.end_s - hop_s)
         if cue.label in card.commands:
             classes[span][near_s >= first_s] = card.commands.index(cue.label)

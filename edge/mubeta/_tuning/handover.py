@@ -1,4 +1,4 @@
-"""Carrying today's state from a model to its tuned copy, so that one baseline serves both."""
+"""Converts a decoder's state for the tuned copy of its model, so that no new baseline is needed."""
 
 from dataclasses import replace
 
@@ -13,12 +13,13 @@ from mubeta._tuning.editing import training_notes
 
 
 def for_tuned_model(state: DayState, old: Model, tuned: Model) -> DayState:
-    """Express the state of a decoder of `old` in terms of a model that `tune` has made from it.
+    """Convert the state of a decoder of `old` for the model that `tune` has made from `old`.
 
-    Tuning changes only the signals' gains and the gate, which is linear. So the tuned gate's scores
-    at the baseline follow exactly, and all of today's scores are moved by as much as those moved.
+    Tuning changes only the signals' gains and the gate, which is linear. The tuned gate's scores at
+    the baseline can therefore be computed exactly from the baseline's mean log powers. All stored
+    scores are shifted by the same amount as the baseline's scores.
     """
-    if old.version == 1:  # only its gate's level is tuned, and the state holds nothing about that
+    if old.version == 1:  # only the gate's bias is tuned, and no state depends on it
         return state
     log_gains = _log_norms(tuned) - _log_norms(old)
     state = replace(state, signal=_with_gains(state.signal, log_gains, old))
@@ -29,7 +30,7 @@ def for_tuned_model(state: DayState, old: Model, tuned: Model) -> DayState:
     log_powers[0] += log_gains  # the adapted path is unchanged, since its whitener undoes the gains
     changes = training_notes(tuned).gate.scores(log_powers[None])[0] - before
     steps = rounded(np.pad(changes, [(0, 2 - len(changes)), (0, 0)]), VALUE_BITS)
-    # The switch's levels are those of the unadapted path, or of both while adaptation is off.
+    # The trigger's means are of the unadapted path, or of both paths' sum while adaptation is off.
     levels, level_steps = (
         state.rest_levels,
         steps[0] if state.signal.adapting else steps.sum(axis=0),

@@ -1,4 +1,9 @@
-"""Tuning: what is refitted to a few of today's trials, and the test of whether that helped."""
+"""`tune`, which refits a model to a few of today's trials, and tests whether that helped.
+
+The signals are rescaled to their mean log power in training, and the gate is refitted with a
+penalty towards its earlier weights. The result is kept only if it does no worse in cross-validation
+than the old model with today's resting level.
+"""
 
 import logging
 import math
@@ -35,10 +40,13 @@ from mubeta._tuning.gate import Gate, Windows, rests_in_pauses
 
 _log = logging.getLogger(__name__)
 
-# Neighbouring windows are nearly the same. Of more signal than this, only every few are fitted to.
+# Beyond this much signal, only every n-th window is used, to limit the time and memory. Little is
+# lost, because neighbouring windows overlap almost completely.
 _DENSE_S = 1200.0
-_N_FOLDS = 3
-_WRONG_COST = 2  # in hits
+_N_FOLDS = 3  # tuning needs three trials of each class, which is one for each fold
+_WRONG_COST = 2  # in hits. A judgement: a wrong command is worse than none, as it must be undone
+# `refit` stops after this many iterations, or once no weight changes by more than _LEAST_STEP,
+# which is below the resolution of a Q16 score.
 _MOST_STEPS = 500
 _LEAST_STEP = 1e-5
 
@@ -50,10 +58,10 @@ class TunedModel:
     Attributes
     ----------
     before, after : Score
-        Of the old model with today's level of rest, and of the tuned one, both on trials that
-        were not fitted.
+        The scores of the old model with today's resting level, and of the tuned model. Both are
+        measured on trials that were left out of the fit.
     helped : bool
-        If False, the tuned one was dropped, and this model is the one that `before` scores.
+        If False, the tuned model was discarded, and this model is the one that `before` scores.
 
     Examples
     --------
@@ -128,7 +136,7 @@ def tune(
 def tune_model(model: Model, runs: NamedRuns, engine: str) -> TunedModel:
     """Fit a model to runs that have its rate, and cues of its classes."""
     card, marks = model.card, _fingerprints(model, runs)
-    if engine == "native":  # compiling each of a dozen candidates would cost more than it saves
+    if engine == "native":  # `fixed` gives the same results without compiling a dozen models
         engine = "fixed"
     recordings = [in_models_order(run, card, source=name) for name, run in runs]
     trials = [
@@ -172,6 +180,7 @@ def tune_model(model: Model, runs: NamedRuns, engine: str) -> TunedModel:
 
 
 def _fingerprints(model: Model, runs: NamedRuns) -> list[str]:
+    """Return each run's fingerprint. Refuse a repeated run, and warn of one used in training."""
     marks = [fingerprint(run) for _, run in runs]
     for (name, _), mark in zip(runs, marks, strict=True):
         if marks.count(mark) > 1:
@@ -182,6 +191,7 @@ def _fingerprints(model: Model, runs: NamedRuns) -> list[str]:
 
 
 def _windows(model: Model, recordings: Sequence[Recording], engine: str) -> tuple[Windows, Tally]:
+    """Decode the recordings, and return their windows from the baseline to the last trial."""
     card, parts, tally, n_trials = model.card, [], Tally(), 0
     in_pauses, duration_s = rests_in_pauses(recordings), sum(r.duration_s for r in recordings)
     stride = min(math.ceil(duration_s / _DENSE_S), card.window_hops // 2)
@@ -198,7 +208,10 @@ def _windows(model: Model, recordings: Sequence[Recording], engine: str) -> tupl
 
 
 def _folds(model: Model, cues: Sequence[Cue], windows: Windows, tally: Tally) -> Ints:
-    """Deal each class's good trials out in turn, or refuse too few. Other trials get no fold."""
+    """Assign stratified folds to the clean trials, round-robin. Other trials get the fold −1.
+
+    Raises `InputError` if a class has too few clean trials.
+    """
     names, folds, counts = (*model.card.commands, REST), np.full(len(cues), -1), Counter[str]()
     for number, cue in enumerate(cues):
         if names.index(cue.label) in windows.within(np.array([number])).classes:
@@ -215,7 +228,7 @@ def _folds(model: Model, cues: Sequence[Cue], windows: Windows, tally: Tally) ->
 
 
 def _has_rest(model: Model, windows: Windows) -> bool:
-    """Say whether today has rest, and the model's gate has learned what that is."""
+    """Return whether today's windows include rest, and the gate was trained against rest."""
     if model.version == 1:
         knows_rest = np.ptp(windows.inputs, axis=0).max() > 1e-3
     else:
@@ -224,7 +237,10 @@ def _has_rest(model: Model, windows: Windows) -> bool:
 
 
 def _with_todays_rest(model: Model, windows: Windows) -> Model:
-    """Do what a baseline does live, so that tuning gets no credit for that."""
+    """Shift the gate's bias so that today's rest scores 0, as a baseline does in live use.
+
+    Both models in the comparison get this shift, so that it does not count as a gain from tuning.
+    """
     if model.version == 1 or not _has_rest(model, windows):
         return model
     gate = editing.training_notes(model).gate
@@ -257,10 +273,11 @@ def _recentred(model: Model, windows: Windows) -> Model:
 
 
 def _with_gate_refitted(model: Model, windows: Windows) -> Model:
+    """Refit the gate's weights to the windows, with a penalty towards the earlier weights."""
     n_commands, has_rest = len(model.card.commands), _has_rest(model, windows)
     n_classes = n_commands + has_rest
     known, notes = windows.labelled(n_classes), editing.training_notes(model)
-    if len(np.unique(known.classes)) < n_classes:  # re-centring has made them all artifacts
+    if len(np.unique(known.classes)) < n_classes:  # rescaling has turned a class into artifacts
         return model
     old = notes.gate
     kept = notes.trained_weights + constants.KEPT_OF_EARLIER_TUNING * (
@@ -275,8 +292,9 @@ def _with_gate_refitted(model: Model, windows: Windows) -> Model:
     weights = kept + (changes[:-1] - changes[-1] if has_rest else changes).swapaxes(0, 1)
     centres = windows.inputs.mean(axis=0)
     bias = old.bias - np.einsum("pks,ps->pk", weights - old.weights, centres)
-    # Longer weights make the scores vary more at rest, and a few trials hold too little rest to
-    # show the false commands that follow. So tuning may turn the weights, but not lengthen them.
+    # Weights with a larger norm make the scores vary more at rest, and a few trials hold too little
+    # rest to reveal the resulting false commands. So the weights may change direction, but their
+    # norm is limited to the trained norm.
     new_length, trained_length = (
         float(np.linalg.norm(each.mean(axis=1) if has_rest else each))
         for each in (weights, notes.trained_weights)
@@ -287,7 +305,11 @@ def _with_gate_refitted(model: Model, windows: Windows) -> Model:
 
 
 def _is_better(after: Score, before: Score) -> bool:
-    """Judge by the commands, of which no more may be false. If they tie, the new fit wins."""
+    """Return whether to keep the tuned model.
+
+    It must have no more false commands, at least as many net hits, and more hits than wrong
+    commands. Net hits are hits − _WRONG_COST · wrong commands − false commands.
+    """
     if (after.false_commands_per_minute or 0) > (before.false_commands_per_minute or 0):
         return False
 
@@ -301,16 +323,18 @@ def _is_better(after: Score, before: Score) -> bool:
 
 
 def refit(points: Floats, classes: Ints, weights: Floats, ridge: float) -> tuple[Floats, Floats]:
-    """Return weights and intercepts that fit (n_points, n_features), with equally likely classes.
+    """Fit a multinomial logistic regression to points (n_points, n_features), from `weights`.
 
-    They minimise the mean cross-entropy plus `ridge` / 2 times the squared distance from
-    `weights`, shaped (n_classes, n_features). The intercepts are free.
+    The returned weights and intercepts minimise the class-balanced mean cross-entropy, plus `ridge`
+    / 2 times the squared distance from `weights`, which is shaped (n_classes, n_features). The
+    intercepts are not penalised.
     """
     n_classes, centre = len(weights), points.mean(axis=0)
     design = np.column_stack([points - centre, np.ones(len(points))])
     shares = 1 / (n_classes * np.bincount(classes)[classes, None])
     penalties = np.r_[np.full(len(centre), ridge), 0]
-    # Böhning's bound on the curvature holds everywhere, so no step can overshoot.
+    # Newton steps with a fixed Hessian: Böhning's upper bound XᵀWX / 2. The bound holds for all
+    # weights, so no step can overshoot.
     inverse = np.linalg.inv(design.T @ (shares * design) / 2 + np.diag(penalties))
     start = np.column_stack([weights, np.zeros(n_classes)])
     fitted, targets = start.copy(), np.eye(n_classes)[classes]

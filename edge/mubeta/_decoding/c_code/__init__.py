@@ -1,1 +1,1 @@
-"""A model as C: the runtime, the tables that are generated for it, and building both."""
+"""A model as C: the runtime's sources, the generator of a model's tables, and the compiler."""

@@ -1,7 +1,9 @@
-"""A model's sizes in C, and the largest value that any input can give each stage.
+"""Computes a model's array sizes in C, and proves that no input can overflow its integers.
 
-The trainer scales a model so that nothing overflows. This checks its result, because an overflow
-is undefined behaviour in C. Stages that are not here saturate, or are bounded by the format alone.
+The trainer scales a model so that nothing overflows. This module checks that result from the
+rounded tables, because signed overflow is undefined behaviour in C. A linear stage's output is at
+most the L1 norm of its weights, or of its impulse response, times its largest input. Stages that
+are not checked here either saturate, or are bounded by their number format alone.
 """
 
 from collections.abc import Iterator
@@ -18,10 +20,10 @@ from mubeta._model.file import Model
 from mubeta._model.tables import VALUE_BITS, Affine, Formats, RadialBasis, Tables
 
 WINDOW_ENERGY = "window energy"
-_MARGIN = 1 + 1e-6  # for the rounding errors of these sums themselves
-_TIME_CONSTANTS = 32  # of an impulse response, after which its rest is negligible
-_LONGEST_RESPONSE = 2**20
-_ANY_VALUE = 2.0**31
+_MARGIN = 1 + 1e-6  # covers the floating-point rounding in these bounds themselves
+_TIME_CONSTANTS = 32  # an impulse response is cut off here, where it has decayed by e^−32
+_LONGEST_RESPONSE = 2**20  # in samples; a filter that rings longer counts as unstable
+_ANY_VALUE = 2.0**31  # the largest magnitude of a 32-bit value
 
 
 @dataclass(frozen=True)
@@ -38,7 +40,7 @@ class Bound:
 
 
 def find_bounds(card: ModelCard, tables: Tables) -> dict[str, Bound]:
-    """Return the worst case of each kind of stage, in the order in which samples meet them."""
+    """Return the worst case of each kind of stage, in the order of the signal chain."""
     worst: dict[str, Bound] = {}
     for stage, sizes, bits in _stages(card, tables):
         largest = float(np.max(sizes)) * _MARGIN + 1
@@ -48,6 +50,7 @@ def find_bounds(card: ModelCard, tables: Tables) -> dict[str, Bound]:
 
 
 def _stages(card: ModelCard, tables: Tables) -> Iterator[tuple[str, Floats | float, int]]:
+    """Yield each stage's name, its largest magnitudes, and the bits that they must fit."""
     formats = tables.formats
     projected = _sizes(tables.spatial) * formats.step_limit / 2**formats.spatial_shift + 1
     yield "spatially filtered steps", projected, 31
@@ -94,20 +97,22 @@ def _stages(card: ModelCard, tables: Tables) -> Iterator[tuple[str, Floats | flo
 
 
 def _sizes(weights: Ints) -> Floats:
+    """Return the L1 norm along the last axis."""
     return abs(weights).sum(axis=-1, dtype=np.float64)
 
 
 def _gains(cascade: Ints, formats: Formats) -> Iterator[tuple[float, float]]:
-    """Yield for each section the most it makes of an input within ±1, and of all rounding so far.
+    """Yield for each section its worst-case gain from the input, and its worst rounding error.
 
-    Either is the summed size of an impulse response: from the input, or from each place where a
-    result is rounded, which errs by less than 1.
+    The gain is the L1 norm of the impulse response from the input to the section's output. Each
+    section's rounding adds an error below 1, so the total error is at most the sum of the L1 norms
+    of the responses from each point of rounding.
     """
     sections = cascade / 2**formats.coefficient_bits
     denominators = np.column_stack([np.ones(len(sections)), -sections[:, 3:]])
     radius = max(abs(np.roots(denominator)).max() for denominator in denominators)
     if radius >= 1 - _TIME_CONSTANTS / _LONGEST_RESPONSE:
-        yield from [(2.0**64, 2.0**64)] * len(sections)  # unstable, or as good as
+        yield from [(2.0**64, 2.0**64)] * len(sections)  # unstable, or nearly so
         return
     length = 2 ** int(_TIME_CONSTANTS * len(sections) / (1 - radius)).bit_length()
     spectra = np.ones((1, length // 2 + 1), complex)
@@ -119,10 +124,11 @@ def _gains(cascade: Ints, formats: Formats) -> Iterator[tuple[float, float]]:
 
 
 def _whitener_update(rank: int, least_memory_hops: int, formats: Formats) -> float:
-    """Bound E·P, and E·P + P·E times the rate.
+    """Return a bound on E·P and on (E·P + P·E) · rate, as `fixed_engine.Whitener` computes them.
 
-    A hop's covariance has a trace of at most `outlier_power` · rank, and the sizes in a row of a
-    covariance sum to at most (1 + √rank) / 2 times its trace. The 2 is for rounding and identity.
+    A hop's covariance has a trace of at most `outlier_power` · rank. The L1 norm of a row of a
+    covariance matrix is at most (1 + √rank) / 2 times its trace. Adding 2 covers the rounding and
+    the identity that is subtracted.
     """
     error_row = formats.outlier_power * rank * (1 + np.sqrt(rank)) / 2 + 2
     rate = 2**fixed_engine.RATE_BITS / (4 * least_memory_hops)
@@ -131,14 +137,16 @@ def _whitener_update(rank: int, least_memory_hops: int, formats: Formats) -> flo
 
 @dataclass(frozen=True)
 class Layout:
-    """Each field is also a macro in mubeta_model.h, and is 0 where its stage is absent.
+    """The array sizes of a model's C decoder.
+
+    Each field is also a macro in mubeta_model.h, and is 0 if the model lacks that stage.
 
     Attributes
     ----------
     n_energies : int
-        One for each signal, and in an adaptive model a second for its unadapted twin.
+        The number of signals, doubled for an adaptive model, which also keeps them unadapted.
     energy_bytes : int
-        What the largest possible energy of a window takes.
+        The bytes needed for the largest possible energy of a window.
     """
 
     window_hops: int
@@ -159,7 +167,7 @@ class Layout:
 
     @classmethod
     def of(cls, model: Model, tables: Tables) -> Self:
-        """Lay a model out, or refuse one that some input could overflow."""
+        """Return a model's layout, or raise `InputError` if some input could overflow the model."""
         bounds = find_bounds(model.card, tables)
         if unsafe := [bound for bound in bounds.values() if not bound.holds]:
             raise InputError(

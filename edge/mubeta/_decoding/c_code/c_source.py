@@ -1,4 +1,4 @@
-"""The C that is generated for a model: its constants, its tables, and a header for CMSIS-DSP."""
+"""Generates a model's own C files: its constants, its tables, and a header for CMSIS-DSP."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -28,6 +28,7 @@ from mubeta._model.file import Model
 from mubeta._model.tables import Layer, Tables
 
 _RUNTIME = Path(__file__).with_name("runtime")
+# Every public integer constant of these modules becomes a C macro with the prefix MBI_.
 _SHARING_MODULES = (
     formats,
     fixed_point,
@@ -122,6 +123,7 @@ def _model_header(model: Model, tables: Tables, layout: Layout) -> str:
 
 
 def _class_numbers(classes: tuple[str, ...]) -> dict[str, int]:
+    """Map each class name that makes a unique C identifier to the class's index."""
     spellings = [re.sub(r"[ -]", "_", name).upper() if name.isascii() else "" for name in classes]
     return {
         spelling: number
@@ -131,7 +133,7 @@ def _class_numbers(classes: tuple[str, ...]) -> dict[str, int]:
 
 
 def _shared_constants() -> dict[str, int]:
-    """Take all public integer constants of the fixed engine, so that none is written twice."""
+    """Collect the constants that C shares with Python, so that each is defined only once."""
     return {
         name: value
         for module in _SHARING_MODULES
@@ -182,7 +184,7 @@ def layer_tables(layer: Layer) -> dict[str, Ints]:
 
 
 def _chain(name: str, layers: Sequence[Layer], n_inputs: int) -> str:
-    """Write the layers' tables, and a function that calls the layers in turn."""
+    """Return C for the layers' tables, and for a function `mbi_<name>` that applies the layers."""
     copy = formats.Affine(np.eye(n_inputs, dtype=np.int64), np.zeros(n_inputs, np.int64), 0)
     layers = layers or [copy]
     tables, buffers, calls, source = [], "", "", "log_powers"

@@ -1,4 +1,4 @@
-"""Writing values as source that means the same in C99 and C++."""
+"""Formats strings, tables and macros as source text that is valid in both C99 and C++."""
 
 import re
 import textwrap
@@ -17,13 +17,13 @@ def utf8(text: str) -> bytes:
 
 
 def string(text: str) -> str:
-    """Quote any text. Octal escapes end after three digits, unlike hexadecimal ones."""
+    """Return a C string literal. Escapes are octal, as hexadecimal ones have no fixed length."""
     escaped = re.sub(rb"[^\w +.-]", lambda match: b"\\%03o" % match[0][0], utf8(text))
     return f'"{escaped.decode()}"'
 
 
 def string_size(texts: Sequence[str]) -> int:
-    """Return the size of a char array that can hold any of these."""
+    """Return the size of a char array that can hold any of the texts, with its terminator."""
     return 1 + max(len(utf8(text)) for text in texts)
 
 
@@ -42,7 +42,11 @@ def one_line(values: Sequence[int]) -> str:
 
 
 def defines(prefix: str, constants: Mapping[str, int]) -> str:
-    """A plain decimal literal takes the first signed type that holds it, however wide int is."""
+    """Return a macro for each constant.
+
+    No suffix is needed: a decimal literal gets the first signed type that can hold it, whatever the
+    width of int.
+    """
     return "".join(f"#define {prefix}{name} {value:d}\n" for name, value in constants.items())
 
 

@@ -1,8 +1,8 @@
-"""Building C with the computer's compiler, and keeping the result for the next start.
+"""Compiles C with this computer's compiler, and caches the shared library for the next start.
 
-A cached library is run only if the file belongs to this user, nobody else may write it, and its
-checksum fits the source, the compiler and the processor. The bytes that were checked are the ones
-that are loaded, so it does not matter who can change the cache's folder.
+A cached library is loaded only if its file belongs to this user, nobody else may write to it, and
+its checksum matches the source, the compiler and the processor. The library is loaded from the same
+bytes that were checked, so someone who can change the cache's folder cannot swap it in between.
 """
 
 import ctypes
@@ -26,17 +26,18 @@ from mubeta._base.errors import InputError
 _log = logging.getLogger(__name__)
 
 _OPTIONS = ("-std=c99", "-O3", "-fno-math-errno", "-fno-trapping-math", "-shared", "-fPIC")
-# Compilers differ in how they are told to use this processor's own instructions.
+# Compilers differ in the option that enables this processor's own instructions. These are tried in
+# order.
 _FOR_THIS_PROCESSOR = (("-march=native",), ("-mcpu=native",), ())
 _PROCESSOR_FACTS = re.compile(r"^(?:flags|Features|model name|CPU part|isa)\s*:.*", re.MULTILINE)
-_MOST_CACHED = 20  # libraries of some 50 KB; a person makes a new model or two a day
-_CHECKSUM_BYTES = 32
+_MOST_CACHED = 20  # about 1 MB in all, and over a week of one or two new models a day
+_CHECKSUM_BYTES = 32  # the length of a SHA-256 digest
 _USE_FIXED = "Or use --engine fixed, which decides the same and needs no compiler."
 
 
 def find_compiler() -> tuple[str, ...] | None:
-    """Return the command in the variable CC, or else that of the first usual compiler."""
-    with suppress(ValueError):  # CC has an open quotation mark
+    """Return the command in the variable CC, or else the first of gcc, cc and clang that exists."""
+    with suppress(ValueError):  # CC may have an unclosed quotation mark
         named = shlex.split(os.environ.get("CC", ""), posix=os.name == "posix")
         for name, *options in [named] if named else [["gcc"], ["cc"], ["clang"]]:
             if path := shutil.which(name):
@@ -67,7 +68,7 @@ def _compiled_with(compiler: tuple[str, ...], source: str) -> ctypes.CDLL:
         with suppress(OSError):  # the system's C library may have changed
             return _load(library)
     library = _build(compiler, source)
-    with suppress(OSError, RuntimeError):  # with no home or no room, it is built at every start
+    with suppress(OSError, RuntimeError):  # if caching fails, every start compiles again
         _keep(key, library)
     return _load(library)
 
@@ -99,10 +100,11 @@ def _build(compiler: tuple[str, ...], source: str) -> bytes:
 
 
 def _load(library: bytes) -> ctypes.CDLL:
-    """Load a private copy. A PyDLL keeps Python's lock, which is quicker for such short calls."""
+    """Load a library from its bytes. A PyDLL keeps the GIL, which is faster for short calls."""
     with suppress(AttributeError, OSError):
-        # On Linux this needs no folder that allows running programs. The descriptor stays open,
-        # or the loader would take the next library with its number for this one.
+        # On Linux, a memory file works even if the temporary folder is mounted noexec. The
+        # descriptor must stay open: the loader identifies libraries by path, and would mistake a
+        # later library with the same descriptor number for this one.
         descriptor = os.memfd_create("mubeta")
         with open(descriptor, "wb", closefd=False) as file:
             file.write(library)
@@ -124,7 +126,7 @@ def _checksum(key: str, library: bytes) -> bytes:
 
 
 def _read_cached(key: str) -> bytes | None:
-    def without_waiting(path: str, flags: int) -> int:  # for a pipe under the entry's name
+    def without_waiting(path: str, flags: int) -> int:  # a FIFO of this name would block `open`
         return os.open(path, flags | getattr(os, "O_NONBLOCK", 0))
 
     with (
@@ -142,7 +144,7 @@ def _read_cached(key: str) -> bytes | None:
 
 
 def _keep(key: str, library: bytes) -> None:
-    """Add an entry in one step, so that two starts at once each see all of it or none."""
+    """Add an entry by an atomic rename, so that no process reads half of it. Evict the oldest."""
     (folder := _cache_folder()).mkdir(mode=0o700, parents=True, exist_ok=True)
     descriptor, draft = tempfile.mkstemp(".bin", f"{key}.", folder)
     with open(descriptor, "wb") as file:  # noqa: PTH123

@@ -1,8 +1,8 @@
-/* The entry points of the engine `native`. Only computers get this file.
+/* The entry points of the engine `native`. This file is not part of the exported C.
  *
- * The runtime's sources are compiled ahead of it, in one translation unit. Python repairs the
- * samples and counts lost ones between the stages of a hop, so each stage is a function here.
- * native_engine.py reads and writes the members that EXPOSE names.
+ * The runtime's sources precede it in one translation unit, so it can call their static functions.
+ * Python repairs samples and counts lost ones between the stages of a hop, so each stage is a
+ * separate function here. native_engine.py reads and writes the members that EXPOSE lists.
  */
 #include <math.h>
 #include <string.h>
@@ -15,7 +15,10 @@ typedef struct {
     double samples_uv[MUBETA_N_CHANNELS][1 + MUBETA_HOP_SAMPLES];
     double new_uv[MUBETA_N_CHANNELS][2 * MUBETA_HOP_SAMPLES];
     int32_t rails[MUBETA_N_CHANNELS];
-    bool is_measured, is_judged; /* by mbn_ordinary_hop, which then found the hop not ordinary */
+    /* Set when mbn_ordinary_hop has run a stage and then found that the hop is not ordinary. The
+     * next call of that stage returns the stored result.
+     */
+    bool is_measured, is_judged;
     int32_t log_powers[MBI_N_ENERGIES]; /* unadapted, and then adapted */
     int32_t gate_scores[2 * MBI_N_COMMANDS];
     int32_t levels[MBI_N_LEVELS + 1];
@@ -24,7 +27,7 @@ typedef struct {
     mubeta_decision decision;
     int32_t change_in_bits;
     int32_t is_suspect;
-    /* Python unpacks these in one call. */
+    /* Python unpacks this struct in one call, so its layout must match NativeEngine's. */
     struct {
         double probabilities[MUBETA_N_CLASSES];
         double evidence[MBI_N_COMMANDS];
@@ -34,6 +37,7 @@ typedef struct {
     } results;
 } mbn_state;
 
+/* Export a member's offset and size in bytes, as the symbol mbn_at_<name>. */
 #define EXPOSE(name, member) \
     const size_t mbn_at_##name[2] = {offsetof(mbn_state, member), sizeof((mbn_state *)0)->member};
 
@@ -84,6 +88,7 @@ void mbn_init(mbn_state *state)
     memcpy(state->rails, mbi_rail, sizeof state->rails);
 }
 
+/* Round microvolts to converter counts, saturating at 32 bits, and transpose to sample order. */
 static void to_counts(mbn_state *state, int32_t counts[1 + MUBETA_HOP_SAMPLES][MUBETA_N_CHANNELS])
 {
     for (int channel = 0; channel < MUBETA_N_CHANNELS; channel++) {
@@ -100,6 +105,7 @@ static void to_counts(mbn_state *state, int32_t counts[1 + MUBETA_HOP_SAMPLES][M
     }
 }
 
+/* Set the label, and the probabilities as the softmax of the class scores. */
 static void find_probabilities(mbn_state *state)
 {
     const int32_t *scores = state->decision.scores;
@@ -115,6 +121,7 @@ static void find_probabilities(mbn_state *state)
     }
 }
 
+/* Compute the class scores, the trigger's input and the band levels from the log powers. */
 static void find_scores(mbn_state *state)
 {
     const int32_t *unadapted = state->log_powers, *adapted = unadapted + MBI_UNADAPTED;
@@ -239,7 +246,7 @@ void mbn_skip(mbn_state *state, int outage)
     report(state, MUBETA_NONE);
 }
 
-/* Take a hop of a question or a cued trial, in which only the class `cued` can be held. */
+/* Consume a hop of a question or a cued trial, in which only the class `cued` can be held. */
 void mbn_stand_by(mbn_state *state, int cued, int must_wait)
 {
     mbi_trigger *trigger = &state->decoder.trigger;
@@ -278,12 +285,12 @@ void mbn_take_baseline(mbn_state *state, int n_hops, int n_filling)
     mbi_take_baseline(&state->decoder.trigger, n_hops, n_filling);
 }
 
-/* Do every stage of an ordinary hop, and return whether it was one.
+/* Run all stages of a hop if it is ordinary (see ordinary_hops.py), and return whether it was.
  *
- * new_uv holds the hop's samples from column `n_filled` on, and then `n_left_over` of the next hop.
- * The hop is also copied to its place in the electrodes' block, which begins at `block_uv`. If the
- * hop has a lost sample or a fault, the caller must give it to the other functions, which then skip
- * the stages that are done.
+ * new_uv holds the hop's samples from column `n_filled` on, followed by `n_left_over` samples of
+ * the next hop. The hop is also copied to `block_uv`, its place in the channel monitor's block. If
+ * the result is false, the caller must process the hop with the other functions, which skip the
+ * stages that have already run.
  */
 int mbn_ordinary_hop(mbn_state *state, double *block_uv, int n_filled, int n_left_over, int adapting)
 {

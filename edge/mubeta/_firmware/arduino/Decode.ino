@@ -5,12 +5,12 @@
  */
 #include <mubeta.h>
 
-const unsigned long LONGEST_SILENCE_MS = 500;
+const unsigned long LONGEST_SILENCE_MS = 500; /* five hops, which the decoder calls an outage */
 
 static mubeta_decoder decoder;
 static unsigned long decided_at_ms;
 
-/* Take what has arrived without waiting, and return true once a whole sample is in `counts`. */
+/* Read the available bytes without blocking. Return true once a whole sample is in `counts`. */
 static bool read_sample(int32_t counts[MUBETA_N_CHANNELS])
 {
     static char line[12 * MUBETA_N_CHANNELS + 2];
@@ -58,7 +58,7 @@ void loop()
             Serial.println(mubeta_class_names[decision.command]);
         }
     }
-    /* No decision comes while the samples are missing, so a timer must let go. */
+    /* No decision comes while samples are missing, so a timeout must switch the LED off. */
     if (millis() - decided_at_ms > LONGEST_SILENCE_MS) {
         digitalWrite(LED_BUILTIN, LOW);
     }

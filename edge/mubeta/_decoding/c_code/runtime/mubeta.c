@@ -1,4 +1,4 @@
-/* The decoder: it filters each sample as it comes, and decides at the end of each hop. */
+/* The public functions. Each sample is filtered as it arrives, and each hop ends in a decision. */
 #include "mubeta_internal.h"
 
 void mubeta_init(mubeta_decoder *decoder)
@@ -21,7 +21,7 @@ void mubeta_set_threshold(mubeta_decoder *decoder, int32_t threshold)
 
 void mubeta_take_baseline(mubeta_decoder *decoder, int32_t n_hops)
 {
-    /* The hops that fill the first window can be neither clean nor spoiled. */
+    /* Hops that only fill the first window do not count towards the baseline's clean share. */
     const int32_t n_filling = mbi_clamp(MBI_WINDOW_HOPS - 1 - decoder->n_hops, 0, MBI_WINDOW_HOPS);
     mbi_take_baseline(&decoder->trigger, n_hops > 0 ? n_hops : 0, n_filling);
 #if MBI_N_LEVELS
@@ -47,7 +47,9 @@ void mubeta_reset_adaptation(mubeta_decoder *decoder)
     decoder->forgetting = true;
 }
 
-/* Act as if the first sample heard had always been there, so that its offset is no step. */
+/* Treat all earlier samples as equal to the first one received, so that the electrodes' DC offsets
+ * do not enter the filters as a step.
+ */
 static void settle(mubeta_decoder *decoder, const int32_t *counts)
 {
     for (int channel = 0; channel < MUBETA_N_CHANNELS; channel++) {
@@ -68,6 +70,7 @@ static void begin_hop(mubeta_decoder *decoder)
     decoder->forgetting = false;
 }
 
+/* Filter one sample's first differences ("steps"), and add to the hop's sums and energies. */
 static void take_sample(mubeta_decoder *decoder, const int32_t *counts)
 {
     int32_t steps[MUBETA_N_CHANNELS];
@@ -96,7 +99,7 @@ static void take_sample(mubeta_decoder *decoder, const int32_t *counts)
 #endif
 }
 
-/* Score the window, and return the command that this completes, if any. */
+/* Classify the window. If it is clean, also adapt and run the trigger. Return any command. */
 static int judge(mubeta_decoder *decoder, const int32_t *unadapted, mubeta_decision *decision)
 {
     int32_t gate_scores[2 * MBI_N_COMMANDS];
@@ -123,7 +126,9 @@ static int judge(mubeta_decoder *decoder, const int32_t *unadapted, mubeta_decis
     }
 #endif
     mbi_gate(unadapted, gate_scores);
-    /* A loss is known only once it is over, which may be long after a hop that ends in it. */
+    /* A loss is detected only when the next sample arrives. A hop that ends in a lost sample may
+     * therefore be processed long after its time, and must not give a command.
+     */
     bool must_wait = decoder->last_lost;
 #if MBI_N_LEVELS
     must_wait = must_wait || decoder->levels.excess > 0; /* a disturbance may be beginning */
@@ -131,8 +136,8 @@ static int judge(mubeta_decoder *decoder, const int32_t *unadapted, mubeta_decis
     return mbi_update(&decoder->trigger, decision, gate_scores, adapting, must_wait);
 }
 
-/* Return the hop's quality, and give any change of the attenuation in `change_in_bits`. A hop that
- * `is_doubtful` for a reason of the caller's is at best an artifact.
+/* Return the hop's quality, and write any change of the attenuation to `change_in_bits`. If the
+ * caller sets `is_doubtful`, a hop that would be OK is reported as an artifact.
  */
 static mubeta_quality assess(mubeta_decoder *decoder, mubeta_quality fault, int64_t power,
                              const int32_t *levels, bool decided, bool is_doubtful,

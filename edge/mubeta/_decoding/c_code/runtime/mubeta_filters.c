@@ -1,11 +1,15 @@
-/* From one sample's steps to band-passed rows: spatial filters, biquads, and any taps.
+/* Filters one sample: spatial filters, biquads, and any FIR taps. The input is each channel's first
+ * difference ("step"), and each spatially filtered signal is called a row.
  *
- * Coefficients are in Q30, scaled so that steps within their limit keep every value within 2^30.
+ * Coefficients are in Q30. They are scaled so that no value exceeds 2^30 while the steps stay
+ * within MBI_STEP_LIMIT.
  */
 #include "mubeta_internal.h"
 
 #if MBI_N_TAPS
-/* FIR filters, each summing over a run of rows. Their outputs replace the first rows. */
+/* FIR filters. Each output is the sum of several consecutive rows, each filtered with its own taps.
+ * The outputs overwrite the first rows.
+ */
 static void apply_taps(mbi_filters *filters, int32_t *rows)
 {
     const int newest = filters->newest = (filters->newest + MBI_N_TAPS - 1) % MBI_N_TAPS;
@@ -28,7 +32,7 @@ static void apply_taps(mbi_filters *filters, int32_t *rows)
 
 void mbi_filter(mbi_filters *filters, const int32_t *steps, int32_t rows[MBI_N_ROWS])
 {
-    /* A local array cannot overlap the state, which a compiler must know to use vectors. */
+    /* A local array cannot alias the state, which lets the compiler vectorise the loops. */
     int32_t values[MBI_N_SECTIONS + 1][MBI_N_ROWS];
     const int older = filters->older, newer = 1 - older;
 

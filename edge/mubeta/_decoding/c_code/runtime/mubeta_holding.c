@@ -1,7 +1,8 @@
-/* The continuous outputs: which command is being imagined now, and how strongly.
+/* The continuous outputs: which command is being imagined at the moment, and how strongly.
  *
- * A hold begins when the best score reaches the level and one command's mean score leads the
- * others. It ends when that score falls below a share of the level, or another command leads.
+ * A hold begins when the best score reaches the level, and one command's moving average leads the
+ * others' by MBI_LEAST_LEAD. It ends when the best score falls below MBI_HOLD_RELEASE_PERCENT of
+ * the level (hysteresis), or when another command leads.
  */
 #include "mubeta_internal.h"
 
@@ -25,8 +26,9 @@ void mbi_hold(mbi_holder *holder, const int64_t *scores, int64_t top, int64_t le
                            : top >= level && margin >= MBI_LEAST_LEAD && !must_wait;
     holder->held = holds ? command : MUBETA_NONE;
 
-    /* The strength rises from a third of the trained level, above most of rest, to four thirds.
-     * Two movements share it evenly at a tie, and the leader has it all at the least lead.
+    /* The total strength is clamp(top / trained_level - 1/3, 0, 1), since most scores at rest are
+     * below a third of the level. Two commands share it equally at a tie, and the leader gets all
+     * of it once its margin reaches MBI_LEAST_LEAD.
      */
     const int64_t excess = 3 * top - holder->trained_level;
     const int64_t activity =

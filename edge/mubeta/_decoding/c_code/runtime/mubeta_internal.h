@@ -1,10 +1,10 @@
-/* What the decoder's files share. "Qn" means that 2^n stands for 1.
+/* The declarations that the decoder's source files share. "Qn" means that 2^n stands for 1.
  *
- * Sums of products are 64 bits wide. A result is narrowed either by saturating it, or by a cast
- * where export-c has shown from the model's tables that no input can make it overflow.
+ * Sums of products are 64 bits wide. A result is narrowed to 32 bits either by saturation, or by a
+ * cast where export-c has proved from the model's tables that no input can make it overflow.
  *
- * In the tables and the state, the last index is the one that a loop's iterations do not share, such
- * as the row. A compiler can then turn that loop into vector instructions.
+ * In the tables and the state, the last index is one over which the iterations of a loop are
+ * independent, such as the row. A compiler can then vectorise that loop.
  */
 #ifndef MUBETA_INTERNAL_H
 #define MUBETA_INTERNAL_H
@@ -43,7 +43,7 @@ extern const int32_t mbi_command_classes[MBI_N_COMMANDS];
 void mbi_classify(const int32_t *log_powers, int32_t *scores);
 /* From unadapted log powers to a score for each command; in format version 1, also one for rest. */
 void mbi_gate(const int32_t *log_powers, int32_t *scores);
-/* The same from adapted ones, in an adaptive model of a later version. */
+/* The gate's scores from the adapted log powers, for an adaptive model from format version 2 on. */
 void mbi_adapted_gate(const int32_t *log_powers, int32_t *scores);
 /* From unadapted log powers to each band's level, from format version 3 on. */
 void mbi_levels(const int32_t *log_powers, int32_t *scores);
@@ -55,19 +55,21 @@ int32_t mbi_exp_of_minus(int64_t value);
 int mbi_argmax(const int32_t *values, int n);
 void mbi_clear(void *object, size_t size);
 
-/* Round down. C leaves >> of a negative number to the compiler; this comes to the same code. */
+/* Arithmetic right shift, which rounds down. In C, >> of a negative number is
+ * implementation-defined. This form is portable, and compiles to the same code.
+ */
 static inline int64_t mbi_shift_down(int64_t value, int bits)
 {
     return value < 0 ? ~(~value >> bits) : value >> bits;
 }
 
-/* The same, for a result that is known to fit 32 bits. */
+/* Arithmetic right shift, for a result that is known to fit 32 bits. */
 static inline int32_t mbi_narrow(int64_t value, int bits)
 {
     return (int32_t)mbi_shift_down(value, bits);
 }
 
-/* Round down, as Python's // does. The divisor is positive. */
+/* Floor division, like Python's //. The divisor must be positive. */
 static inline int64_t mbi_divide_down(int64_t value, int64_t divisor)
 {
     return value < 0 ? ~(~value / divisor) : value / divisor;
@@ -111,7 +113,9 @@ void mbi_learn(mbi_whitener *whitener);
 
 /* mubeta_window.c */
 
-/* An adaptive model has each signal twice: adapted, and from this index on, not. */
+/* An adaptive model has two energies for each signal: the adapted ones come first, and the
+ * unadapted ones start at this index.
+ */
 #define MBI_UNADAPTED (MBI_N_ENERGIES - MBI_N_SIGNALS)
 
 static inline uint64_t mbi_energy(int32_t signal)
@@ -146,38 +150,43 @@ mubeta_quality mbi_quality(mbi_watch *watch, mubeta_quality fault, int64_t power
 
 #if MBI_N_LEVELS
 void mbi_forget_levels(mbi_level_watch *watch);
-/* Take the levels of a hop with no other fault, and say whether they show muscle or closed eyes. */
+/* Consume the levels of a hop with no other fault. Return whether they show a disturbance. */
 bool mbi_is_disturbed(mbi_level_watch *watch, const int32_t *levels);
-/* Take any hop, with the outage in its window or OK, and return the change in attenuation_bits. */
+/* Consume any hop's levels, and return the change in attenuation_bits. `outage` is the gap, flat or
+ * railed quality in the hop's window, or else OK.
+ */
 int mbi_attenuate(mbi_level_watch *watch, const int32_t *levels, mubeta_quality outage);
 #endif
 
 /* mubeta_holding.c */
 
 #if MBI_FORMAT_VERSION == 1
-#define MBI_LEAST_LEAD 1 /* a drive already weighs the movements against each other */
+#define MBI_LEAST_LEAD 1 /* a drive already includes the comparison between movements */
 #endif
 
 void mbi_release(mbi_holder *holder);
-/* Take a clean decision's score for each command, and the best one's height above rest. */
+/* Consume a clean decision: each command's score, and `top`, the best score above rest. */
 void mbi_hold(mbi_holder *holder, const int64_t *scores, int64_t top, int64_t level, bool must_wait);
-/* Of one value for each command, return the index of the largest. */
+/* Return the index of the largest of MBI_N_COMMANDS values. */
 int mbi_leader(const int64_t *values);
 /* Return by how much the leader is ahead of every other command, up to MBI_LEAST_LEAD. */
 int64_t mbi_margin(const int64_t *values, int leader);
 
 /* mubeta_trigger.c. Each hop ends in mbi_update or in mbi_skip. */
 
+/* The refractory period after a command: until the window holds only new signal. */
 #define MBI_PAUSE_HOPS (MBI_WINDOW_HOPS + MBI_SETTLING_HOPS)
 
 void mbi_start_trigger(mbi_trigger *trigger);
 void mbi_set_threshold(mbi_trigger *trigger, int32_t threshold);
 void mbi_take_baseline(mbi_trigger *trigger, int32_t n_hops, int32_t n_filling);
-/* Take a clean decision, and return the class that it fires, if any. A late one cannot fire. */
+/* Consume a clean decision, and return the class that it fires, or MUBETA_NONE. A `late` decision
+ * adds to the evidence, but cannot fire.
+ */
 int mbi_update(mbi_trigger *trigger, const mubeta_decision *decision, const int32_t *gate_scores,
                bool adapting, bool late);
 void mbi_skip(mbi_trigger *trigger, bool outage);
-/* Forget all that is known of rest, after the attenuation has changed. */
+/* Discard the resting levels, which are invalid once the attenuation has changed. */
 void mbi_forget_rest(mbi_trigger *trigger);
 void mbi_progress(const mbi_trigger *trigger, int32_t progress[MUBETA_N_CLASSES]);
 

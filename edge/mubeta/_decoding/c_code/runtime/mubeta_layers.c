@@ -15,7 +15,7 @@ void mbi_affine(const int32_t *in, int n_in, int32_t *out, int n_out, const int3
     }
 }
 
-/* x - log(sum(exp(x))), over each run of group_size. */
+/* The log-softmax x - log(sum(exp(x))) of each group of group_size consecutive inputs. */
 void mbi_log_ratio(const int32_t *in, int n_in, int32_t *out, int group_size)
 {
     for (int first = 0; first < n_in; first += group_size, in += group_size) {
@@ -38,7 +38,9 @@ void mbi_square(const int32_t *in, int n_in, int32_t *out)
     }
 }
 
-/* Sums of curves through heights[n_out][n_in][n_knots], at x = 0, 1, 2 and so on. */
+/* Sums of piecewise linear functions of the inputs. heights[n_out][n_in][n_knots] holds their
+ * values at x = 0, 1, 2 and so on.
+ */
 void mbi_curves(const int32_t *in, int n_in, int32_t *out, int n_out, const int32_t *heights,
                 int n_knots)
 {
@@ -65,8 +67,9 @@ static int32_t kernel(const int32_t *point, const int32_t *centre, int n_axes)
     return mbi_exp_of_minus(distance >> MBI_VALUE_BITS);
 }
 
-/* Weighted sums of exp(-|x - centre|^2). Each machine has its own run of inputs and of outputs;
- * centres and weights are both [n_machines][n_centres][the run's length].
+/* Weighted sums of the Gaussian kernels exp(-|x - centre|^2). The inputs and the outputs are each
+ * divided equally among n_machines kernel machines. The tables are
+ * centres[n_machines][n_centres][n_axes] and weights[n_machines][n_centres][n_sums].
  */
 void mbi_radial_basis(const int32_t *in, int n_in, int32_t *out, int n_out, int n_machines,
                       int n_centres, const int32_t *centres, const int32_t *weights, int shift)
@@ -87,7 +90,9 @@ void mbi_radial_basis(const int32_t *in, int n_in, int32_t *out, int n_out, int 
     }
 }
 
-/* Each run of n_classes margins votes for its largest. A class's best margin breaks ties. */
+/* Each group of n_classes margins casts one vote, for its largest. A class's output is its number
+ * of votes, plus a fraction of its best margin to break ties.
+ */
 void mbi_vote(const int32_t *in, int n_in, int32_t *out, int n_classes)
 {
     for (int k = 0; k < n_classes; k++) {

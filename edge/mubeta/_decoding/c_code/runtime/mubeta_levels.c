@@ -1,6 +1,8 @@
-/* Rules about each band's level: its mean unadapted log power, less that of training, in Q16.
+/* Detects disturbances and changes of gain from the signal's level in each frequency band.
  *
- * Imagery lowers a level. Muscle and closed eyes raise one, and a stronger amplifier raises all.
+ * A band's level is its mean unadapted log power minus the same mean in training, in Q16 nats.
+ * Imagery lowers a level. Muscle activity and closed eyes raise some levels, and a higher amplifier
+ * gain raises all of them.
  */
 #include "mubeta_internal.h"
 
@@ -13,7 +15,9 @@ void mbi_forget_levels(mbi_level_watch *watch)
     watch->disturbed = false;
 }
 
-/* Page's test: sum the highest level's excess over the hops, with hysteresis. */
+/* A one-sided CUSUM (Page's test) of the largest rise of any level above its running mean. The
+ * signal is disturbed from when the sum reaches MBI_MOST_EXCESS until it returns to 0.
+ */
 bool mbi_is_disturbed(mbi_level_watch *watch, const int32_t *levels)
 {
     int64_t highest = INT64_MIN;
@@ -33,7 +37,7 @@ bool mbi_is_disturbed(mbi_level_watch *watch, const int32_t *levels)
     watch->disturbed = suspect && (watch->disturbed || watch->excess == MBI_MOST_EXCESS);
     for (int band = 0; band < MBI_N_LEVELS; band++) {
         const int64_t rise = levels[band] - watch->usual[band];
-        /* The means must not run after a disturbance, but one that lasts is the new normal. */
+        /* Limit how fast the means rise, so that they absorb a disturbance only if it lasts. */
         const int64_t taken = suspect && rise > MBI_DISTURBED_CREEP ? MBI_DISTURBED_CREEP : rise;
         watch->usual[band] += mbi_divide_down(taken, watch->n_hops);
     }
@@ -63,6 +67,9 @@ static int64_t common_level(mbi_level_watch *watch, const int32_t *levels, mubet
     return 0;
 }
 
+/* Automatic gain control. Once all levels have been far from training's for MBI_STEADY_LEVEL_HOPS,
+ * change the attenuation by the nearest whole number of bits.
+ */
 int mbi_attenuate(mbi_level_watch *watch, const int32_t *levels, mubeta_quality outage)
 {
     const int64_t common = common_level(watch, levels, outage);

@@ -1,7 +1,7 @@
-/* What is wrong with a hop, and how long that taints the decisions. */
+/* Detects a hop's faults, and reports each for as long as it affects the window. */
 #include "mubeta_internal.h"
 
-/* Return the hop's power, where MBI_TRAINED_ARTIFACT made an artifact in training. */
+/* Return the hop's power, scaled so that the artifact limit of training is MBI_TRAINED_ARTIFACT. */
 int64_t mbi_hop_power(const mbi_window *window)
 {
     int64_t power = 0;
@@ -14,7 +14,9 @@ int64_t mbi_hop_power(const mbi_window *window)
     return power / (MBI_ARTIFACT_ENERGY / MBI_TRAINED_ARTIFACT);
 }
 
-/* From format version 2 on, the limit rises with the power of the sound hops. */
+/* Return whether the power is an artifact's, and otherwise add it to the running mean. In format
+ * version 2, the limit rises with that mean. In the other versions, MBI_ARTIFACT_RATIO is 0.
+ */
 static bool is_outlying(mbi_watch *watch, int64_t power)
 {
     if (power >= MBI_TRAINED_ARTIFACT &&
@@ -65,7 +67,8 @@ mubeta_quality mbi_quality(mbi_watch *watch, mubeta_quality fault, int64_t power
         watch->outage = (int)fault;
         watch->outage_hops = MBI_WINDOW_HOPS + MBI_SETTLING_HOPS;
     }
-    /* An outage ends in a jump, which looks like an artifact: name the cause, not that. */
+    /* A gap, or a flat or railed channel, has priority: the jump at its end looks like an artifact.
+     */
     if (watch->outage_hops > 0) {
         return (mubeta_quality)watch->outage;
     }

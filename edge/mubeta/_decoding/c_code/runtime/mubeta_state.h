@@ -1,4 +1,6 @@
-/* The layout of a decoder. It is internal, and visible only so that the caller can own one. */
+/* The layout of a decoder's state. It is internal, and is visible only so that the caller can
+ * declare a decoder as a variable.
+ */
 #ifndef MUBETA_STATE_H
 #define MUBETA_STATE_H
 
@@ -10,9 +12,9 @@
 typedef struct {
     /* For each row, the last two values of its input and of each section's output. */
     int32_t delays[2][MBI_N_SECTIONS + 1][MBI_N_ROWS];
-    int older; /* which of the two is replaced next */
+    int older; /* which of the two delays is overwritten next */
 #if MBI_N_TAPS
-    int32_t history[MBI_N_ROWS][MBI_N_TAPS]; /* rings, from new to old */
+    int32_t history[MBI_N_ROWS][MBI_N_TAPS]; /* ring buffers, from newest to oldest */
     int newest;
 #endif
 } mbi_filters;
@@ -29,42 +31,42 @@ typedef struct {
 #endif
 
 typedef struct {
-    uint64_t totals[MBI_N_ENERGIES]; /* of squares, since the start; they may wrap */
-    /* A ring of the totals' low bytes at the end of each hop. This is most of a decoder's size. */
+    uint64_t totals[MBI_N_ENERGIES]; /* sums of squares since the start; they may wrap around */
+    /* A ring buffer of the totals' low bytes at the end of each hop: most of a decoder's size. */
     uint8_t marks[MBI_WINDOW_HOPS][MBI_N_ENERGIES][MBI_ENERGY_BYTES];
     int newest;
 } mbi_window;
 
 /* One channel's sums over this hop. */
 typedef struct {
-    int64_t level;  /* of samples */
-    int64_t travel; /* of the steps' sizes */
-    int64_t swing;  /* of steps, weighted */
+    int64_t level; /* the sum of the samples, to detect a railed channel */
+    int64_t travel; /* the sum of the absolute steps, to detect a flat channel */
+    int64_t swing; /* a weighted sum of the steps, to detect a large swing */
 } mbi_channel_sums;
 
 typedef struct {
-    int32_t usual_power; /* of recent sound hops */
-    int outage; /* the mubeta_quality of the last fault that was no artifact */
-    int outage_hops;
-    int artifact_hops;
+    int32_t usual_power; /* the running mean power of hops without a fault */
+    int outage; /* the mubeta_quality of the last fault other than an artifact */
+    int outage_hops; /* for how many more hops that fault is reported */
+    int artifact_hops; /* for how many more hops an artifact is reported */
 } mbi_watch;
 
 #if MBI_N_LEVELS
 typedef struct {
     int64_t usual[MBI_N_LEVELS]; /* the running mean of each band's level */
-    int64_t nearest;             /* the level nearest to training's, over the steady hops */
-    int32_t n_hops;              /* in the running means */
-    int32_t excess;
-    int32_t n_steady_hops;       /* in a row with all levels far from training's */
+    int64_t nearest; /* the level nearest to training's during the steady hops */
+    int32_t n_hops; /* the number of hops in the running means */
+    int32_t excess; /* the CUSUM statistic */
+    int32_t n_steady_hops; /* consecutive hops with all levels far from training's */
     int attenuation_bits;
     bool disturbed;
-    bool listening; /* until the signal has been usual, the attenuation may rise */
+    bool listening; /* whether the attenuation may still increase */
 } mbi_level_watch;
 #endif
 
 typedef struct {
     int64_t trained_level;               /* sets the scale of the strengths */
-    int64_t means[MBI_N_COMMANDS];       /* of the scores, over about MBI_HOLD_MEAN_HOPS */
+    int64_t means[MBI_N_COMMANDS]; /* moving averages of the scores */
     int32_t strengths[MUBETA_N_CLASSES]; /* from 0 to MUBETA_CERTAIN */
     int held;                            /* a class, or MUBETA_NONE */
 } mbi_holder;
@@ -75,16 +77,16 @@ typedef struct {
     int32_t threshold;
     int32_t evidence[MUBETA_N_CLASSES];
 #else
-    int64_t level; /* the score that the threshold stands for */
+    int64_t level; /* the score that corresponds to the threshold */
     int64_t evidence;
     int64_t leads[MBI_N_COMMANDS];
-    int64_t means[MBI_N_COMMANDS]; /* of the unadapted scores */
-    int64_t rest_level;            /* the mean of those means at rest */
-    int64_t sums[MBI_N_COMMANDS];  /* over the baseline */
+    int64_t means[MBI_N_COMMANDS]; /* running means of the unadapted scores */
+    int64_t rest_level; /* the resting score, averaged over the commands */
+    int64_t sums[MBI_N_COMMANDS]; /* of the scores during the baseline */
     int32_t n_means;
     int32_t n_summed;
     int32_t n_needed;
-    uint32_t n_open;            /* the decisions in which something seemed imagined; it may wrap */
+    uint32_t n_open; /* decisions with enough evidence of imagery; it may wrap around */
     int32_t hops_since_command; /* counted only up to MBI_SILENCE_HOPS */
 #endif
     int32_t baseline_hops_left;
@@ -107,13 +109,13 @@ struct mbi_decoder {
     mbi_trigger trigger;
     int32_t last_counts[MUBETA_N_CHANNELS];
     int n_hops;   /* counted only until the window is full */
-    int n_filled; /* samples of this hop */
-    int n_lost;   /* among them */
-    int n_blank_hops; /* in a row with no sample, counted only up to MBI_OUTAGE_HOPS */
+    int n_filled; /* the samples in the current hop so far */
+    int n_lost; /* how many of those samples were lost */
+    int n_blank_hops; /* consecutive hops with no sample, counted up to MBI_OUTAGE_HOPS */
     bool last_lost;
-    bool settled; /* whether any sample has been heard */
+    bool settled; /* whether any sample has been received */
     bool adapting;
-    bool forgetting;
+    bool forgetting; /* whether adaptation is reset when the next hop begins */
 };
 
 #endif

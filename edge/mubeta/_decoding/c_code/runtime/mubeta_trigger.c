@@ -1,7 +1,9 @@
-/* From the gate's scores to commands. Scores are log-odds against rest, in Q16.
+/* The self-paced switch, which emits one command for each period of imagery, with hysteresis.
  *
- * A command fires once for each thought, when it is sure that there is one (the evidence) and
- * which it is (the leads).
+ * The gate's scores are log-odds of each command against rest, in Q16 nats. Two kinds of
+ * exponential moving average are kept: the evidence that some movement is imagined, and each
+ * command's lead. A command fires when the evidence reaches the level, and its lead exceeds every
+ * other command's by MBI_LEAST_LEAD.
  */
 #include "mubeta_internal.h"
 
@@ -20,6 +22,7 @@ static void drop_evidence(mbi_trigger *trigger)
     mbi_clear(trigger->leads, sizeof trigger->leads);
 }
 
+/* Count one hop of the baseline. At its end, adopt its means if enough hops were clean. */
 static void count_baseline_down(mbi_trigger *trigger)
 {
     if (--trigger->baseline_hops_left > 0) {
@@ -37,8 +40,10 @@ static void count_baseline_down(mbi_trigger *trigger)
     }
 }
 
-/* Set the scores against today's rest, and return the best. Imagery can lift the running mean above
- * the rest level, but only so far, and cannot lower it.
+/* Subtract each score's running mean, to remove drift, and return the best score above rest.
+ *
+ * Frequent imagery also raises the running means, so their rise above the rest level is added back,
+ * up to MBI_MOST_RISE. A fall is not corrected, since imagery cannot cause one.
  */
 static int64_t recentre(mbi_trigger *trigger, const int64_t *unadapted, int64_t *scores)
 {
@@ -61,6 +66,7 @@ static int64_t recentre(mbi_trigger *trigger, const int64_t *unadapted, int64_t 
     return top + mbi_clamp(rise, 0, MBI_MOST_RISE);
 }
 
+/* Update the evidence and the leads, and release the last command if the evidence is low. */
 static void gather(mbi_trigger *trigger, const int64_t *centred, int64_t top)
 {
     const int64_t level = trigger->level;
@@ -76,7 +82,7 @@ static void gather(mbi_trigger *trigger, const int64_t *centred, int64_t top)
 #endif
     top = top < least ? least : top;
     trigger->evidence += mbi_divide_down(top - trigger->evidence, MBI_EVIDENCE_HOPS);
-    /* Which movement it is counts only as far as there is any. */
+    /* Weight the scores by the strength of the imagery, so that noise at rest builds no lead. */
     const int64_t weight = mbi_clamp(top * MUBETA_CERTAIN / level, 0, MUBETA_CERTAIN);
     for (int k = 0; k < MBI_N_COMMANDS; k++) {
         const int64_t weighted = mbi_divide_down(centred[k] * weight, MUBETA_CERTAIN);
@@ -95,6 +101,7 @@ void mbi_start_trigger(mbi_trigger *trigger)
     trigger->holder.trained_level = trigger->level;
 }
 
+/* level = even odds + ln(p / (1 - p)), where p is the threshold as a probability. */
 void mbi_set_threshold(mbi_trigger *trigger, int32_t threshold)
 {
     if (threshold == MUBETA_CERTAIN) {
@@ -135,7 +142,8 @@ int mbi_update(mbi_trigger *trigger, const mubeta_decision *decision, const int3
         return MUBETA_NONE;
     }
     const int64_t top = recentre(trigger, unadapted, scores);
-    if (trigger->n_means >= MBI_PAUSE_HOPS) { /* with no baseline, the first are not yet rest's */
+    /* Without a baseline, the first running means are too short to estimate rest. */
+    if (trigger->n_means >= MBI_PAUSE_HOPS) {
         mbi_hold(&trigger->holder, scores, top, trigger->level, late);
     }
     gather(trigger, scores, top);
@@ -171,7 +179,9 @@ void mbi_skip(mbi_trigger *trigger, bool outage)
     const int64_t evidence = trigger->evidence;
     drop_evidence(trigger);
     mbi_release(&trigger->holder);
-    /* A blink does not end a period of imagery, or its command would fire again. */
+    /* After a command, keep the evidence through a short artifact such as a blink. Otherwise the
+     * same period of imagery would fire its command again.
+     */
     if (trigger->fired != MUBETA_NONE && !outage) {
         trigger->evidence = evidence;
     }

@@ -1,7 +1,7 @@
 /* The trigger of format version 1. Drives and evidence run from 0 to MUBETA_CERTAIN. */
 #include "mubeta_internal.h"
 
-/* Give probabilities in proportion, in Q24, and return their sum. */
+/* Write the softmax weights exp(score - best score) in Q24, and return their sum. */
 static int64_t weigh(const int32_t *scores, int n, int32_t *weights)
 {
     const int64_t best = scores[mbi_argmax(scores, n)];
@@ -70,8 +70,9 @@ static void hold(mbi_trigger *trigger, const int32_t *drives, bool late)
     mbi_hold(&trigger->holder, scores, scores[mbi_leader(scores)], trigger->threshold, late);
 }
 
-/* After a command, nothing builds up until the window has been renewed, and the same command not
- * until its drive has dropped: to hold one thought gives one command.
+/* The evidence is an exponential moving average of each drive. After a command, none accumulates
+ * until the window holds only new signal. The same command accumulates none until its drive has
+ * fallen below 3/4 of the threshold, so one period of imagery gives one command.
  */
 int mbi_update(mbi_trigger *trigger, const mubeta_decision *decision, const int32_t *gate_scores,
                bool adapting, bool late)

@@ -1,7 +1,7 @@
-/* Re-centring: a matrix P for each band, in Q24, that keeps the band's signals white.
+/* Adaptive re-centring: a matrix P for each band, in Q24, keeps the band's signals white.
  *
- * After a clean hop, P -= (E P + P E) / 4n, where E is the hop's whitened covariance less the
- * identity, and n is the memory in hops. Signals are in Q14; they and P saturate.
+ * After a clean hop, P -= (E P + P E) / 4n. E is the covariance of the hop's whitened signals minus
+ * the identity, and n is the memory in hops. Signals are in Q14. Both the signals and P saturate.
  */
 #include "mubeta_internal.h"
 
@@ -57,7 +57,7 @@ static void add_energies(const int32_t *rows, uint64_t *totals)
     }
 }
 
-/* Spatially filter one sample, re-centred and not, and add the squares to the totals. */
+/* Spatially filter one sample, with and without whitening, and add the squares to the totals. */
 void mbi_whiten(mbi_whitener *whitener, const int32_t *rows, uint64_t *totals)
 {
     int32_t steady[MBI_N_ROWS];

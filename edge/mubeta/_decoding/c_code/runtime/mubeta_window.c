@@ -1,8 +1,9 @@
-/* The signals' energies over the last hop and the last window.
+/* Each signal's energy (its sum of squares) over the last hop and over the last window.
  *
- * Each signal has a running total of its squares, read like an odometer: the energy since the end
- * of some hop is the total less the mark made then. That is exact even when the total wraps, so a
- * mark needs only as many bytes as the largest energy that a window can have.
+ * Each signal has a running total of its squares, and a copy of that total (a "mark") is stored at
+ * the end of each hop. The energy since a hop is the total minus that hop's mark. In modular
+ * arithmetic this is exact even when the total wraps around, so a mark needs only as many bytes as
+ * the largest possible energy of a window.
  */
 #include "mubeta_internal.h"
 
@@ -25,17 +26,17 @@ uint64_t mbi_hop_energy(const mbi_window *window, int index)
     return energy_since(window, window->newest, index);
 }
 
-/* Give the log of each mean square in Q16, starting at the total numbered `first`. */
+/* Write the log of each signal's mean square in Q16. `first` is the index of the first total. */
 void mbi_log_powers(const mbi_window *window, int first, int32_t log_powers[MBI_N_SIGNALS])
 {
     const int oldest = oldest_hop(window);
     for (int signal = 0; signal < MBI_N_SIGNALS; signal++) {
         const uint64_t energy = energy_since(window, oldest, first + signal);
-        log_powers[signal] = mbi_log(energy + 1) + mbi_log_offsets[signal]; /* 1 keeps it finite */
+        log_powers[signal] = mbi_log(energy + 1) + mbi_log_offsets[signal]; /* avoids log(0) */
     }
 }
 
-/* End a hop, once its energies have been read. */
+/* Advance the window by overwriting the oldest marks. Read the hop's energies first. */
 void mbi_slide(mbi_window *window)
 {
     const int hop = window->newest = oldest_hop(window);

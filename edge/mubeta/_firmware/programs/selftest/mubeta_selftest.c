@@ -1,4 +1,6 @@
-/* The signal is noise that Python makes in the same way, so only the decisions take up flash. */
+/* The self-test. Its signal is pseudo-random noise that Python generates in the same way, so only
+ * the expected decisions need to be stored in flash.
+ */
 #include "mubeta_selftest.h"
 
 typedef struct {

@@ -8,8 +8,9 @@
 extern "C" {
 #endif
 
-/* Decode a made-up signal. Returns 0 if all is as expected, or else the number of the first wrong
- * decision, from 1. It borrows the caller's decoder, and leaves it as mubeta_init does.
+/* Decode a synthetic signal. Returns 0 if every decision is as expected, or else the number of the
+ * first wrong decision, counted from 1. It uses the caller's decoder, and resets it afterwards with
+ * mubeta_init.
  */
 int mubeta_selftest(mubeta_decoder *decoder);
 

@@ -5,7 +5,14 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.signal import butter
 
-from mubeta._decoding.fixed_point import Biquads, apply_layer, exp_of_minus, log, saturate, weigh
+from mubeta._decoding.fixed_point import (
+    Biquads,
+    apply_layer,
+    exp_of_minus,
+    log,
+    saturate,
+    softmax_weights,
+)
 from mubeta._model import tables
 from mubeta._model.tables import FORMATS, VALUE_LIMIT
 from mubeta_trainer._chain import layers
@@ -54,7 +61,7 @@ def test_exp_is_exact_at_each_32nd_of_a_nat_and_straight_between():
 def test_weights_are_the_exp_of_each_score_less_the_best():
     below_best = np.r_[np.arange(17 * NAT, 0, -997), 0, 2**32]
 
-    assert weigh((7 - below_best).tolist()) == exp_of_minus(below_best).tolist()
+    assert softmax_weights((7 - below_best).tolist()) == exp_of_minus(below_best).tolist()
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,7 @@ import math
 import pytest
 from numpy.testing import assert_array_equal
 
-from mubeta._decoding.levels import LEVEL_A_BIT, Attenuator, DisturbanceWatch, band_means
+from mubeta._decoding.levels import LEVEL_PER_BIT, Attenuator, DisturbanceWatch, band_means
 from mubeta._model.rules import LevelRules
 
 RULES = LevelRules(
@@ -15,7 +15,7 @@ RULES = LevelRules(
     disturbed_creep=20,
     steady_level_hops=4,
 )
-BIT = LEVEL_A_BIT
+BIT = LEVEL_PER_BIT
 
 
 def disturbed(*rises, usual=(7000, -3000)):

@@ -55,7 +55,7 @@ class Ballot:
     ) -> None:
         self._unrelated_odds = _UNRELATED_ODDS + trust * (_TRUSTED_UNRELATED_ODDS - _UNRELATED_ODDS)
         self._n_options, self._class_states = n_options, class_states
-        self._calibrated_gain = _gain(response.means[class_states], 1.0)
+        self._calibrated_evidence = _round_evidence(response.means[class_states], 1.0)
         self._n_states = n_states = belief.means.shape[1]
         self._belief = belief.branched(n_options + n_states)
         priors = [1 / n_options] * n_options + [_STUCK_ODDS] * (n_states - 1) + [_RESTING_ODDS]
@@ -75,11 +75,13 @@ class Ballot:
         slipped = np.logaddexp.reduce(exact, axis=1) + math.log(_SLIP_RATE / self._n_states)
         exact += math.log1p(-_SLIP_RATE)
         densities = np.logaddexp(exact, slipped[:, None])
-        meant = densities[rows, states]
-        self._log_weights += meant
+        log_likelihoods = densities[rows, states]
+        self._log_weights += log_likelihoods
         any_class = np.logaddexp.reduce(densities[:n_options, dealt.offered], axis=1)
-        self._log_related += meant[:n_options] - any_class + math.log(len(dealt.offered))
-        self._belief = self._belief.updated(features, states, np.exp(exact[rows, states] - meant))
+        self._log_related += log_likelihoods[:n_options] - any_class + math.log(len(dealt.offered))
+        self._belief = self._belief.updated(
+            features, states, np.exp(exact[rows, states] - log_likelihoods)
+        )
 
     def probabilities(self) -> Floats:
         """Return each option's posterior probability, given that the person is answering."""
@@ -95,7 +97,7 @@ class Ballot:
         if missing <= 0:
             return leader
         not_answering = float(softmax(self._log_weights)[self._n_options :].sum())
-        if not_answering >= 1 - error_rate or missing > rounds_left * self._best_gain():
+        if not_answering >= 1 - error_rate or missing > rounds_left * self._most_round_evidence():
             return "not_answering" if not_answering > 0.5 else "unsure"
         return None
 
@@ -111,7 +113,7 @@ class Ballot:
         unrelated = math.log(self._unrelated_odds * self._n_options) - self._log_related[leader]
         return leader, float(np.logaddexp(rivals, unrelated))
 
-    def _best_gain(self) -> float:
+    def _most_round_evidence(self) -> float:
         """Return an optimistic estimate of the evidence, in nats, that one more round can bring.
 
         The estimate is never below the calibration's. Otherwise a period of poor signal would make
@@ -119,10 +121,12 @@ class Ballot:
         """
         belief = self.belief()
         noise = float(belief.squares[0] / belief.dof[0])
-        return max(_gain(belief.means[0, self._class_states], noise), self._calibrated_gain)
+        return max(
+            _round_evidence(belief.means[0, self._class_states], noise), self._calibrated_evidence
+        )
 
 
-def _gain(means: Floats, noise: float) -> float:
+def _round_evidence(means: Floats, noise: float) -> float:
     """Estimate one round's evidence as ln(1 + d² / 2σ²).
 
     d² is the mean squared distance between two classes' `means`, and σ² is the variance `noise`.

@@ -70,8 +70,8 @@ class Belief:
     def merged(self, weights: Floats) -> "Belief":
         """Collapse the weighted mixture of hypotheses into one, by matching mean and covariance."""
         mean = np.tensordot(weights, self.means, 1)
-        apart = self.means - mean
-        spreads = self.covariances + apart @ apart.transpose(0, 2, 1) / mean.shape[1]
+        deviations = self.means - mean
+        spreads = self.covariances + deviations @ deviations.transpose(0, 2, 1) / mean.shape[1]
         dof = weights @ self.dof
         squares = dof * (weights @ (self.squares / self.dof))
         return Belief(
@@ -96,7 +96,7 @@ class Belief:
 
         `noise` is the observation's noise variance, relative to that of a calibrated trial.
         """
-        return self._spreads(noise) * (self.squares / self.dof)[:, None]
+        return self._innovation_variances(noise) * (self.squares / self.dof)[:, None]
 
     def log_densities(self, features: Floats, noise: float = 1.0) -> Floats:
         """Return the Student's t log density of `features`, shaped (n_hypotheses, n_states).
@@ -119,18 +119,18 @@ class Belief:
         Hypothesis h treats them as an observation of `states[h]`, with the weight `shares[h]`.
         """
         rows = np.arange(len(states))
-        spreads = self._spreads(1.0)[rows, states]
+        spreads = self._innovation_variances(1.0)[rows, states]
         residuals = features - self.means[rows, states]
-        links = self.covariances[rows, states]
-        gains = links * (shares / spreads)[:, None]
+        cross_covariances = self.covariances[rows, states]
+        gains = cross_covariances * (shares / spreads)[:, None]
         return Belief(
             self.means + gains[:, :, None] * residuals[:, None],
-            self.covariances - gains[:, :, None] * links[:, None],
+            self.covariances - gains[:, :, None] * cross_covariances[:, None],
             self.squares + shares * (residuals**2).sum(axis=-1) / spreads,
             self.dof + shares * len(features),
         )
 
-    def _spreads(self, noise: float) -> Floats:
+    def _innovation_variances(self, noise: float) -> Floats:
         """Return each state's innovation variance, in units of the noise variance."""
         return noise + self.covariances.diagonal(axis1=1, axis2=2)
 

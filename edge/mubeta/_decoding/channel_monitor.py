@@ -31,7 +31,7 @@ FLAT_RATIO = 0.01
 # A noisy channel fails at this many odd blocks, because a single electrode pop can span two.
 ODD_BLOCKS = 3
 # A channel recovers after this many good blocks in a row: 15 s, or five usual gaps between pops.
-SOUND_BLOCKS = 30
+RECOVERY_BLOCKS = 30
 # Mains matters only above this many times its RMS in training, as the model was fitted with that.
 _MAINS_RISE = 2.0
 # Mains must also have this many times the RMS of the channel's EEG band. Less is either broadband
@@ -78,9 +78,9 @@ class ChannelMonitor:
         self._n_rows = n_rows
         self._n_learned = _FIRST_BATCH_BLOCKS  # the training reference weighs as much as one batch
         self._batch = np.zeros((_LAST_BATCH_BLOCKS, n_rows, basis.matrix.shape[1]))
-        self._n_batched = self._n_humming = 0
+        self._n_batched = self._n_mains_blocks = 0
         self._n_odd: dict[int, int] = {}  # for each row, its odd blocks since it last recovered
-        self._n_sound: dict[int, int] = {}  # for each row, the good blocks since its last odd one
+        self._n_good: dict[int, int] = {}  # for each row, the good blocks since its last odd one
         self._mains_limit_uv = max(
             MAINS_LIMITS_UV[0], _MAINS_RISE * reference.mains_uv if reference else 0
         )
@@ -98,12 +98,17 @@ class ChannelMonitor:
         has a lost, flat or railed stretch. The block updates the reference only if it `is_clean`.
         """
         measures = block_uv.dot(self._matrix, self._batch[self._n_batched])
-        if self._n_odd or self._n_humming or not is_whole or not self._is_plainly_sound(measures):
-            odd = self._dead(block_uv, measures, rail_uv)
+        if (
+            self._n_odd
+            or self._n_mains_blocks
+            or not is_whole
+            or not self._passes_quick_test(measures)
+        ):
+            odd = self._find_dead(block_uv, measures, rail_uv)
             if is_whole and odd.keys() <= self.faults.keys():
-                odd = self._noisy(measures[:, :-4]) | self._humming(measures, odd) | odd
+                odd = self._find_noisy(measures[:, :-4]) | self._find_mains(measures, odd) | odd
             if is_whole or odd:
-                self._count(odd)
+                self._update_faults(odd)
             is_clean = is_clean and odd.keys() <= self.faults.keys()
         if is_clean and not (self.faults and self.has_too_few):
             self._n_batched += 1
@@ -141,24 +146,24 @@ class ChannelMonitor:
         kept = [row for row in range(self._n_rows) if row not in self.faults]
         rows = kept if self.faults else slice(None)
         residuals = precision[rows] / np.sqrt(precision.diagonal()[rows, None])
-        self._to_units = np.concatenate([residuals, np.diag(self._variances**-0.5)[rows]])
+        self._standardiser = np.concatenate([residuals, np.diag(self._variances**-0.5)[rows]])
 
-    def _is_plainly_sound(self, measures: Floats) -> bool:
+    def _passes_quick_test(self, measures: Floats) -> bool:
         """Return whether the block is so far within all limits that the full tests can be skipped.
 
         Nearly every block passes this test, which costs one matrix product.
         """
         if self.reference is None or (self.faults and self.has_too_few):
             return False
-        units, mains = self._to_units.dot(measures)[:, :-4], measures[:, -4:].ravel()
-        energies, usual = np.vecdot(units, units).tolist(), units.shape[1]
+        standardised, mains = self._standardiser.dot(measures)[:, :-4], measures[:, -4:].ravel()
+        energies, usual = np.vecdot(standardised, standardised).tolist(), standardised.shape[1]
         return (
             max(energies) < usual * NOISY_RATIO / 2
             and min(energies) > usual * FLAT_RATIO * 10
             and float(mains.dot(mains)) < self._mains_limit_uv**2
         )
 
-    def _dead(
+    def _find_dead(
         self, block_uv: Floats, measures: Floats, rail_uv: float
     ) -> dict[int, ElectrodeFault]:
         """Find the rows that are railed or flat."""
@@ -170,7 +175,7 @@ class ChannelMonitor:
         rows = np.flatnonzero(flat | railed).tolist()
         return {row: "railed" if railed[row] else "flat" for row in rows}
 
-    def _noisy(self, block: Floats) -> dict[int, ElectrodeFault]:
+    def _find_noisy(self, block: Floats) -> dict[int, ElectrodeFault]:
         """Find the fewest rows whose residuals are far above those of all the remaining rows.
 
         A noisy row also raises the residuals of the rows that are regressed on it. So the worst row
@@ -181,54 +186,54 @@ class ChannelMonitor:
             return {}
         precision, suspects = _without(self._precision, self.faults), list[int]()
         noisy, ratios = list[int](), _residual_ratios(precision, block)
-        worst_sound = ratios.max()
+        worst_working = ratios.max()
         # One row is always tested, even if too few would remain, so that the user can be told which
         # electrode has failed.
         while not suspects or 2 * (len(self.faults) + len(suspects) + 1) < self._n_rows:
             if ratios.max() < NOISY_RATIO / 2 or self._n_rows - len(self.faults) < 3:
                 break
             suspects.append(int(ratios.argmax()))
-            own, precision = ratios.max(), _without(precision, suspects[-1:])
+            suspect_ratio, precision = ratios.max(), _without(precision, suspects[-1:])
             ratios = _residual_ratios(precision, block)
-            if own > NOISY_RATIO * ratios.max():
-                noisy, worst_sound = suspects, ratios.max()
+            if suspect_ratio > NOISY_RATIO * ratios.max():
+                noisy, worst_working = suspects, ratios.max()
                 break
         # Hysteresis: a failed row counts as noisy until its ratio is below half of the limit.
         for row in self.faults:
             precision = _without(self._precision, {*self.faults, *noisy} - {row})
-            if _residual_ratios(precision, block)[row] > NOISY_RATIO / 2 * (worst_sound or 1):
+            if _residual_ratios(precision, block)[row] > NOISY_RATIO / 2 * (worst_working or 1):
                 noisy = [*noisy, row]
         return dict.fromkeys(noisy, "noisy")
 
-    def _humming(self, measures: Floats, dead: Collection[int]) -> dict[int, ElectrodeFault]:
+    def _find_mains(self, measures: Floats, dead: Collection[int]) -> dict[int, ElectrodeFault]:
         """Find rows with far more mains than the rest. Set `mains_hz` if the rest have much too."""
         by_hz, block = mains_uv(measures), measures[:, :-4]
         band_uv = np.sqrt(np.vecdot(block, block) / len(self._matrix))
         by_hz[by_hz < _MAINS_OVER_BAND * band_uv[:, None]] = 0
         sizes_uv = by_hz.max(axis=1)
         alone_uv = max(MAINS_LIMITS_UV[1], self._mains_limit_uv, NOISY_RATIO * np.median(sizes_uv))
-        humming = np.flatnonzero(sizes_uv > alone_uv).tolist()
-        by_hz[[*humming, *dead, *self.faults]] = 0
-        self._n_humming = self._n_humming + 1 if by_hz.max() > self._mains_limit_uv else 0
-        if self._n_humming > ODD_BLOCKS:
+        mains_rows = np.flatnonzero(sizes_uv > alone_uv).tolist()
+        by_hz[[*mains_rows, *dead, *self.faults]] = 0
+        self._n_mains_blocks = self._n_mains_blocks + 1 if by_hz.max() > self._mains_limit_uv else 0
+        if self._n_mains_blocks > ODD_BLOCKS:
             self.mains_hz = MAINS_HZ[by_hz.max(axis=0).argmax()]
-        return dict.fromkeys(humming, "full of mains")
+        return dict.fromkeys(mains_rows, "full of mains")
 
-    def _count(self, odd: dict[int, ElectrodeFault]) -> None:
+    def _update_faults(self, odd: dict[int, ElectrodeFault]) -> None:
         """Update each row's counts of odd and good blocks, and mark it as failed or recovered."""
         before = self.faults.copy()
         for row in sorted({*odd, *self._n_odd}):
             if self.faults.get(row) == "left out by hand":
                 continue
             if fault := odd.get(row):
-                self._n_odd[row], self._n_sound[row] = self._n_odd.get(row, 0) + 1, 0
+                self._n_odd[row], self._n_good[row] = self._n_odd.get(row, 0) + 1, 0
                 if fault in ("railed", "flat"):
                     self.faults[row] = fault
                 elif self._n_odd[row] >= ODD_BLOCKS:
                     self.faults.setdefault(row, fault)
             else:
-                self._n_sound[row] += 1
-                if self._n_sound[row] == SOUND_BLOCKS:
+                self._n_good[row] += 1
+                if self._n_good[row] == RECOVERY_BLOCKS:
                     del self._n_odd[row]
                     self.faults.pop(row, None)
         if self.faults.keys() != before.keys():
@@ -245,12 +250,10 @@ class ChannelMonitor:
         elif not self.faults:
             self.reference = self.reference.moved_towards(blocks, share)
         else:
-            self.reference = self._learned_without_the_failed(self.reference, blocks, share)
+            self.reference = self._em_update(self.reference, blocks, share)
         self._prepare()
 
-    def _learned_without_the_failed(
-        self, old: ChannelReference, blocks: Floats, share: float
-    ) -> ChannelReference:
+    def _em_update(self, old: ChannelReference, blocks: Floats, share: float) -> ChannelReference:
         """Update the reference by a step of expectation-maximisation, with failed rows as missing.
 
         The failed rows are imputed from their regression on the others, which therefore stays.

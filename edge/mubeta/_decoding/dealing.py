@@ -28,7 +28,7 @@ def deal(
     Equal groups make a round most informative. The split is greedy: in order of falling
     probability, each option joins the group with the smallest total.
     """
-    offered = _most_telling(belief, class_states)
+    offered = _most_informative_states(belief, class_states)
     states = rng.permutation(offered)[: len(probabilities)]
     shuffled = rng.permutation(len(probabilities))  # breaks ties between equal options at random
     totals, dealt = np.zeros(len(states)), np.empty(len(probabilities), np.int64)
@@ -39,7 +39,7 @@ def deal(
     return Deal(dealt, offered)
 
 
-def _most_telling(belief: Belief, states: Ints) -> Ints:
+def _most_informative_states(belief: Belief, states: Ints) -> Ints:
     """Drop classes that resemble others, one at a time, while that raises a round's information.
 
     At least two classes are kept.

@@ -14,8 +14,10 @@ REMEDIES: dict[ElectrodeFault, str] = {
     "full of mains": "Seat the electrode, and add gel.",
     "left out by hand": "",
 }
-MEND_MAINS = "Move away from chargers and cables, and check the ear clips."
-MEND_MANY = "Check the ear clips first, and then each electrode " + advice("with_check") + "."
+MAINS_REMEDY = "Move away from chargers and cables, and check the ear clips."
+MANY_FAILED_REMEDY = (
+    "Check the ear clips first, and then each electrode " + advice("with_check") + "."
+)
 
 
 def subject(names: Iterable[str], singular: str, plural: str) -> str:
@@ -36,7 +38,10 @@ def present_faults(repair: Repair, input_names: Mapping[str, str]) -> str:
     parts, faults = [], {input_names[name]: fault for name, fault in repair.faults.items()}
     if repair.has_too_few:
         failed = subject(faults, "has", "have")
-        parts += [f"{failed} failed, which leaves too few electrodes for commands.", MEND_MANY]
+        parts += [
+            f"{failed} failed, which leaves too few electrodes for commands.",
+            MANY_FAILED_REMEDY,
+        ]
     else:
         outcome = (
             "and rebuilt from the others. Commands go on, but are less sure."
@@ -47,5 +52,5 @@ def present_faults(repair: Repair, input_names: Mapping[str, str]) -> str:
             parts += [f"{subject(names, 'is', 'are')} {fault}, {outcome}", REMEDIES[fault]]
     if repair.mains_hz:
         outcome = "which is filtered out" if repair.is_allowed else "which spoils the commands"
-        parts += [f"There is strong mains at {repair.mains_hz:g} Hz, {outcome}.", MEND_MAINS]
+        parts += [f"There is strong mains at {repair.mains_hz:g} Hz, {outcome}.", MAINS_REMEDY]
     return sentences(*parts)

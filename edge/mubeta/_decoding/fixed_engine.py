@@ -16,7 +16,7 @@ from mubeta._base.arrays import Floats, Ints
 from mubeta._base.headsets import UV_PER_COUNT
 from mubeta._decoding.day_state import Adaptation
 from mubeta._decoding.engine import CERTAIN, TRAINED_ARTIFACT, Fault
-from mubeta._decoding.fixed_point import Biquads, apply_layer, log, saturate, weigh
+from mubeta._decoding.fixed_point import Biquads, apply_layer, log, saturate, softmax_weights
 from mubeta._model.file import Model
 from mubeta._model.tables import ARTIFACT_ENERGY, VALUE_BITS, VALUE_LIMIT, Formats, Whitening
 
@@ -137,7 +137,10 @@ class FixedEngine:
 
     def _drives(self, gate_scores: list[int]) -> list[int]:
         """Return each command's drive in Q15, for format version 1. `TriggerV1` defines it."""
-        shares, gate = weigh([self.scores[row] for row in self._command_rows]), weigh(gate_scores)
+        shares, gate = (
+            softmax_weights([self.scores[row] for row in self._command_rows]),
+            softmax_weights(gate_scores),
+        )
         activity, total = CERTAIN * sum(gate[:-1]) // sum(gate), sum(shares)
         return [activity * share // total for share in shares]
 
@@ -216,11 +219,11 @@ class Whitener:
         """Map filtered rows (n_rows, n) to the adapted signals, followed by the unadapted."""
         formats = self._formats
         by_band = rows.reshape(*self._gains.shape[:2], -1)
-        steady = saturate(by_band * self._gains >> formats.gain_bits, formats.white_limit)
+        unwhitened = saturate(by_band * self._gains >> formats.gain_bits, formats.white_limit)
         self._white = saturate(
-            self._matrices @ steady >> formats.whitener_bits, formats.white_limit
+            self._matrices @ unwhitened >> formats.whitener_bits, formats.white_limit
         )
-        mixed = self._filters @ np.array([self._white, steady]) >> formats.white_bits
+        mixed = self._filters @ np.array([self._white, unwhitened]) >> formats.white_bits
         return mixed.reshape(-1, rows.shape[1])
 
     def learn(self) -> None:
@@ -234,8 +237,8 @@ class Whitener:
         )
         scaled = (products >> PRODUCT_SHIFT) * reciprocals[:, None, None]
         covariances = scaled >> (RECIPROCAL_BITS - PRODUCT_SHIFT - ERROR_BITS)
-        push = (covariances - (self._identity << ERROR_BITS)) @ self._matrices >> ERROR_BITS
+        gradient = (covariances - (self._identity << ERROR_BITS)) @ self._matrices >> ERROR_BITS
         rate = (1 << RATE_BITS) // (4 * self._memory_hops)
-        change = (push + push.mT) * rate >> RATE_BITS
+        change = (gradient + gradient.mT) * rate >> RATE_BITS
         self._matrices = saturate(self._matrices - change, formats.whitener_limit)
         self._memory_hops = min(self._memory_hops + 1, self._most_memory_hops)

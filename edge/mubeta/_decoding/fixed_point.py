@@ -66,7 +66,7 @@ def exp_of_minus(values: Ints) -> Ints:
     return EXP_TABLE.take(index) + (_EXP_SLOPES.take(index) * fraction >> EXP_STEP_BITS)
 
 
-def weigh(scores: list[int]) -> list[int]:
+def softmax_weights(scores: list[int]) -> list[int]:
     """Return exp(score − max(scores)) in Q24, which is a softmax before it is normalised.
 
     The arithmetic is that of `exp_of_minus`. On so few values, plain Python is faster than NumPy.

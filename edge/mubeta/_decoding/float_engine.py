@@ -44,7 +44,7 @@ class FloatEngine:
             self._allocate(model)
         try:
             # a trial run; zeros leave the state at zero
-            self._run(next(self._turns), self._run_options)
+            self._run(next(self._next_bindings), self._run_options)
         except Exception as error:  # onnxruntime's errors share no other base
             raise _unusable(model, error) from error
         # The graph outputs |channel mean| − rail, which is −rail for the trial run's zeros.
@@ -101,11 +101,13 @@ class FloatEngine:
             self._bind(inputs | old, outputs | {f"next_{name}": new[name] for name in new})
             for old, new in ((first, second), (second, first))
         ]
-        self._turns = itertools.cycle(self._bindings)
+        self._next_bindings = itertools.cycle(self._bindings)
         self._run = self._session.run_with_iobinding
         if hasattr(self._session, "_sess") and hasattr(self._bindings[0], "_iobinding"):
             # Bypass the Python wrapper, whose checks for GPUs cost as much as two nodes.
-            self._turns = itertools.cycle([binding._iobinding for binding in self._bindings])
+            self._next_bindings = itertools.cycle(
+                [binding._iobinding for binding in self._bindings]
+            )
             self._run = self._session._sess.run_with_iobinding
 
     def _bind(self, inputs: _Buffers, outputs: _Buffers) -> Any:
@@ -117,10 +119,10 @@ class FloatEngine:
 
     def step(self) -> tuple[list[float], list[int], Fault | None, int]:
         if self._gain == 1:
-            self._run(next(self._turns), self._run_options)
+            self._run(next(self._next_bindings), self._run_options)
         else:  # the gain is a power of two, so dividing restores the buffer exactly
             self.samples_uv *= self._gain
-            self._run(next(self._turns), self._run_options)
+            self._run(next(self._next_bindings), self._run_options)
             self.samples_uv /= self._gain
         results = self._results.tolist()
         railed, flat, swing, excess = results[-4:]

@@ -252,7 +252,7 @@ class FrontEnd:
         if self.starved:
             fault = Fault.GAP
         if fault is not None and fault in (Fault.FLAT, Fault.RAILED):
-            tally.blame(fault, engine.samples_uv[self._used], self._used_channels)
+            tally.note_faulty_channels(fault, engine.samples_uv[self._used], self._used_channels)
         self._before[...] = last_uv
         clean = decided = self.n_hops >= card.window_hops and not blank
         if ends_block and self._review_channels(fault):

@@ -15,10 +15,10 @@ from mubeta._decoding.decision import Quality
 from mubeta._model.rules import LevelRules
 
 # ln 4 in Q16. One bit of attenuation quarters the power, and so lowers every level by this much.
-LEVEL_A_BIT = 90852
+LEVEL_PER_BIT = 90852
 # The attenuation is reduced when all levels are this far below training's. Rounding to whole bits
 # accounts for up to half a bit, and the other bit leaves room for imagery.
-TOO_WEAK_LEVEL = 3 * LEVEL_A_BIT // 2
+TOO_WEAK_LEVEL = 3 * LEVEL_PER_BIT // 2
 # A factor of 1,024, which is enough for a signal whose unit is wrong by a factor of 1,000.
 MOST_ATTENUATION_BITS = 10
 
@@ -87,13 +87,13 @@ class Attenuator:
     ----------
     bits : int
         The samples are divided by 2^bits.
-    is_listening : bool
+    may_increase : bool
         Whether the attenuation may still increase. It is True until a hop of normal strength is
         seen after the start of the stream or of the last baseline.
     """
 
     def __init__(self, rules: LevelRules) -> None:
-        self._rules, self.bits, self.is_listening = rules, 0, True
+        self._rules, self.bits, self.may_increase = rules, 0, True
         self._n_hops = self._nearest = 0
 
     def update(self, levels: list[int], outage: Quality) -> int:
@@ -102,12 +102,12 @@ class Attenuator:
         # only some bands. Flat hops count towards a decrease, because too much attenuation can
         # itself make the channels look flat.
         lowest, highest, common = min(levels), max(levels), 0
-        if outage == "ok" and self.is_listening and lowest >= LEVEL_A_BIT:
+        if outage == "ok" and self.may_increase and lowest >= LEVEL_PER_BIT:
             common = lowest
         elif outage in ("ok", "flat") and self.bits and highest <= -TOO_WEAK_LEVEL:
             common = highest
         elif outage == "ok":
-            self.is_listening = False
+            self.may_increase = False
         if common == 0 or common * self._nearest < 0:
             self._n_hops = self._nearest = 0
             return 0
@@ -116,8 +116,8 @@ class Attenuator:
             self._nearest = common
         if self._n_hops < self._rules.steady_level_hops:
             return 0
-        wanted = self.bits + (self._nearest + LEVEL_A_BIT // 2) // LEVEL_A_BIT
+        wanted = self.bits + (self._nearest + LEVEL_PER_BIT // 2) // LEVEL_PER_BIT
         change = min(max(wanted, 0), MOST_ATTENUATION_BITS) - self.bits
-        self.bits, self.is_listening = self.bits + change, True
+        self.bits, self.may_increase = self.bits + change, True
         self._n_hops = self._nearest = 0
         return change

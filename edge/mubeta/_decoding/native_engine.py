@@ -156,7 +156,7 @@ class NativeJudge:
         member("usual_power")[0] = usual_power
         if levels and self._has_levels:
             member("usual_levels", np.int64)[: len(levels.means)] = levels.means
-            member("n_level_hops")[0], member("is_listening", np.bool_)[0] = levels.n_hops, False
+            member("n_level_hops")[0], member("may_increase", np.bool_)[0] = levels.n_hops, False
             self._engine.attenuate(levels.attenuation_bits)
 
 

@@ -39,8 +39,8 @@ class TriggerV2(Trigger):
         is_long = self._hops_since_command >= rules.long_hold_hops
         return rules.late_release_percent if is_long else rules.release_percent
 
-    def _is_open(self) -> bool:
-        return super()._is_open() and self._top >= self._level
+    def _has_enough_evidence(self) -> bool:
+        return super()._has_enough_evidence() and self._top >= self._level
 
     def _may_fire(self, command: str, label: str, adapting: bool) -> bool:
         return not adapting or command == label

@@ -49,7 +49,7 @@ class SignalJudge:
         starting.
         """
         change, attenuator, disturbance = 0, self.attenuator, self.disturbance
-        if attenuator and disturbance and (attenuator.is_listening or attenuator.bits):
+        if attenuator and disturbance and (attenuator.may_increase or attenuator.bits):
             outage = self._watch.outage(fault) if decided else "gap"
             if change := attenuator.update(self._engine.levels, outage):
                 fault = Fault.ARTIFACT
@@ -70,7 +70,7 @@ class SignalJudge:
         """Estimate the usual levels and the gain afresh, as the headset may have been moved."""
         if self.disturbance and self.attenuator:
             self.disturbance.start_again()
-            self.attenuator.is_listening = True
+            self.attenuator.may_increase = True
 
     def state(self) -> tuple[int, UsualLevels | None]:
         """Return the usual power of a hop, and the usual levels."""
@@ -83,7 +83,7 @@ class SignalJudge:
         self._watch.usual_power = usual_power
         if levels and self.disturbance and self.attenuator:
             self.disturbance.usual, self.disturbance.n_hops = list(levels.means), levels.n_hops
-            self.attenuator.bits, self.attenuator.is_listening = levels.attenuation_bits, False
+            self.attenuator.bits, self.attenuator.may_increase = levels.attenuation_bits, False
             self._engine.attenuate(levels.attenuation_bits)
 
 

@@ -161,12 +161,14 @@ class _Rebuilder:
         self._fillers_uv = [
             wrapped_uv[:, at : at + hop + 1] for at in range(0, filler_uv.shape[1], hop)
         ]
-        self._turn = 0
+        self._filler_index = 0
 
     def apply(self, buffer: NDArray[Any]) -> None:
         # Engines use only the differences between samples, so the DC offsets can be dropped.
-        self._turn = (self._turn + 1) % len(self._fillers_uv)
-        buffer[self._rows] = self._weights @ (buffer - buffer[:, :1]) + self._fillers_uv[self._turn]
+        self._filler_index = (self._filler_index + 1) % len(self._fillers_uv)
+        buffer[self._rows] = (
+            self._weights @ (buffer - buffer[:, :1]) + self._fillers_uv[self._filler_index]
+        )
 
 
 def _filler(spectra: Floats, covariance: Floats, hz: Floats, card: ModelCard) -> Floats:
@@ -206,13 +208,13 @@ class _Notch:
                 output = b0 * signal + older
                 older[:], newer[:] = b1 * (signal - output) + newer, b0 * signal - a2 * output
                 signal[:] = output
-        self._known = np.zeros((len(card.channels), len(self._matrix)))
+        self._steps_and_state = np.zeros((len(card.channels), len(self._matrix)))
         self._hop = hop
 
     def apply(self, buffer: NDArray[Any]) -> None:
-        self._known[:, : self._hop] = buffer[:, 1:] - buffer[:, :-1]
-        self._known = self._known @ self._matrix
-        buffer[:, 1:] = buffer[:, :1] + self._known[:, : self._hop].cumsum(axis=1)
+        self._steps_and_state[:, : self._hop] = buffer[:, 1:] - buffer[:, :-1]
+        self._steps_and_state = self._steps_and_state @ self._matrix
+        buffer[:, 1:] = buffer[:, :1] + self._steps_and_state[:, : self._hop].cumsum(axis=1)
 
 
 def _rows_named(

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from mubeta._base.advice import advice, sentences
 from mubeta._base.console import printable
 from mubeta._decoding.channel_monitor import ElectrodeFault
-from mubeta._decoding.electrode_advice import MEND_MAINS, MEND_MANY, REMEDIES, subject
+from mubeta._decoding.electrode_advice import MAINS_REMEDY, MANY_FAILED_REMEDY, REMEDIES, subject
 from mubeta._decoding.engine import Fault
 from mubeta._decoding.repair import Repair
 from mubeta._model.card import ModelCard
@@ -21,8 +21,8 @@ from mubeta._model.channel_reference import BLOCK_HOPS
 _FLAT_UV = 0.05
 # Bridged losses are named as the cause above this share of the samples. The value is a judgement: a
 # lower one would blame the radio for ordinary, harmless losses.
-_WEAKENING_LOSS = 0.05
-_MEND_RADIO = "Bring the dongle closer to the board, and charge the battery."
+_HARMFUL_LOSS_SHARE = 0.05
+_RADIO_REMEDY = "Bring the dongle closer to the board, and charge the battery."
 
 
 @dataclass
@@ -85,14 +85,16 @@ class Tally:
         self.n_unrepaired += BLOCK_HOPS * (not repair.is_allowed)
         self.n_too_few += BLOCK_HOPS * repair.has_too_few
 
-    def blame(self, fault: Fault, hop_uv: NDArray[Any], channels: NDArray[np.str_]) -> None:
+    def note_faulty_channels(
+        self, fault: Fault, hop_uv: NDArray[Any], channels: NDArray[np.str_]
+    ) -> None:
         """Count the channels that made a hop flat or railed. `channels` names the hop's rows."""
         if fault is Fault.RAILED:
             sizes_uv = abs(hop_uv.mean(axis=1))
-            guilty = sizes_uv >= 0.99 * sizes_uv.max()
+            faulty = sizes_uv >= 0.99 * sizes_uv.max()
         else:
-            guilty = abs(np.diff(hop_uv)).mean(axis=1) <= _FLAT_UV
-        self.culprits.update((fault.value, name) for name in channels[guilty].tolist())
+            faulty = abs(np.diff(hop_uv)).mean(axis=1) <= _FLAT_UV
+        self.culprits.update((fault.value, name) for name in channels[faulty].tolist())
 
 
 def signal_trouble(tally: Tally, card: ModelCard, least_share: float = 0.2) -> list[str]:
@@ -107,7 +109,7 @@ def signal_trouble(tally: Tally, card: ModelCard, least_share: float = 0.2) -> l
         share = min(tally.n_too_few / tally.n_hops, 1)
         return [
             f"{failed} failed, which left too few electrodes for commands for {share:.0%} of the "
-            "time. " + MEND_MANY
+            "time. " + MANY_FAILED_REMEDY
         ]
     # Noise and mains that are not repaired spoil the commands even while the quality is ok.
     causes = []
@@ -116,7 +118,7 @@ def signal_trouble(tally: Tally, card: ModelCard, least_share: float = 0.2) -> l
         causes = _failures(tally, noise, least_hops, "which spoiled the commands")
         causes += _mains(tally, least_hops, "which spoiled the commands")
     return causes + [
-        _trouble(quality, count / tally.n_hops, tally, card)
+        _describe_quality(quality, count / tally.n_hops, tally, card)
         for quality, count in tally.spoiled.most_common()
         if tally.spoiled.total() >= least_hops and 4 * count >= tally.spoiled.total()
         if not (causes and quality == "artifact")
@@ -148,7 +150,8 @@ def _failures(tally: Tally, faults: Collection[str], least_hops: float, outcome:
 
 def _mains(tally: Tally, least_hops: float, outcome: str) -> list[str]:
     return [
-        f"There was strong mains at {hz:g} Hz for {_share(n_hops, tally)}, {outcome}. {MEND_MAINS}"
+        f"There was strong mains at {hz:g} Hz for {_share(n_hops, tally)}, {outcome}. "
+        f"{MAINS_REMEDY}"
         for hz, n_hops in tally.mains.items()
         if n_hops >= least_hops
     ]
@@ -169,9 +172,9 @@ def why_silent(tally: Tally, card: ModelCard, *, threshold: float, baseline_left
         )
     if threshold == 1:
         return "A threshold of 1 lets no command fire. Lower it."
-    if tally.n_bridged_samples > _WEAKENING_LOSS * tally.n_hops * card.hop_samples:
+    if tally.n_bridged_samples > _HARMFUL_LOSS_SHARE * tally.n_hops * card.hop_samples:
         lost = tally.n_lost_samples / (tally.n_hops * card.hop_samples)
-        return f"{lost:.0%} of the samples were lost, which blurs the rhythms. {_MEND_RADIO}"
+        return f"{lost:.0%} of the samples were lost, which blurs the rhythms. {_RADIO_REMEDY}"
     if card.validation.get("above_chance") is False:
         return (
             "This model's labels were at chance in training, so it is seldom sure of anything. "
@@ -180,7 +183,7 @@ def why_silent(tally: Tally, card: ModelCard, *, threshold: float, baseline_left
     return advice("movement_unclear" if tally.n_open else "looked_like_rest")
 
 
-def _trouble(quality: str, share: float, tally: Tally, card: ModelCard) -> str:
+def _describe_quality(quality: str, share: float, tally: Tally, card: ModelCard) -> str:
     """Describe one bad quality that covered `share` of the hops, and its remedy."""
     held_back = f"which held commands back for {share:.0%} of the time"
     if quality == "artifact" and 2 * tally.n_too_strong >= tally.spoiled[quality]:
@@ -202,7 +205,7 @@ def _trouble(quality: str, share: float, tally: Tally, card: ModelCard) -> str:
         lost = tally.n_lost_samples / (tally.n_hops * card.hop_samples)
         return (
             f"{lost:.0%} of the samples{f' of {listed}' if names else ''} were lost, {held_back}. "
-            + _MEND_RADIO
+            + _RADIO_REMEDY
         )
     failed = subject(names or ["A channel"], "was", "were")
     remedy = "Mend the contact and the wire, " + advice("with_check") + "."

@@ -180,7 +180,7 @@ class Trigger:
         if self._hops_to_wait:
             self._hops_to_wait -= 1
             return None
-        if must_wait or not self._is_open():
+        if must_wait or not self._has_enough_evidence():
             return None
         self._n_open += 1
         leader, margin = self._leader()
@@ -243,7 +243,7 @@ class Trigger:
     def _release_percent(self) -> int:
         return self._rules.release_percent
 
-    def _is_open(self) -> bool:
+    def _has_enough_evidence(self) -> bool:
         return self._evidence >= self._level
 
     def _may_fire(self, command: str, label: str, adapting: bool) -> bool:

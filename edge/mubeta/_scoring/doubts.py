@@ -60,14 +60,15 @@ def out_of_band_doubts(recordings: Sequence[Recording], classes: Sequence[str]) 
             cells = np.ix_(pair, pair)
             if not (outside[cells].any(axis=1).all() and within[cells].any(axis=1).all()):
                 continue
-            theirs, rhythms = (
+            outside_accuracy, rhythm_accuracy = (
                 measures.balanced_accuracy(each[cells]) for each in (outside, within)
             )
-            least = max(_LEAST_ACCURACY, 0.5 + _LEAST_SHARE * (rhythms - 0.5))
-            if theirs >= least and measures.p_value(outside[cells]) < _SIGNIFICANCE:
+            least = max(_LEAST_ACCURACY, 0.5 + _LEAST_SHARE * (rhythm_accuracy - 0.5))
+            if outside_accuracy >= least and measures.p_value(outside[cells]) < _SIGNIFICANCE:
                 doubts.append(
                     f"A plain classifier tells {names[pair[0]]!r} from {names[pair[1]]!r} in "
-                    f"{theirs:.0%} of trials {where}, and in {rhythms:.0%} by the brain's rhythms."
+                    f"{outside_accuracy:.0%} of trials {where}, and in {rhythm_accuracy:.0%} by "
+                    "the brain's rhythms."
                 )
                 break
     return doubts
@@ -111,12 +112,14 @@ def _cross_validated(
     for k in range(n_classes):  # contiguous folds, because neighbouring trials are correlated
         folds[labels == k] = np.arange(np.sum(labels == k)) * _N_FOLDS // np.sum(labels == k)
     for fold in range(_N_FOLDS):
-        centred, known = features - features[folds != fold].mean(axis=0), folds != fold
-        kernel = centred @ centred[known].T
-        targets = np.eye(n_classes)[labels[known]]
-        penalty = (kernel[known].trace() / known.sum() + 1e-9) * np.eye(known.sum())
-        weights = np.linalg.solve(kernel[known] + penalty, targets / targets.mean(axis=0) - 1)
-        answers[~known] = (kernel[~known] @ weights).argmax(axis=1)
+        centred, in_training = features - features[folds != fold].mean(axis=0), folds != fold
+        kernel = centred @ centred[in_training].T
+        targets = np.eye(n_classes)[labels[in_training]]
+        penalty = (kernel[in_training].trace() / in_training.sum() + 1e-9) * np.eye(
+            in_training.sum()
+        )
+        weights = np.linalg.solve(kernel[in_training] + penalty, targets / targets.mean(axis=0) - 1)
+        answers[~in_training] = (kernel[~in_training] @ weights).argmax(axis=1)
     return measures.confusion_matrix(labels, answers, n_classes)
 
 

@@ -133,12 +133,14 @@ def seen_in_training(card: ModelCard, runs: NamedRuns) -> list[str]:
 
 def _warn_of_leakage(card: ModelCard, runs: NamedRuns) -> None:
     """Warn of recordings that the model was trained on, and of recordings that are given twice."""
-    names_by_mark: dict[str, str] = {}
+    names_by_digest: dict[str, str] = {}
     for name, run in runs:
-        if (mark := fingerprint(run)) in card.trained_on:
+        if (digest := fingerprint(run)) in card.trained_on:
             _log.warning(
                 "The model was trained on %s, so this score flatters it. Use a new recording.", name
             )
-        if twin := names_by_mark.get(mark):
-            _log.warning("%s repeats %s, so its trials count twice. Leave one out.", name, twin)
-        names_by_mark.setdefault(mark, name)
+        if earlier_name := names_by_digest.get(digest):
+            _log.warning(
+                "%s repeats %s, so its trials count twice. Leave one out.", name, earlier_name
+            )
+        names_by_digest.setdefault(digest, name)

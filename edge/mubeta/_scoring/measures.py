@@ -26,8 +26,8 @@ def balanced_accuracy(confusion: Ints) -> float:
 def kappa(confusion: Ints) -> float:
     """Return Cohen's kappa: 0 for answers unrelated to the cues, 1 if all are right."""
     shares = confusion / confusion.sum()
-    by_luck = shares.sum(axis=0) @ shares.sum(axis=1)
-    return float((shares.trace() - by_luck) / (1 - by_luck)) if by_luck < 1 else 0.0
+    by_chance = shares.sum(axis=0) @ shares.sum(axis=1)
+    return float((shares.trace() - by_chance) / (1 - by_chance)) if by_chance < 1 else 0.0
 
 
 def bits_per_trial(accuracy: float, n_classes: int) -> float:
@@ -52,16 +52,16 @@ def p_value(confusion: Ints) -> float:
     cost does not grow with the number of trials.
     """
     rng = np.random.default_rng(0)
-    undealt = np.tile(confusion.sum(axis=0)[:, np.newaxis], _N_SHUFFLES)
+    unassigned = np.tile(confusion.sum(axis=0)[:, np.newaxis], _N_SHUFFLES)
     lead = np.zeros(_N_SHUFFLES)  # each shuffle's summed recall, minus the real one
     for truth, row in enumerate(confusion):
         unanswered = np.full(_N_SHUFFLES, row.sum())
         for answer in range(len(row)):
-            dealt = rng.hypergeometric(
-                undealt[answer], undealt[answer + 1 :].sum(axis=0), unanswered
+            drawn = rng.hypergeometric(
+                unassigned[answer], unassigned[answer + 1 :].sum(axis=0), unanswered
             )
-            undealt[answer] -= dealt
-            unanswered -= dealt
+            unassigned[answer] -= drawn
+            unanswered -= drawn
             if answer == truth:
-                lead += (dealt - row[truth]) / max(row.sum(), 1)
+                lead += (drawn - row[truth]) / max(row.sum(), 1)
     return (1 + int(np.sum(lead > -1e-9))) / (1 + _N_SHUFFLES)

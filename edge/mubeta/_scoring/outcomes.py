@@ -174,11 +174,11 @@ def trial_outcomes(
             for following in run.cues[index + 1 : index + 2]:
                 if following.label != REST:  # so that no command counts for two cues
                     last_s = min(last_s, following.onset_s + EARLIEST_COMMAND_S - 2 * SLACK_S)
-            outcomes.append(_judge(run, slice(first, stop), cue, last_s, classes, window_s))
+            outcomes.append(_trial_outcome(run, slice(first, stop), cue, last_s, classes, window_s))
     return outcomes
 
 
-def _judge(
+def _trial_outcome(
     run: DecodedRun, during: slice, cue: Cue, last_s: float, classes: Sequence[str], window_s: float
 ) -> TrialOutcome:
     times_s = run.times_s[during] - cue.onset_s

@@ -32,7 +32,7 @@ _N_QUESTIONS = 100  # the share of right answers then has a standard error of 5%
 _ENOUGH_CUED_TRIALS = 300  # for a standard error of 3%; with many more, some runs are skipped
 # The belief is reset after this many questions. Trials are drawn with replacement, so a longer
 # sitting would learn the very trials that it is tested on.
-_N_IN_A_SITTING = 5
+_QUESTIONS_PER_SITTING = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,7 +99,7 @@ def _questions(
     round_s = (READING_S + response.last_hop * card.hop_samples / card.sampling_rate) / clean_share
     results = []
     for number in range(n):
-        if number % _N_IN_A_SITTING == 0:
+        if number % _QUESTIONS_PER_SITTING == 0:
             belief, trust = Belief.prior(response), 0.0
         ballot, meant = Ballot(response, belief, class_states, 2, trust), number % 2
         outcome, n_rounds = None, 0

@@ -34,7 +34,7 @@ def describe_score(score: Figures) -> str:
         *map(wrapped, score.repairs),
         "\n".join(f"{name:<19}{value}" for name, value in _measures(score).items()),
         _confusion(score),
-        _course(score),
+        _accuracy_over_time(score),
     ]
     return "\n\n".join(filter(None, paragraphs))
 
@@ -115,7 +115,7 @@ def _confusion(score: Figures) -> str:
     return table([["Cued \\ decoded", *names], *rows])
 
 
-def _course(score: Figures) -> str:
+def _accuracy_over_time(score: Figures) -> str:
     if not len(score.times_from_cue_s):
         return ""
     step = -(-len(score.times_from_cue_s) // _TIMES_SHOWN)

@@ -47,10 +47,10 @@ def swapped_leads(model: Model, recordings: Sequence[Recording], engine: str | N
     runs = _first_trials(recordings, card) if wirings else []
     if sum(len(run.cues) for run in runs) < _LEAST_TRIALS:
         return []
-    margins, accuracy = _judge(model, runs, (), engine)
+    margins, accuracy = _margins_and_accuracy(model, runs, (), engine)
     found = []
     for pairs in wirings:
-        swapped_margins, swapped_accuracy = _judge(model, runs, pairs, engine)
+        swapped_margins, swapped_accuracy = _margins_and_accuracy(model, runs, pairs, engine)
         # The swapped wiring must beat both the present wiring (a paired test) and chance.
         t = min(_t_value(swapped_margins - margins), _t_value(swapped_margins))
         if t > _LEAST_T and swapped_accuracy >= accuracy + _LEAST_GAIN:
@@ -97,7 +97,7 @@ def _order(n_channels: int, pairs: Pairs) -> list[int]:
     return [partners.get(row, row) for row in range(n_channels)]
 
 
-def _judge(
+def _margins_and_accuracy(
     model: Model, runs: Sequence[Recording], pairs: Pairs, engine: str | None
 ) -> tuple[Floats, float]:
     """Decode with `pairs` exchanged, and return each trial's margin and the accuracy.

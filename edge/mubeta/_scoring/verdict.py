@@ -71,14 +71,14 @@ def doubtful(score: Figures) -> Verdict | None:
 
 def _judged(score: Figures) -> Verdict:
     """Return the verdict of the first condition that applies, from the most serious down."""
-    trials_a_class = score.confusion.sum(axis=1)
-    trials_a_class = trials_a_class[trials_a_class > 0]
+    trials_per_class = score.confusion.sum(axis=1)
+    trials_per_class = trials_per_class[trials_per_class > 0]
     hit_rate, false_rate = score.hit_rate or 0.0, score.false_commands_per_minute or 0.0
     # The 1e-9 avoids dividing by zero, and keeps a ratio such as 4 / 28 within the limit 1 / 7.
-    wrong_a_hit = (score.wrong_command_rate or 0.0) / (hit_rate + 1e-9)
+    wrong_per_hit = (score.wrong_command_rate or 0.0) / (hit_rate + 1e-9)
 
     def reaches(least_hits: float, most_wrong: float, most_false: float) -> bool:
-        return hit_rate >= least_hits and wrong_a_hit <= most_wrong and false_rate <= most_false
+        return hit_rate >= least_hits and wrong_per_hit <= most_wrong and false_rate <= most_false
 
     if found := doubtful(score):
         return found
@@ -88,13 +88,13 @@ def _judged(score: Figures) -> Verdict:
         headline = "The signal was too poor for commands."
         trouble = advice("poor_training_signal", trouble=" ".join(score.signal_trouble))
         return Verdict(headline, trouble, "unusable")
-    if len(trials_a_class) < 2:
+    if len(trials_per_class) < 2:
         return Verdict(
             "This model cannot be judged on trials of one class.",
             "Score it on a recording with cues of all its classes.",
             "fair" if reaches(*_FAIR) else "unusable",
         )
-    if trials_a_class.min() < ENOUGH_TRIALS_A_CLASS:
+    if trials_per_class.min() < ENOUGH_TRIALS_A_CLASS:
         so_far = "better" if score.above_chance else "no better"
         return Verdict(
             f"There are too few trials to judge this model; so far it is {so_far} than guessing.",
@@ -130,7 +130,7 @@ def _judged(score: Figures) -> Verdict:
     if false_rate > most_false:
         or_rest = "" if REST in score.classes else ", or record and train with a rest class"
         flaw, remedy = "often gives commands at rest", advice("raise_threshold", rest=or_rest)
-    elif wrong_a_hit > most_wrong and hit_rate >= _FAIR[0] / 2:
+    elif wrong_per_hit > most_wrong and hit_rate >= _FAIR[0] / 2:
         flaw, remedy = "often gives the wrong command", _fewer_commands(score)
     else:
         flaw = "misses many attempts" if usable else "is seldom sure enough for a command"
@@ -155,10 +155,10 @@ def _pair_at_chance(score: Figures) -> tuple[str, str] | None:
     n_hits, n_wrong = (
         round(n_imagery * (r or 0)) for r in (score.hit_rate, score.wrong_command_rate)
     )
-    by_luck = sum(math.comb(n_hits + n_wrong, k) for k in range(n_wrong + 1)) / 2 ** (
+    sign_test_p = sum(math.comb(n_hits + n_wrong, k) for k in range(n_wrong + 1)) / 2 ** (
         n_hits + n_wrong
     )
-    if len(cued) == 2 and by_luck < SIGNIFICANCE / 5:
+    if len(cued) == 2 and sign_test_p < SIGNIFICANCE / 5:
         return None
     for pair in itertools.combinations(cued, 2):
         if measures.p_value(score.confusion[np.ix_(pair, pair)]) >= SIGNIFICANCE:

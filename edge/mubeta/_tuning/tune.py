@@ -135,7 +135,7 @@ def tune(
 
 def tune_model(model: Model, runs: NamedRuns, engine: str) -> TunedModel:
     """Fit a model to runs that have its rate, and cues of its classes."""
-    card, marks = model.card, _fingerprints(model, runs)
+    card, fingerprints = model.card, _fingerprints(model, runs)
     if engine == "native":  # `fixed` gives the same results without compiling a dozen models
         engine = "fixed"
     recordings = [in_models_order(run, card, source=name) for name, run in runs]
@@ -153,18 +153,20 @@ def tune_model(model: Model, runs: NamedRuns, engine: str) -> TunedModel:
         if model.version == 1:
             return _with_gate_levels(model, windows.within(fitted_trials))
         recentred = _recentred(model, windows.within(fitted_trials))
-        seen_anew, _ = _windows(recentred, recordings, engine)
-        return _with_gate_refitted(recentred, seen_anew.within(fitted_trials))
+        recentred_windows, _ = _windows(recentred, recordings, engine)
+        return _with_gate_refitted(recentred, recentred_windows.within(fitted_trials))
 
     def held_out_score(fit: Callable[[Ints], Model]) -> Score:
         runs = []
         for fold in progress.over(range(_N_FOLDS)):
             fitted = fit(np.flatnonzero(folds != fold))
             for run, recording in enumerate(recordings):
-                theirs = folds[[number for number, (r, _) in enumerate(trials) if r == run]] == fold
+                held_out = (
+                    folds[[number for number, (r, _) in enumerate(trials) if r == run]] == fold
+                )
                 decoder = DecoderCore(fitted, engine, baseline_s=leading_rest_s(recording.cues))
                 decoded = decode_run(decoder, recording)
-                runs.append(replace(decoded.only(decoded.cues, theirs), trace=None))
+                runs.append(replace(decoded.only(decoded.cues, held_out), trace=None))
         return score_runs(runs, card.classes, card.window_s)
 
     before, after = held_out_score(with_todays_rest), held_out_score(refitted)
@@ -176,18 +178,18 @@ def tune_model(model: Model, runs: NamedRuns, engine: str) -> TunedModel:
     tuned = (refitted if helped else with_todays_rest)(np.arange(len(trials)))
     if model.version == 1:
         _log.warning("%s", advice("model_version_1", name=model.name))
-    return TunedModel(before, after, helped, editing.with_trained_on(tuned, marks))
+    return TunedModel(before, after, helped, editing.with_trained_on(tuned, fingerprints))
 
 
 def _fingerprints(model: Model, runs: NamedRuns) -> list[str]:
     """Return each run's fingerprint. Refuse a repeated run, and warn of one used in training."""
-    marks = [fingerprint(run) for _, run in runs]
-    for (name, _), mark in zip(runs, marks, strict=True):
-        if marks.count(mark) > 1:
+    fingerprints = [fingerprint(run) for _, run in runs]
+    for (name, _), digest in zip(runs, fingerprints, strict=True):
+        if fingerprints.count(digest) > 1:
             raise InputError(f"{name} is given twice, which would flatter the score. Give it once.")
-        if mark in model.card.trained_on:
+        if digest in model.card.trained_on:
             _log.warning("The model has seen %s, so both scores flatter it. Use a new run.", name)
-    return marks
+    return fingerprints
 
 
 def _windows(model: Model, recordings: Sequence[Recording], engine: str) -> tuple[Windows, Tally]:
@@ -313,13 +315,15 @@ def _is_better(after: Score, before: Score) -> bool:
     if (after.false_commands_per_minute or 0) > (before.false_commands_per_minute or 0):
         return False
 
-    def worth(score: Score) -> float:
+    def net_hits(score: Score) -> float:
         n_imagery = sum(score.confusion[k].sum() for k, c in enumerate(score.classes) if c != REST)
         n_false = (score.false_commands_per_minute or 0) * score.idle_s / 60
         net_rate = (score.hit_rate or 0) - _WRONG_COST * (score.wrong_command_rate or 0)
         return round(n_imagery * net_rate - n_false)
 
-    return worth(after) >= worth(before) and (after.hit_rate or 0) > (after.wrong_command_rate or 0)
+    return net_hits(after) >= net_hits(before) and (after.hit_rate or 0) > (
+        after.wrong_command_rate or 0
+    )
 
 
 def refit(points: Floats, classes: Ints, weights: Floats, ridge: float) -> tuple[Floats, Floats]:

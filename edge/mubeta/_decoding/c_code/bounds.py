@@ -52,7 +52,7 @@ def find_bounds(card: ModelCard, tables: Tables) -> dict[str, Bound]:
 def _stages(card: ModelCard, tables: Tables) -> Iterator[tuple[str, Floats | float, int]]:
     """Yield each stage's name, its largest magnitudes, and the bits that they must fit."""
     formats = tables.formats
-    projected = _sizes(tables.spatial) * formats.step_limit / 2**formats.spatial_shift + 1
+    projected = _l1_norms(tables.spatial) * formats.step_limit / 2**formats.spatial_shift + 1
     yield "spatially filtered steps", projected, 31
 
     signals = np.zeros_like(projected)
@@ -68,12 +68,12 @@ def _stages(card: ModelCard, tables: Tables) -> Iterator[tuple[str, Floats | flo
         signals[rows] = inputs
 
     if tables.taps is not None:
-        sums = (_sizes(tables.taps) * signals.reshape(tables.taps.shape[:2])).sum(axis=1)
+        sums = (_l1_norms(tables.taps) * signals.reshape(tables.taps.shape[:2])).sum(axis=1)
         signals = sums / 2**formats.coefficient_bits + 1
         yield "tap outputs", signals, 31
     if tables.whitening and card.memory_hops:
         filters = tables.whitening.filters
-        signals = _sizes(filters) * formats.white_limit / 2**formats.white_bits + 1
+        signals = _l1_norms(filters) * formats.white_limit / 2**formats.white_bits + 1
         yield "whitened signals", signals, 31
         yield (
             "whitener update",
@@ -86,17 +86,17 @@ def _stages(card: ModelCard, tables: Tables) -> Iterator[tuple[str, Floats | flo
     yield "log powers", abs(tables.log_offsets) + np.log(2.0**63) * 2**VALUE_BITS, 31
     for layer in tables.all_layers:
         if isinstance(layer, Affine):
-            yield "affine sums", (_sizes(layer.weights) + 1) * _ANY_VALUE, 63
+            yield "affine sums", (_l1_norms(layer.weights) + 1) * _ANY_VALUE, 63
         elif isinstance(layer, RadialBasis):
             offsets = abs(layer.centres).astype(np.float64) + formats.point_limit
             yield "radial distances", (offsets**2).sum(axis=2), 63
             yield "radial offsets", offsets, 31
-            yield "radial sums", _sizes(layer.weights.mT) * 2**fixed_point.EXP_BITS, 63
-    yield "swings", _sizes(tables.limits.swing_weights) * formats.step_limit, 63
-    yield "artifact power", _sizes(tables.limits.energy_weights) * formats.energy_cap, 63
+            yield "radial sums", _l1_norms(layer.weights.mT) * 2**fixed_point.EXP_BITS, 63
+    yield "swings", _l1_norms(tables.limits.swing_weights) * formats.step_limit, 63
+    yield "artifact power", _l1_norms(tables.limits.energy_weights) * formats.energy_cap, 63
 
 
-def _sizes(weights: Ints) -> Floats:
+def _l1_norms(weights: Ints) -> Floats:
     """Return the L1 norm along the last axis."""
     return abs(weights).sum(axis=-1, dtype=np.float64)
 

@@ -29,7 +29,7 @@ _OPTIONS = ("-std=c99", "-O3", "-fno-math-errno", "-fno-trapping-math", "-shared
 # Compilers differ in the option that enables this processor's own instructions. These are tried in
 # order.
 _FOR_THIS_PROCESSOR = (("-march=native",), ("-mcpu=native",), ())
-_PROCESSOR_FACTS = re.compile(r"^(?:flags|Features|model name|CPU part|isa)\s*:.*", re.MULTILINE)
+_CPUINFO_LINES = re.compile(r"^(?:flags|Features|model name|CPU part|isa)\s*:.*", re.MULTILINE)
 _MOST_CACHED = 20  # about 1 MB in all, and over a week of one or two new models a day
 _CHECKSUM_BYTES = 32  # the length of a SHA-256 digest
 _USE_FIXED = "Or use --engine fixed, which decides the same and needs no compiler."
@@ -61,24 +61,24 @@ def compiled(source: str) -> ctypes.CDLL:
 
 @functools.cache
 def _compiled_with(compiler: tuple[str, ...], source: str) -> ctypes.CDLL:
-    facts = os.stat(compiler[0])  # noqa: PTH116
-    identity = compiler, facts.st_size, facts.st_mtime, _OPTIONS, _processor(), source
+    status = os.stat(compiler[0])  # noqa: PTH116
+    identity = compiler, status.st_size, status.st_mtime, _OPTIONS, _processor(), source
     key = hashlib.sha256(repr(identity).encode()).hexdigest()
     if library := _read_cached(key):
         with suppress(OSError):  # the system's C library may have changed
             return _load(library)
     library = _build(compiler, source)
     with suppress(OSError, RuntimeError):  # if caching fails, every start compiles again
-        _keep(key, library)
+        _write_cached(key, library)
     return _load(library)
 
 
 def _processor() -> object:
     """Describe the processor, since a memory card or a home folder may move to another one."""
-    facts: list[str] = []
+    lines: list[str] = []
     with suppress(OSError):
-        facts = _PROCESSOR_FACTS.findall(Path("/proc/cpuinfo").read_text("utf-8", "replace"))
-    return sorted(set(facts)) or platform.node(), platform.machine(), sys.platform, sys.maxsize
+        lines = _CPUINFO_LINES.findall(Path("/proc/cpuinfo").read_text("utf-8", "replace"))
+    return sorted(set(lines)) or platform.node(), platform.machine(), sys.platform, sys.maxsize
 
 
 def _build(compiler: tuple[str, ...], source: str) -> bytes:
@@ -92,9 +92,9 @@ def _build(compiler: tuple[str, ...], source: str) -> bytes:
             if outcome.returncode == 0:
                 return library.read_bytes()
     lines = outcome.stderr.decode(errors="replace").splitlines() or ["It gave no reason"]
-    complaint = next((line for line in lines if "error" in line), lines[-1])
+    reason = next((line for line in lines if "error" in line), lines[-1])
     raise InputError(
-        f"{compiler[0]} could not build the native engine: {complaint.rstrip('.')}. Install the C "
+        f"{compiler[0]} could not build the native engine: {reason.rstrip('.')}. Install the C "
         f"library's headers, or name another compiler in CC. {_USE_FIXED}"
     )
 
@@ -133,17 +133,17 @@ def _read_cached(key: str) -> bytes | None:
         suppress(OSError, RuntimeError),
         open(_cache_folder() / f"{key}.bin", "rb", opener=without_waiting) as file,
     ):
-        facts = os.fstat(file.fileno())
+        status = os.fstat(file.fileno())
         is_private = sys.platform == "win32" or (
-            facts.st_uid == os.geteuid() and not facts.st_mode & (stat.S_IWGRP | stat.S_IWOTH)
+            status.st_uid == os.geteuid() and not status.st_mode & (stat.S_IWGRP | stat.S_IWOTH)
         )
-        if is_private and stat.S_ISREG(facts.st_mode):
+        if is_private and stat.S_ISREG(status.st_mode):
             checksum, library = file.read(_CHECKSUM_BYTES), file.read()
             return library if checksum == _checksum(key, library) else None
     return None
 
 
-def _keep(key: str, library: bytes) -> None:
+def _write_cached(key: str, library: bytes) -> None:
     """Add an entry by an atomic rename, so that no process reads half of it. Evict the oldest."""
     (folder := _cache_folder()).mkdir(mode=0o700, parents=True, exist_ok=True)
     descriptor, draft = tempfile.mkstemp(".bin", f"{key}.", folder)

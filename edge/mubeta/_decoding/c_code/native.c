@@ -70,7 +70,7 @@ EXPOSE(n_open, decoder.trigger.n_open)
 EXPOSE(usual_levels, decoder.levels.usual)
 EXPOSE(n_level_hops, decoder.levels.n_hops)
 EXPOSE(attenuation_bits, decoder.levels.attenuation_bits)
-EXPOSE(is_listening, decoder.levels.listening)
+EXPOSE(may_increase, decoder.levels.may_increase)
 #endif
 
 void mbn_forget(mbn_state *state)
@@ -202,7 +202,7 @@ void mbn_forget_levels(mbn_state *state)
 {
 #if MBI_N_LEVELS
     mbi_forget_levels(&state->decoder.levels);
-    state->decoder.levels.listening = true;
+    state->decoder.levels.may_increase = true;
 #endif
 }
 

@@ -7,7 +7,7 @@ void mubeta_init(mubeta_decoder *decoder)
     mbi_start_trigger(&decoder->trigger);
     mbi_release(&decoder->trigger.holder);
 #if MBI_N_LEVELS
-    decoder->levels.listening = true;
+    decoder->levels.may_increase = true;
 #endif
     mubeta_take_baseline(decoder, MUBETA_BASELINE_HOPS);
     decoder->adapting = true;
@@ -27,7 +27,7 @@ void mubeta_take_baseline(mubeta_decoder *decoder, int32_t n_hops)
 #if MBI_N_LEVELS
     if (n_hops > 0) {
         mbi_forget_levels(&decoder->levels);
-        decoder->levels.listening = true;
+        decoder->levels.may_increase = true;
     }
 #endif
 }
@@ -50,13 +50,13 @@ void mubeta_reset_adaptation(mubeta_decoder *decoder)
 /* Treat all earlier samples as equal to the first one received, so that the electrodes' DC offsets
  * do not enter the filters as a step.
  */
-static void settle(mubeta_decoder *decoder, const int32_t *counts)
+static void prime(mubeta_decoder *decoder, const int32_t *counts)
 {
     for (int channel = 0; channel < MUBETA_N_CHANNELS; channel++) {
         decoder->last_counts[channel] = counts[channel];
         decoder->sums[channel].level = (int64_t)counts[channel] * decoder->n_filled;
     }
-    decoder->settled = true;
+    decoder->primed = true;
 }
 
 static void begin_hop(mubeta_decoder *decoder)
@@ -84,7 +84,7 @@ static void take_sample(mubeta_decoder *decoder, const int32_t *counts)
 #endif
         const int32_t step = mbi_saturate(change, MBI_STEP_LIMIT);
         sums->level += counts[channel];
-        sums->travel += step < 0 ? -step : step;
+        sums->variation += step < 0 ? -step : step;
         sums->swing += (int64_t)step * mbi_swing_weights[decoder->n_filled];
         decoder->last_counts[channel] = counts[channel];
         steps[channel] = step;
@@ -100,7 +100,8 @@ static void take_sample(mubeta_decoder *decoder, const int32_t *counts)
 }
 
 /* Classify the window. If it is clean, also adapt and run the trigger. Return any command. */
-static int judge(mubeta_decoder *decoder, const int32_t *unadapted, mubeta_decision *decision)
+static int classify_and_trigger(mubeta_decoder *decoder, const int32_t *unadapted,
+                                mubeta_decision *decision)
 {
     int32_t gate_scores[2 * MBI_N_COMMANDS];
     const bool adapting = MBI_ADAPTIVE && decoder->adapting;
@@ -208,7 +209,7 @@ static bool finish_hop(mubeta_decoder *decoder, mubeta_decision *decision)
 #endif
     if (decided) {
         decision->quality = quality;
-        decision->command = judge(decoder, unadapted, decision);
+        decision->command = classify_and_trigger(decoder, unadapted, decision);
         decision->baseline_hops_left = decoder->trigger.baseline_hops_left;
         mbi_progress(&decoder->trigger, decision->evidence);
         if (decision->command != MUBETA_NONE) {
@@ -238,8 +239,8 @@ static bool advance(mubeta_decoder *decoder, const int32_t *counts, mubeta_decis
 bool mubeta_push(mubeta_decoder *decoder, const int32_t counts[MUBETA_N_CHANNELS],
                  mubeta_decision *decision)
 {
-    if (!decoder->settled) {
-        settle(decoder, counts);
+    if (!decoder->primed) {
+        prime(decoder, counts);
     }
     decoder->last_lost = false;
     return advance(decoder, counts, decision);

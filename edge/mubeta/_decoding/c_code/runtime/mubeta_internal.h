@@ -75,7 +75,7 @@ static inline int64_t mbi_divide_down(int64_t value, int64_t divisor)
     return value < 0 ? ~(~value / divisor) : value / divisor;
 }
 
-static inline int64_t mbi_size_of(int64_t value)
+static inline int64_t mbi_abs(int64_t value)
 {
     return value < 0 ? -value : value;
 }

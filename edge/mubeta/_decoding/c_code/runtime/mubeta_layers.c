@@ -79,9 +79,9 @@ void mbi_radial_basis(const int32_t *in, int n_in, int32_t *out, int n_out, int 
     for (int machine = 0; machine < n_machines; machine++, in += n_axes) {
         int64_t sums[MBI_MOST_MACHINE_OUTPUTS] = {0};
         for (int centre = 0; centre < n_centres; centre++, centres += n_axes) {
-            const int32_t nearness = kernel(in, centres, n_axes);
+            const int32_t kernel_value = kernel(in, centres, n_axes);
             for (int k = 0; k < n_sums; k++) {
-                sums[k] += (int64_t)nearness * *weights++;
+                sums[k] += (int64_t)kernel_value * *weights++;
             }
         }
         for (int k = 0; k < n_sums; k++) {

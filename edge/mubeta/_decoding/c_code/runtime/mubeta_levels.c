@@ -55,7 +55,7 @@ static int64_t common_level(mbi_level_watch *watch, const int32_t *levels, mubet
         lowest = levels[band] < lowest ? levels[band] : lowest;
         highest = levels[band] > highest ? levels[band] : highest;
     }
-    if (whole && watch->listening && lowest >= MBI_LEVEL_A_BIT) {
+    if (whole && watch->may_increase && lowest >= MBI_LEVEL_PER_BIT) {
         return lowest;
     }
     /* Too much attenuation can itself make the channels flat. */
@@ -63,7 +63,7 @@ static int64_t common_level(mbi_level_watch *watch, const int32_t *levels, mubet
         highest <= -MBI_TOO_WEAK_LEVEL) {
         return highest;
     }
-    watch->listening = watch->listening && !whole;
+    watch->may_increase = watch->may_increase && !whole;
     return 0;
 }
 
@@ -76,15 +76,16 @@ int mbi_attenuate(mbi_level_watch *watch, const int32_t *levels, mubeta_quality 
     const int old_bits = watch->attenuation_bits;
 
     if (common != 0 && common * watch->nearest >= 0) {
-        if (watch->n_steady_hops == 0 || mbi_size_of(common) < mbi_size_of(watch->nearest)) {
+        if (watch->n_steady_hops == 0 || mbi_abs(common) < mbi_abs(watch->nearest)) {
             watch->nearest = common;
         }
         if (++watch->n_steady_hops < MBI_STEADY_LEVEL_HOPS) {
             return 0;
         }
-        const int64_t more = mbi_divide_down(watch->nearest + MBI_LEVEL_A_BIT / 2, MBI_LEVEL_A_BIT);
+        const int64_t more =
+            mbi_divide_down(watch->nearest + MBI_LEVEL_PER_BIT / 2, MBI_LEVEL_PER_BIT);
         watch->attenuation_bits = (int)mbi_clamp(old_bits + more, 0, MBI_MOST_ATTENUATION_BITS);
-        watch->listening = true;
+        watch->may_increase = true;
     }
     watch->n_steady_hops = 0;
     watch->nearest = 0;

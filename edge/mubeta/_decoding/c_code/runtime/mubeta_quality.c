@@ -37,11 +37,11 @@ mubeta_quality mbi_find_fault(const mbi_channel_sums *sums, const int32_t *rails
 
     for (int channel = 0; channel < MUBETA_N_CHANNELS; channel++, sums++) {
         const int64_t rail = (int64_t)rails[channel] * MUBETA_HOP_SAMPLES; /* 0 if unused */
-        if (rail > 0 && mbi_size_of(sums->level) >= rail) {
+        if (rail > 0 && mbi_abs(sums->level) >= rail) {
             return MUBETA_QUALITY_RAILED;
         }
-        flat = flat || sums->travel < mbi_flat[channel];
-        swung = swung || mbi_size_of(sums->swing) >> MBI_SWING_BITS > mbi_swing[channel];
+        flat = flat || sums->variation < mbi_flat[channel];
+        swung = swung || mbi_abs(sums->swing) >> MBI_SWING_BITS > mbi_swing[channel];
     }
     if (flat) {
         return MUBETA_QUALITY_FLAT;

@@ -40,7 +40,7 @@ typedef struct {
 /* One channel's sums over this hop. */
 typedef struct {
     int64_t level; /* the sum of the samples, to detect a railed channel */
-    int64_t travel; /* the sum of the absolute steps, to detect a flat channel */
+    int64_t variation; /* the sum of the absolute steps, to detect a flat channel */
     int64_t swing; /* a weighted sum of the steps, to detect a large swing */
 } mbi_channel_sums;
 
@@ -60,7 +60,7 @@ typedef struct {
     int32_t n_steady_hops; /* consecutive hops with all levels far from training's */
     int attenuation_bits;
     bool disturbed;
-    bool listening; /* whether the attenuation may still increase */
+    bool may_increase; /* whether the attenuation may still increase */
 } mbi_level_watch;
 #endif
 
@@ -113,7 +113,7 @@ struct mbi_decoder {
     int n_lost; /* how many of those samples were lost */
     int n_blank_hops; /* consecutive hops with no sample, counted up to MBI_OUTAGE_HOPS */
     bool last_lost;
-    bool settled; /* whether any sample has been received */
+    bool primed; /* whether any sample has been received */
     bool adapting;
     bool forgetting; /* whether adaptation is reset when the next hop begins */
 };

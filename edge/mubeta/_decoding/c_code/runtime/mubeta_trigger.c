@@ -67,7 +67,7 @@ static int64_t recentre(mbi_trigger *trigger, const int64_t *unadapted, int64_t 
 }
 
 /* Update the evidence and the leads, and release the last command if the evidence is low. */
-static void gather(mbi_trigger *trigger, const int64_t *centred, int64_t top)
+static void accumulate(mbi_trigger *trigger, const int64_t *centred, int64_t top)
 {
     const int64_t level = trigger->level;
     const int64_t least = -(level * MBI_FLOOR_PERCENT / 100);
@@ -146,7 +146,7 @@ int mbi_update(mbi_trigger *trigger, const mubeta_decision *decision, const int3
     if (trigger->n_means >= MBI_PAUSE_HOPS) {
         mbi_hold(&trigger->holder, scores, top, trigger->level, late);
     }
-    gather(trigger, scores, top);
+    accumulate(trigger, scores, top);
     if (trigger->hops_to_wait > 0) {
         trigger->hops_to_wait--;
         return MUBETA_NONE;

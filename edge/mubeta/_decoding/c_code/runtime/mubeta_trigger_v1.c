@@ -2,7 +2,7 @@
 #include "mubeta_internal.h"
 
 /* Write the softmax weights exp(score - best score) in Q24, and return their sum. */
-static int64_t weigh(const int32_t *scores, int n, int32_t *weights)
+static int64_t softmax_weights(const int32_t *scores, int n, int32_t *weights)
 {
     const int64_t best = scores[mbi_argmax(scores, n)];
     int64_t total = 0;
@@ -21,12 +21,12 @@ static void find_drives(const int32_t *scores, const int32_t *gate_scores, int32
     int32_t command_scores[MBI_N_COMMANDS];
     int32_t weights[MBI_N_COMMANDS + 1];
 
-    const int64_t gate_total = weigh(gate_scores, MBI_N_COMMANDS + 1, weights);
+    const int64_t gate_total = softmax_weights(gate_scores, MBI_N_COMMANDS + 1, weights);
     const int64_t activity = MUBETA_CERTAIN * (gate_total - weights[MBI_N_COMMANDS]) / gate_total;
     for (int command = 0; command < MBI_N_COMMANDS; command++) {
         command_scores[command] = scores[mbi_command_classes[command]];
     }
-    const int64_t total = weigh(command_scores, MBI_N_COMMANDS, weights);
+    const int64_t total = softmax_weights(command_scores, MBI_N_COMMANDS, weights);
     mbi_clear(drives, MUBETA_N_CLASSES * sizeof *drives);
     for (int command = 0; command < MBI_N_COMMANDS; command++) {
         drives[mbi_command_classes[command]] = (int32_t)(activity * weights[command] / total);

@@ -19,12 +19,13 @@ void mbi_forget(mbi_whitener *whitener)
 }
 
 /* P is symmetric, so its columns serve as its rows. */
-static void whiten_band(int32_t matrix[MBI_RANK][MBI_RANK], const int32_t *steady, int32_t *white)
+static void whiten_band(int32_t matrix[MBI_RANK][MBI_RANK], const int32_t *unwhitened,
+                        int32_t *white)
 {
     for (int i = 0; i < MBI_RANK; i++) {
         int64_t sum = 0;
         for (int j = 0; j < MBI_RANK; j++) {
-            sum += (int64_t)matrix[j][i] * steady[j];
+            sum += (int64_t)matrix[j][i] * unwhitened[j];
         }
         white[i] = mbi_saturate(mbi_shift_down(sum, MBI_WHITENER_BITS), MBI_WHITE_LIMIT);
     }
@@ -60,21 +61,22 @@ static void add_energies(const int32_t *rows, uint64_t *totals)
 /* Spatially filter one sample, with and without whitening, and add the squares to the totals. */
 void mbi_whiten(mbi_whitener *whitener, const int32_t *rows, uint64_t *totals)
 {
-    int32_t steady[MBI_N_ROWS];
+    int32_t unwhitened[MBI_N_ROWS];
     int32_t white[MBI_N_ROWS];
 
     for (int row = 0; row < MBI_N_ROWS; row++) {
         const int64_t scaled = (int64_t)rows[row] * mbi_white_gains[row];
-        steady[row] = mbi_saturate(mbi_shift_down(scaled, MBI_GAIN_BITS), MBI_WHITE_LIMIT);
+        unwhitened[row] = mbi_saturate(mbi_shift_down(scaled, MBI_GAIN_BITS), MBI_WHITE_LIMIT);
     }
     for (int band = 0; band < MBI_N_BANDS; band++) {
-        whiten_band(whitener->matrices[band], steady + band * MBI_RANK, white + band * MBI_RANK);
+        whiten_band(whitener->matrices[band], unwhitened + band * MBI_RANK,
+                    white + band * MBI_RANK);
     }
     for (int band = 0; band < MBI_N_BANDS; band++) {
         add_products(white + band * MBI_RANK, whitener->products[band]);
     }
     add_energies(white, totals);
-    add_energies(steady, totals + MBI_UNADAPTED);
+    add_energies(unwhitened, totals + MBI_UNADAPTED);
 }
 
 /* Find E in Q20. A hop of outlying power is scaled down first, which also bounds E. */
@@ -105,7 +107,7 @@ static void find_error(int64_t products[][MBI_RANK], int32_t error[][MBI_RANK])
 static void learn_band(int32_t matrix[][MBI_RANK], int64_t products[][MBI_RANK], int32_t rate)
 {
     int32_t error[MBI_RANK][MBI_RANK];
-    int64_t push[MBI_RANK][MBI_RANK]; /* E P, whose transpose is P E */
+    int64_t gradient[MBI_RANK][MBI_RANK]; /* E P, whose transpose is P E */
 
     find_error(products, error);
     for (int i = 0; i < MBI_RANK; i++) {
@@ -114,12 +116,13 @@ static void learn_band(int32_t matrix[][MBI_RANK], int64_t products[][MBI_RANK],
             for (int k = 0; k < MBI_RANK; k++) {
                 sum += (int64_t)error[i][k] * matrix[k][j];
             }
-            push[i][j] = mbi_shift_down(sum, MBI_ERROR_BITS);
+            gradient[i][j] = mbi_shift_down(sum, MBI_ERROR_BITS);
         }
     }
     for (int i = 0; i < MBI_RANK; i++) {
         for (int j = 0; j <= i; j++) {
-            const int64_t change = mbi_shift_down((push[i][j] + push[j][i]) * rate, MBI_RATE_BITS);
+            const int64_t change =
+                mbi_shift_down((gradient[i][j] + gradient[j][i]) * rate, MBI_RATE_BITS);
             matrix[i][j] = matrix[j][i] = mbi_saturate(matrix[i][j] - change, MBI_WHITENER_LIMIT);
         }
     }

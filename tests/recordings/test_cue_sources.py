@@ -123,7 +123,7 @@ def test_markers_that_are_no_class_do_not_cut_a_trial_short_but_its_end_does():
         Marker(onset_s, 0, name) for onset_s, name in zip((0, 1.25, 10, 13), names, strict=True)
     ]
 
-    cues, _ = to_cues(markers, Hints(classes=("left", "right")))
+    cues, *_ = to_cues(markers, Hints(classes=("left", "right")))
 
     assert (cues[0], cues[2]) == (Cue(0, 4, "left"), Cue(10, 3, "right"))
 

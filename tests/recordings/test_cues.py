@@ -45,7 +45,7 @@ def test_marks_on_bad_signal_are_not_cues():
 
 def test_a_cue_without_a_duration_ends_at_the_default_or_the_next_trial():
     markers = [Marker(0, 0, "left"), Marker(0.01, 0, "beep"), Marker(3, 0, "right")]
-    cues, n_untimed = to_cues(markers, Hints(cue_duration_s=5.0))
+    cues, n_untimed, *_ = to_cues(markers, Hints(cue_duration_s=5.0))
     assert ([cue.duration_s for cue in cues], n_untimed) == ([3, 2.99, 5], 3)
 
 

@@ -21,7 +21,7 @@ def xdf_bytes(*streams, names=()):
         samples = struct.pack("<IBI", number, 4, len(rows))
         for time_s, row in zip(times_s, rows, strict=True):
             samples += struct.pack("<Bd", 8, time_s)
-            samples += bytes([1, len(row[0])]) + row[0].encode() if is_text else row.tobytes()
+            samples += _text(row[0]) if is_text else row.tobytes()
         content += chunk(2, struct.pack("<I", number) + info.encode()) + chunk(3, samples)
     return content
 
@@ -31,3 +31,8 @@ def labelled(*names):
     return (
         f"<channels>{''.join(f'<channel><label>{n}</label></channel>' for n in names)}</channels>"
     )
+
+
+def _text(marker):
+    """Encode a string sample: the size of its length field, its length in bytes, and UTF-8."""
+    return bytes([1, len(marker.encode())]) + marker.encode()

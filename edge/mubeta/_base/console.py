@@ -109,8 +109,14 @@ def _handle(stream: IO[Any]) -> Any:
 
 
 def printable(text: str) -> str:
-    """Blank the control characters, which would act on a terminal or break a file."""
-    return "".join(letter if letter.isprintable() else " " for letter in text).strip()
+    """Blank the control characters, which would act on a terminal or break a file.
+
+    The zero-width non-joiner and joiner stay, since they are part of the spelling in Persian and
+    in Indic scripts. At either end of ASCII text they can only be stray, and are stripped.
+    """
+    joiners = "\u200c\u200d"
+    kept = "".join(sign if sign.isprintable() or sign in joiners else " " for sign in text)
+    return bare if (bare := kept.strip(f" {joiners}")).isascii() else kept.strip()
 
 
 def wrapped(*paragraphs: str) -> str:

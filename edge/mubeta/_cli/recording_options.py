@@ -1,6 +1,6 @@
 """The options of every command that reads a recording."""
 
-from argparse import ArgumentParser, Namespace
+from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
@@ -8,6 +8,7 @@ from mubeta._base.arrays import Floats
 from mubeta._cli import options
 from mubeta._model.card import ModelCard
 from mubeta._recordings.contents import BOARDS, Hints
+from mubeta._recordings.cues import split_at_commas
 from mubeta._recordings.cut_trials import levelled
 from mubeta._recordings.limits import MAX_RATE_HZ, MIN_RATE_HZ
 from mubeta._recordings.reading import LABEL_SOURCES, read_as_one
@@ -15,7 +16,7 @@ from mubeta._recordings.recording import DEFAULT_CUE_S, Recording
 from mubeta._recordings.recording_file import Reading, RecordingFile, log_remarks
 from mubeta._recordings.resampling import resample_blocks
 from mubeta._recordings.runs import NamedRuns, load_for_model, must_resample
-from mubeta._recordings.units import UV_PER_UNIT
+from mubeta._recordings.units import UV_PER_COUNT_LIMITS, UV_PER_UNIT
 
 
 def add_recording_arguments(parser: ArgumentParser, *, resampling: bool = True) -> None:
@@ -45,6 +46,12 @@ def add_recording_arguments(parser: ArgumentParser, *, resampling: bool = True) 
         "--montage", type=options.names, metavar="C3,Cz,...", help="the inputs' names, in order"
     )
     group.add_argument("--unit", choices=UV_PER_UNIT, help="the unit of the file's values")
+    group.add_argument(
+        "--uv-per-count",
+        type=options.number(*UV_PER_COUNT_LIMITS),
+        metavar="UV",
+        help="the scale of a file that holds a converter's counts: 0.02235 for a Cyton at gain 24",
+    )
     source = group.add_mutually_exclusive_group()
     source.add_argument(
         "--cue-column",
@@ -58,7 +65,12 @@ def add_recording_arguments(parser: ArgumentParser, *, resampling: bool = True) 
         choices=LABEL_SOURCES,
         help="take each file's class from its name, or from its folder's",
     )
-    options.add_events_argument(group)
+    group.add_argument(
+        "--events",
+        type=_events,
+        metavar="T1=left,T2=right",
+        help="the class that each marker stands for; other markers are left out",
+    )
     group.add_argument(
         "--cue-duration",
         type=options.number(0.1, 3600),
@@ -78,6 +90,21 @@ def add_recording_arguments(parser: ArgumentParser, *, resampling: bool = True) 
         )
 
 
+def _events(text: str) -> dict[str, str]:
+    """Parse "T1=left,T2=right,rest", in which a name alone keeps its marker as it is."""
+    events = {}
+    for entry in split_at_commas(text):
+        marker, equals, name = (part.strip() for part in entry.rpartition("="))
+        marker = marker if equals else name
+        if not (marker and name) or marker in events:
+            raise ArgumentTypeError(
+                f"{text!r} has an empty or repeated marker; write it like T1=left,T2=right, "
+                "with a backslash before any comma within a marker"
+            )
+        events[marker] = name
+    return events
+
+
 def hints_from(args: Namespace, classes: Sequence[str] | None = None) -> Hints:
     return Hints(
         board=args.board,
@@ -86,6 +113,7 @@ def hints_from(args: Namespace, classes: Sequence[str] | None = None) -> Hints:
         stream=args.stream,
         montage=args.montage,
         unit=args.unit,
+        uv_per_count=args.uv_per_count,
         cue_columns=args.cue_column or (),
         label_from=args.label_from,
         events=args.events,

@@ -28,6 +28,7 @@ class Hints:
     stream: str | None = None
     montage: Sequence[str] | None = None
     unit: str | None = None
+    uv_per_count: float | None = None
     cue_columns: Sequence[str] = ()
     label_from: str | None = None
     events: Mapping[str, str] | None = None
@@ -80,7 +81,9 @@ class Contents:
     n_blank_rows : int
         Likewise: how many of the NaN columns are rows of the file, rather than room left for some.
     gain : int or None
-        That of a Cyton, where the file states it.
+        The gain of a Cyton, where the file states it.
+    has_board_layout : bool
+        Whether a board's known layout says which columns are EEG, so that no check is needed.
     annotations : list of Marker
         All the annotations of an EDF+ or BDF+ file, cues or not. Complete after the first block.
     """
@@ -101,4 +104,5 @@ class Contents:
     n_values: int = 0
     n_blank_rows: int = 0
     gain: int | None = None
+    has_board_layout: bool = False
     annotations: list[Marker] = field(default_factory=list)

@@ -1,8 +1,9 @@
 """Markers from a value on every sample: a column of a table, or a channel."""
 
 import re
+from collections import defaultdict
 from collections.abc import Sequence
-from itertools import pairwise
+from itertools import groupby, pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -153,6 +154,8 @@ def _runs(column: CueColumn, contents: Contents) -> list[_Run]:
     ]
     pauses = [later.start - earlier.end for earlier, later in changes if later.start > earlier.end]
     lacks_pauses = 2 * len(pauses) > len(changes) and max(pauses) >= _PAUSE_S * rate
+    if lacks_pauses:
+        pieces = _joined_across_dropouts(pieces, float(np.median(pauses)))
     runs = pieces[:1]
     for run in pieces[1:]:
         if _continues(runs[-1], run) and not (lacks_pauses or (has_trials and run.opens_trial)):
@@ -175,6 +178,35 @@ def _runs(column: CueColumn, contents: Contents) -> list[_Run]:
     if only_trials:
         contents.cuts += [run.start for run in runs[1:]]
     return [run._replace(opens_trial=only_trials and run.label == "0") for run in runs]
+
+
+def _joined_across_dropouts(pieces: list[_Run], usual_pause: float) -> list[_Run]:
+    """In a file that holds only trials, rejoin the parts of a trial that a dropout has split.
+
+    There, a gap within one label is usually the pause between two trials. It is a dropout if the
+    parts together are only as long as one trial. They may be half as long again if the gap is
+    also much shorter than the usual pause.
+    """
+    groups = [list(group) for _, group in groupby(pieces, lambda run: run.label.casefold())]
+    whole = [group[0] for group in groups if len(group) == 1] or pieces
+    lengths = defaultdict[str, list[int]](list)
+    for run in whole:
+        lengths[run.label.casefold()].append(run.end - run.start)
+    usual = {label: np.median(each) for label, each in lengths.items()}
+    overall = np.median([run.end - run.start for run in whole])
+    joined = []
+    for first, *others in groups:
+        joined.append(first)
+        length, trial_length = first.end - first.start, usual.get(first.label.casefold(), overall)
+        for run in others:
+            length += run.end - run.start
+            most_trials = 1.5 if run.start - joined[-1].end < usual_pause / 2 else 1.1
+            if length <= most_trials * trial_length and not run.opens_trial:
+                joined[-1] = joined[-1]._replace(end=run.end)
+            else:
+                joined.append(run)
+                length = run.end - run.start
+    return joined
 
 
 def _without_twins(runs: dict[CueColumn, list[_Run]]) -> dict[tuple[CueColumn, str], str]:

@@ -5,7 +5,8 @@ import math
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
+from typing import NamedTuple
 
 from mubeta._base.console import printable
 from mubeta._recordings.contents import Hints, Marker
@@ -13,9 +14,27 @@ from mubeta._recordings.recording import REST, Cue, sounds_like_rest
 
 IDLE = {"", "0", "-0", "nan", "n/a", "na", "null", "none"}
 SHORTEST_TRIAL_S = 1.0  # a marker or a run of labels closer than this is not the trial's end
+# A marker without a duration repeats an equal one that came less than this before it. The value is
+# a judgement: above the delay of a message that is sent again, and below the half second or so
+# between the stimuli of an evoked-potential experiment, which are separate events.
+_REPEAT_S = 0.25
 _NOT_A_CUE = re.compile(r"(bad|edge)[_ ].*|", re.IGNORECASE)  # MNE's marks on stretches of signal
 _ENDING = re.compile(r"(?<![a-z])(end|stop|pause|break)(?![a-z])", re.IGNORECASE)
 _NUMBER = re.compile(r"[+-]?\d{1,15}([.,]\d*(e[+-]?\d{1,2})?|e[+-]\d{1,2})", re.IGNORECASE)
+
+
+class ChosenCues(NamedTuple):
+    """The cues of a recording, and what had to be done to the markers to get them."""
+
+    cues: tuple[Cue, ...]
+    n_untimed: int  # cues that were given the default duration
+    n_repeats: int  # markers that were dropped for repeating an earlier one
+    left_out: Counter[str]  # markers that would be cues, but that --events does not name
+
+
+def split_at_commas(text: str) -> list[str]:
+    """Split a list of labels. A comma that follows a backslash is part of a label."""
+    return [part.replace("\\,", ",") for part in re.split(r"(?<!\\),", text)]
 
 
 def tidy_label(text: str) -> str:
@@ -35,19 +54,21 @@ def class_names(events: Mapping[str, str]) -> dict[str, str]:
     return names | {code.casefold(): name for code, name in events.items()} | events
 
 
-def to_cues(markers: Collection[Marker], hints: Hints) -> tuple[tuple[Cue, ...], int]:
-    """Choose, rename and order the markers. Also count those that had to be given a duration."""
+def to_cues(markers: Collection[Marker], hints: Hints) -> ChosenCues:
+    """Choose, rename and order the markers, and give a duration to those that have none."""
     names = class_names(hints.events or {})
     spellings = _usual_spellings(markers)
-    chosen = set()
+    named, left_out = set(), Counter[str]()
     for onset_s, duration_s, text, is_idle, alias in markers:
-        label = tidy_label(text)
+        tidy = tidy_label(text)
+        label = own_label = "" if is_idle else spellings[tidy.casefold()]
         if names:
-            label = names.get(alias) or names.get(label) or names.get(label.casefold(), "")
-        else:
-            label = "" if is_idle else spellings[label.casefold()]
+            label = names.get(alias) or names.get(tidy) or names.get(tidy.casefold(), "")
         if not _NOT_A_CUE.fullmatch(label) and math.isfinite(onset_s + duration_s):
-            chosen.add(Marker(float(onset_s), float(duration_s), label))
+            named.add(Marker(float(onset_s), float(duration_s), label))
+        elif not (label or _NOT_A_CUE.fullmatch(own_label)):
+            left_out[own_label] += 1
+    chosen = without_repeats(named)
     # A beep or the start of feedback does not end a trial of the classes that are wanted.
     endings = {
         label
@@ -68,7 +89,43 @@ def to_cues(markers: Collection[Marker], hints: Hints) -> tuple[tuple[Cue, ...],
         Cue(onset_s, duration_s if duration_s > 0 else default_s(onset_s, label), label)
         for onset_s, duration_s, label, *_ in sorted(chosen)
     )
-    return cues, sum(marker.duration_s <= 0 for marker in chosen)
+    n_untimed = sum(marker.duration_s <= 0 for marker in chosen)
+    return ChosenCues(cues, n_untimed, len(named) - len(chosen), left_out)
+
+
+def without_repeats(markers: Iterable[Marker]) -> list[Marker]:
+    """Merge the markers that announce one trial several times, and sort the result.
+
+    Two cues on nearly the same samples could fall into different folds of a cross-validation. The
+    model would then be tested on what it was trained on, and would score well even on noise.
+
+    A marker repeats the last one of its label if it comes too soon to begin another trial: within
+    half of the shorter duration, or within _REPEAT_S if either has none.
+    """
+
+    def too_soon_s(marker: Marker) -> float:
+        return marker.duration_s / 2 if marker.duration_s > 0 else _REPEAT_S
+
+    kept: list[Marker] = []
+    latest: dict[str, tuple[int, Marker]] = {}  # by label: index in `kept`, marker to measure from
+    for marker in sorted(markers):
+        if marker.label in latest:
+            index, earlier = latest[marker.label]
+            if marker.onset_s - earlier.onset_s < min(too_soon_s(earlier), too_soon_s(marker)):
+                duration_s = max(kept[index].duration_s, marker.duration_s)
+                kept[index] = kept[index]._replace(duration_s=duration_s)
+                # A program may send a marker on every frame for as long as the trial lasts.
+                latest[marker.label] = index, kept[index] if duration_s > 0 else marker
+                continue
+        latest[marker.label] = len(kept), marker
+        kept.append(marker)
+    return kept
+
+
+def describe_counts(counts: Counter[str]) -> str:
+    """List the commonest labels, such as "rest (20), beep (3)"."""
+    listed = [f"{label} ({count})" for label, count in counts.most_common(20)]
+    return ", ".join(listed) + (f" and {len(counts) - 20} more" if len(counts) > 20 else "")
 
 
 def _ends_imagery(label: str) -> bool:

@@ -3,6 +3,7 @@
 import hashlib
 import os
 import re
+import unicodedata
 from pathlib import Path
 
 from mubeta._base.errors import InputError
@@ -57,7 +58,10 @@ def class_by_name(path: Path, label_from: str) -> str:
     name = bare_stem(path) if label_from == "file" else path.absolute().parent.name
     if numbered := re.search(r"(?i)(?<![a-z])(class|label)[-_ ]?\d+", name):
         return numbered[0]
-    words = list(re.finditer(r"[^\W\d_]+", undated := _DATE.sub("0", name)))
+    undated = _DATE.sub("0", name)
+    # Combining marks and zero-width joiners belong to a word, but \w does not match them.
+    marks = "".join({sign for sign in name if unicodedata.category(sign).startswith("M")})
+    words = list(re.finditer(rf"[^\W\d_](?:[^\W\d_]|[{marks}\u200c\u200d])*", undated))
     telling = [word for word in words if not _FILLER.fullmatch(word[0])]
     # Such as the S of S01, unless nothing else is left.
     long = [w for w in telling if len(w[0]) > 1 or not undated[w.end() : w.end() + 1].isdecimal()]

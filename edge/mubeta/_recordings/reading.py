@@ -19,7 +19,7 @@ from mubeta._recordings.cut_trials import end_to_end
 from mubeta._recordings.file_names import recordings_in, time_order
 from mubeta._recordings.recording import DEFAULT_CUE_S, LONGEST_TRIAL_S, Recording
 from mubeta._recordings.recording_file import Reading, RecordingFile, cue_column_option, log_remarks
-from mubeta._recordings.units import UV_PER_UNIT
+from mubeta._recordings.units import UV_PER_COUNT_LIMITS, UV_PER_UNIT
 
 LABEL_SOURCES = ("file", "folder")
 _MOST_UNREADABLE_SHARE = 0.1
@@ -36,6 +36,7 @@ def read_recording(
     stream: str | None = None,
     montage: Sequence[str] | None = None,
     unit: str | None = None,
+    uv_per_count: float | None = None,
     cue_column: str | int | Sequence[str | int] | None = None,
     label_from: str | None = None,
     events: Mapping[str, str] | None = None,
@@ -62,6 +63,9 @@ def read_recording(
         The names of the EEG inputs, in order.
     unit : {"V", "mV", "uV", "nV"} or None, default None
         The unit of the values, whatever the file says.
+    uv_per_count : float or None, default None
+        For a file that holds a converter's counts: the µV of one count, such as 0.02235 for a
+        Cyton at gain 24. It multiplies the values that would otherwise be taken as µV.
     cue_column : str, int, a sequence of them or None, default None
         The columns or channels that hold cues: by name, part of a name, or number from 1.
     label_from : {"file", "folder"} or None, default None
@@ -98,6 +102,9 @@ def read_recording(
             raise InputError(f"There is no {name} {value!r}. Choose from {', '.join(choices)}.")
     if trial_length_s is not None and not trial_length_s >= 0.1:
         raise InputError(f"Trials of {trial_length_s} s are impossible. Give 0.1 s or more.")
+    least, most = UV_PER_COUNT_LIMITS
+    if uv_per_count is not None and not least <= uv_per_count <= most:
+        raise InputError(f"uv_per_count is {uv_per_count}. Give {least:g} to {most:g} µV.")
     if true_rate is not None:
         limits.check_rate(true_rate)
     columns = str(cue_column).split(",") if isinstance(cue_column, str | int) else cue_column
@@ -108,6 +115,7 @@ def read_recording(
         stream=stream,
         montage=montage,
         unit=unit,
+        uv_per_count=uv_per_count,
         cue_columns=[str(column).strip() for column in columns or ()],
         label_from=label_from,
         events=events,

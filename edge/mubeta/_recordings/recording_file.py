@@ -4,6 +4,7 @@ import gzip
 import importlib
 import itertools
 import logging
+import re
 import shutil
 import tempfile
 import weakref
@@ -19,19 +20,20 @@ import numpy as np
 from mubeta._base.arrays import Floats
 from mubeta._base.console import printable, quoted
 from mubeta._base.errors import InputError
-from mubeta._base.montage import apply_montage
+from mubeta._base.montage import apply_montage, position
 from mubeta._recordings import limits
 from mubeta._recordings.contents import Contents, Hints, Marker
 from mubeta._recordings.cue_columns import looks_like_labels
-from mubeta._recordings.cues import tidy_label, to_cues
+from mubeta._recordings.cues import describe_counts, tidy_label, to_cues
 from mubeta._recordings.cut_trials import cut_into_trials, levelled, pauses_of, with_cuts_found
 from mubeta._recordings.events_table import EventsTable, events_table_beside
 from mubeta._recordings.file_names import class_by_name
 from mubeta._recordings.gaps import lost_columns, runs_of
 from mubeta._recordings.labels import channel_names
+from mubeta._recordings.non_eeg import holds_codes, non_eeg_rows
 from mubeta._recordings.recording import Cue, Recording
 from mubeta._recordings.spilling import blocks_of, gathered
-from mubeta._recordings.units import UV_PER_UNIT, scales_to_uv
+from mubeta._recordings.units import UV_PER_UNIT, scale_warning, scales_to_uv
 
 _log = logging.getLogger(__name__)
 
@@ -39,6 +41,8 @@ _log = logging.getLogger(__name__)
 FORMATS = ("edf", "xdf", "arrays", "mne_files", "sd_card", "table")
 _HEAD_BYTES = 2**14
 _GZIP = b"\x1f\x8b"
+_BCI2000 = re.compile(rb"(BCI2000V=\s*\S+\s+)?HeaderLen=\s*\d+\s+SourceCh=")
+_QUICK_LOOK_SAMPLES = 1000
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,9 +100,10 @@ class RecordingFile:
             self.sampling_rate = hints.true_rate or contents.sampling_rate
             limits.check_rate(self.sampling_rate)
             limits.check_channel_count(len(contents.channels))
-            self.channels = apply_montage(channel_names(contents.channels), hints.montage)
-        self.assumptions, self.faults = contents.assumptions, contents.faults
-        self.gain = None if hints.unit else contents.gain
+            self.assumptions, self.faults = contents.assumptions, contents.faults
+            self._rows, self.channels = self._eeg_channels()
+        self.gain = None if hints.unit or hints.uv_per_count else contents.gain
+        self._scales = np.ones(len(self._rows))
         self._n_samples = self._n_lost = self._n_gaps = 0
         if hints.rate not in (None, self.sampling_rate) and not hints.true_rate:
             self.faults.append(
@@ -126,6 +131,34 @@ class RecordingFile:
         with _naming(self.path):
             limits.check_loadable(self._contents.n_values)
         return self._gathered(self._blocks())
+
+    def _eeg_channels(self) -> tuple[list[int], tuple[str, ...]]:
+        """Return the rows of the reader's blocks that hold EEG, and their names.
+
+        An unnamed channel keeps its number when an earlier one is left out, so that it has the same
+        name as in the live stream that was recorded.
+        """
+        contents, montage = self._contents, self._hints.montage
+        names, kinds = channel_names(contents.channels), dict[int, str]()
+        if doubtful := self._doubtful_rows():
+            first = list(itertools.islice((block for block in contents.blocks if block.size), 1))
+            contents.blocks = itertools.chain(first, contents.blocks)
+            found = non_eeg_rows(first[0], self.sampling_rate) if first else {}
+            kinds = {row: found[row] for row in doubtful if row in found}
+        if kinds:
+            listed = ", ".join(f"{names[row]} ({kind})" for row, kind in kinds.items())
+            self.assumptions.append(f"Not taken as EEG, by their values: {listed}.")
+        rows = [row for row in range(len(names)) if row not in kinds]
+        if montage and len(montage) == len(names):  # it also names the channels that are left out
+            names, montage = apply_montage(names, montage), None
+        return rows, apply_montage([names[row] for row in rows], montage)
+
+    def _doubtful_rows(self) -> list[int]:
+        """Return the channels that are not known to be EEG from a name or a board's layout."""
+        contents = self._contents
+        if contents.has_board_layout or contents.gain:
+            return []
+        return [row for row, label in enumerate(contents.channels) if not position(label)]
 
     def _blocks(self) -> Iterator[Floats]:
         with _naming(self.path):
@@ -166,7 +199,7 @@ class RecordingFile:
         cuts = tuple(sorted({cut for cut in contents.cuts if 0 < cut < samples_uv.shape[1]}))
         cues = self._cues(cuts)
         recording = Recording(samples_uv, self.sampling_rate, self.channels, cues, self.gain, cuts)
-        self._check_channels(recording)
+        recording = self._without_marker_channels(recording)
         if length_s := self._hints.trial_length_s:
             recording = cut_into_trials(recording, length_s)
         recording = with_cuts_found(recording)
@@ -185,15 +218,39 @@ class RecordingFile:
         remarks = self.assumptions, self.faults, candidates
         return Reading(self.path, recording, contents.format, *counts, *remarks)
 
-    def _check_channels(self, recording: Recording) -> None:
-        """Catch a column of labels that looked like a dead channel in the file's first rows."""
-        for index, number in enumerate(self._contents.guessed_columns[: len(self.channels)]):
-            row = recording.samples_uv[index]
-            if np.nanmax(row) > np.nanmin(row) and looks_like_labels(row):
-                raise InputError(
-                    f"{self.path}: Column {number} holds a few whole numbers in long runs, and so "
-                    f"no EEG. If they are cues, give --cue-column {number}; or else remove it."
-                )
+    def _without_marker_channels(self, recording: Recording) -> Recording:
+        """Leave out the channels that hold markers.
+
+        This needs the whole recording, since such a channel looks dead until its first marker.
+        """
+        contents, doubtful, coded = self._contents, self._doubtful_rows(), {}
+        for index, row in enumerate(self._rows):
+            if contents.guessed_columns:
+                values, number = recording.samples_uv[index], contents.guessed_columns[row]
+                values = values / self._scales[index] if self._hints.uv_per_count else values
+                if np.nanmax(values) > np.nanmin(values) and looks_like_labels(values):
+                    raise InputError(
+                        f"{self.path}: Column {number} holds a few whole numbers in long runs, and "
+                        f"so no EEG. If they are cues, give --cue-column {number}; or else remove "
+                        "it."
+                    )
+            elif row in doubtful and self._holds_codes(recording, index):
+                coded[index] = contents.channels[row] or str(row + 1)
+        kept = [index for index in range(len(self._rows)) if index not in coded]
+        if not (coded and kept):
+            return recording
+        contents.cue_candidates += [*coded.values()]
+        listed = ", ".join(f"{recording.channels[index]} (markers)" for index in coded)
+        self.assumptions.append(f"Not taken as EEG, by their values: {listed}.")
+        self.channels = tuple(recording.channels[index] for index in kept)
+        return replace(recording, samples_uv=recording.samples_uv[kept], channels=self.channels)
+
+    def _holds_codes(self, recording: Recording, index: int) -> bool:
+        start_uv = recording.samples_uv[index, :_QUICK_LOOK_SAMPLES]
+        if np.mean(np.abs(np.diff(start_uv, prepend=0)) > 0) > 0.5:
+            return False  # a live signal, of which the rest need not be read
+        values_uv = recording.samples_uv[index]
+        return holds_codes(values_uv / self._scales[index]) or holds_codes(values_uv)
 
     def _unpacked(self) -> Path:
         """Measure what gzip holds before any of it is kept, since its own count wraps round."""
@@ -216,17 +273,36 @@ class RecordingFile:
 
     def _blocks_uv(self) -> Iterator[Floats]:
         blocks = (block for block in self._contents.blocks if block.size)
+        if len(self._rows) < len(self._contents.channels):
+            blocks = (block[self._rows] for block in blocks)
         if (first := next(blocks, None)) is None:
             return
-        if self._hints.unit:
-            scales = np.full(len(first), UV_PER_UNIT[self._hints.unit])
-        else:
-            scales, assumption = scales_to_uv(first, self._contents.units)
-            self.assumptions += [assumption] if assumption else []
+        self._scales = self._choose_scales(first)
+        if not self._contents.has_board_layout and not self._contents.gain:
+            self.faults += [
+                f"{self.channels[row]} is named as an electrode, but its values look like {kind}. "
+                "Check the names, or leave it out of training with --channels."
+                for row, kind in non_eeg_rows(first, self.sampling_rate).items()
+            ]
         for block in itertools.chain([first], blocks):
             with np.errstate(over="ignore"):
-                block_uv = np.multiply(block, scales[:, None], order="C")
+                block_uv = np.multiply(block, self._scales[:, None], order="C")
             yield block_uv
+
+    def _choose_scales(self, first_block: Floats) -> Floats:
+        """Return the factor that converts each channel to µV, and note any doubt about it."""
+        hints, units = self._hints, [self._contents.units[row] for row in self._rows]
+        if hints.unit:
+            return np.full(len(units), UV_PER_UNIT[hints.unit] * (hints.uv_per_count or 1))
+        scales, assumption = scales_to_uv(first_block, units)
+        if hints.uv_per_count:
+            return scales * hints.uv_per_count
+        self.assumptions += [assumption] if assumption else []
+        if not self._contents.gain:
+            usable = first_block[:, (np.abs(first_block) < limits.MAX_VALUE_UV).all(axis=0)]
+            warning = scale_warning(usable * scales[:, None], units, hints.board)
+            self.faults += [warning] if warning else []
+        return scales
 
     def _markers(self, cuts: tuple[int, ...], end_s: float) -> list[Marker]:
         contents, rate = self._contents, self.sampling_rate
@@ -255,9 +331,17 @@ class RecordingFile:
         hints, end_s = self._hints, (self._n_samples + self._n_lost) / self.sampling_rate
         markers, events, default_s = self._markers(cuts, end_s), hints.events, hints.cue_duration_s
         inside = [marker for marker in markers if 0 <= marker.onset_s < end_s]
-        if n_outside := len(to_cues(set(markers) - set(inside), hints)[0]):
+        if n_outside := len(to_cues(set(markers) - set(inside), hints).cues):
             self.faults.append(f"Cues left out for lying outside its {end_s:g} s: {n_outside}.")
-        cues, n_untimed = to_cues(inside, hints)
+        cues, n_untimed, n_repeats, left_out = to_cues(inside, hints)
+        if n_repeats:
+            self.assumptions.append(
+                f"Markers that were sent again ({n_repeats}) are no further cues."
+            )
+        if cues and left_out:
+            self.assumptions.append(
+                f"Cues left out, since --events does not name them: {describe_counts(left_out)}."
+            )
         if n_untimed:
             self.assumptions.append(
                 f"Cues without a duration ({n_untimed}) last {default_s:g} s, or until the next "
@@ -305,6 +389,11 @@ def _head(path: Path) -> bytes:
 
 def _reader_of(path: Path) -> ModuleType:
     head = _head(path)
+    if _BCI2000.match(head):
+        raise InputError(
+            "It is a BCI2000 file, which mubeta does not read. Convert it to BrainVision's format "
+            "with BCI2000Export, keeping the state StimulusCode or TargetCode, and give the .vhdr."
+        )
     for name in FORMATS:
         reader = importlib.import_module(f"mubeta._recordings.formats.{name}")
         if reader.recognises(head):

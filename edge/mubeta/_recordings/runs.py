@@ -15,10 +15,11 @@ import numpy as np
 from mubeta._base.errors import InputError
 from mubeta._base.montage import name_key
 from mubeta._recordings import limits
-from mubeta._recordings.contents import Hints
+from mubeta._recordings.contents import Hints, Marker
+from mubeta._recordings.cues import describe_counts, without_repeats
 from mubeta._recordings.cut_trials import as_one_run, block_warning
 from mubeta._recordings.reading import read_runs, ways_to_cues
-from mubeta._recordings.recording import Recording
+from mubeta._recordings.recording import DECODED_PREFIX, Cue, Recording
 from mubeta._recordings.recording_file import Reading, RecordingFile, log_remarks
 from mubeta._recordings.resampling import resample
 
@@ -77,15 +78,36 @@ def load_runs(
     *,
     resampling: bool = False,
 ) -> NamedRuns:
-    """Return streams for a decoder, all at `sampling_rate` or else at that of the first."""
+    """Return continuous runs to train on, all at `sampling_rate` or else at the first one's rate.
+
+    Cues of other classes than `hints.classes` stay in the runs, and are named in the log.
+    """
+    runs = _continuous_runs(sources, hints, sampling_rate, resampling=resampling)
+    labels = (cue.label for _, run in runs for cue in run.cues)
+    others = Counter(
+        label
+        for label in labels
+        if hints.classes and label not in hints.classes and not label.startswith(DECODED_PREFIX)
+    )
+    if others:
+        _log.info(
+            "Cues left out, since they are not among the classes: %s.", describe_counts(others)
+        )
+    return runs
+
+
+def _continuous_runs(
+    sources: Sequence[Source], hints: Hints, sampling_rate: float | None, *, resampling: bool
+) -> NamedRuns:
     readings, runs = _readings(sources, hints), []
     rate = sampling_rate or readings[0].recording.sampling_rate
     for reading in readings:
         differs = must_resample(reading, reading.recording.sampling_rate, rate, allowed=resampling)
+        recording = _without_overlapping_cues(reading)
         log_remarks(reading)
-        if warning := block_warning(reading.recording):
+        if warning := block_warning(recording):
             _log.warning("%s", warning)
-        run = as_one_run(reading.recording)
+        run = as_one_run(recording)
         run = resample(run, rate, may_spill=hints.may_spill) if differs else run
         runs.append((str(reading.path), run))
     if not any(run.cues for _, run in runs):
@@ -98,6 +120,19 @@ def load_runs(
     return runs
 
 
+def _without_overlapping_cues(reading: Reading) -> Recording:
+    """Keep one of any cues of one class that share most of their samples, whatever their source."""
+    recording = reading.recording
+    kept = without_repeats(Marker(cue.onset_s, cue.duration_s, cue.label) for cue in recording.cues)
+    if not (n_repeats := len(recording.cues) - len(kept)):
+        return recording
+    reading.faults.append(
+        f"Cues left out for mostly overlapping an earlier one of their class: {n_repeats}. "
+        "If they are separate trials, they need a shorter duration (--cue-duration)."
+    )
+    return replace(recording, cues=tuple(Cue(*marker[:3]) for marker in kept))
+
+
 def load_for_model(
     sources: Sequence[Source],
     hints: Hints,
@@ -108,7 +143,7 @@ def load_for_model(
 ) -> NamedRuns:
     """Return runs at a model's rate, each with cues of some of its classes. Long ones spill."""
     hints = replace(hints, classes=classes, may_spill=True)
-    runs = load_runs(sources, hints, sampling_rate, resampling=resampling)
+    runs = _continuous_runs(sources, hints, sampling_rate, resampling=resampling)
     for name, run in runs:
         present = sorted({cue.label for cue in run.cues})
         if not set(present) & set(classes):

@@ -1,6 +1,7 @@
 """Bringing samples to microvolts, and the 24-bit scales on which BDF holds counts exactly."""
 
 import math
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -13,7 +14,9 @@ from mubeta._base.headsets import (
     GAINS,
     GANGLION_RAIL_UV,
     HEADSETS,
+    KNOWN_RAILS_UV,
     NEAR_RAIL,
+    UV_PER_COUNT,
 )
 from mubeta._recordings.recording import Recording
 from mubeta._recordings.spilling import blocks_of
@@ -23,7 +26,11 @@ _PREFIXES = {"": "V", "m": "mV", "milli": "mV", "u": "uV", "micro": "uV", "n": "
 _WIDEST_RAIL_V = 4.6
 # Scalp EEG has a standard deviation of 1 to 1,000 µV, which tells volts from microvolts.
 _MOST_SPREAD_V, _LEAST_SPREAD_UV = 0.002, 0.3
-
+# The median change between two samples is 0.5 to 13 µV in the public motor imagery recordings,
+# which is 20 to 600 counts of a Cyton. A lower limit would also warn of µV with some mains hum.
+_MOST_USUAL_STEP_UV = 100
+_COUNT_UNIT = re.compile(r"\s*((adc|raw)[ _]?)?(counts?|adc|adu|lsb|bits?|raw)\s*", re.IGNORECASE)
+UV_PER_COUNT_LIMITS = (1e-9, 1e6)
 
 CYTON_RAIL_UV = HEADSETS["cyton"].rail_uv
 # For each signal's transducer field. A range alone would not tell a rail from room to spare.
@@ -64,6 +71,44 @@ def scales_to_uv(first_block: Floats, units: Sequence[str]) -> tuple[Floats, str
             "or microvolts. Say which with --unit V, --unit mV or --unit uV."
         )
     return scales, "No unit is stated; the values are taken as µV (--unit)."
+
+
+def scale_warning(first_block_uv: Floats, units: Sequence[str], board: str | None) -> str | None:
+    """Return a warning if values that were taken as µV look like a converter's counts.
+
+    The samples are not rescaled, because counts do not show the gain at which they were made.
+    """
+    values = first_block_uv[:, np.isfinite(first_block_uv).all(axis=0)]
+    moving = values[np.ptp(values, axis=1) > 0] if values.size else values
+    if not moving.size:
+        return None
+    is_whole = np.mean(np.abs(moving - moving.round()) < 0.01) > 0.95
+    step = np.median(np.abs(np.diff(moving)))
+    level = np.median(np.abs(moving), axis=1).max()
+    rail_uv = GANGLION_RAIL_UV if board == "ganglion" else CYTON_RAIL_UV
+    # A signal that clips exactly at some gain's rail is in µV, however large it is.
+    clips_at_a_rail = np.isclose(np.abs(values).max(), KNOWN_RAILS_UV, rtol=1e-5).any()
+    # So is one that is stated to be a voltage, has fractions, and changes as little as EEG does.
+    is_credible = all(map(voltage_unit, units)) and not is_whole and step <= _MOST_USUAL_STEP_UV
+    if any(_COUNT_UNIT.fullmatch(unit) for unit in units):
+        sign = "Its unit is the converter's counts"
+    elif level > 1.01 * rail_uv and not (clips_at_a_rail or is_credible):
+        sign = (
+            f"Its values lie around {level:,.0f}, beyond the board's usual range of "
+            f"±{rail_uv:,.0f} µV. Unless the gain was lower, they are the converter's counts"
+        )
+    elif is_whole and step > _MOST_USUAL_STEP_UV:
+        sign = (
+            f"Its values are whole numbers that change by about {step:,.0f} from sample to "
+            "sample, which is too large for EEG. They may be the converter's counts"
+        )
+    else:
+        return None
+    return (
+        f"{sign}, but they are read as µV. Give their scale with --uv-per-count: "
+        f"{UV_PER_COUNT:.5f} for a Cyton at gain 24, or {GANGLION_RAIL_UV / FULL_SCALE:.5f} for a "
+        "Ganglion. If they are µV, give --uv-per-count 1."
+    )
 
 
 def exact_rail_uv(rail_uv: float) -> float:

@@ -38,7 +38,12 @@ Variables: TypeAlias = dict[str, NDArray[Any]]
 _RATE = re.compile(r"fs|sr|sfreq|s_?rate|fsample|freq|rate|sampl(e|ing)_?(rate|freq\w*)", re.I)
 _CHANNELS = re.compile(r"ch(an(nel)?)?s?(_?(names?|labels?))?|clab|electrodes?|montage", re.I)
 _LABELS = re.compile(r"y|(\w*_)?(y|labels?|class(es)?|targets?)(_\w*)?", re.I)
-_STARTS = re.compile(r"pos|positions?|trials?|(onset|start|cue)_(samples?|ind\w*|idx)", re.I)
+# "onset" or "start" alone is not among these, since it could be in seconds.
+_STARTS = re.compile(
+    r"trials?|(\w*_|event|onset|start|cue|marker|trigger|stim|trial)?"
+    r"(pos|positions?|samples?|idx|ind|index|indices)",
+    re.I,
+)
 _CLASS = re.compile(r"(?<![a-z])(left|right|feet|foot|tongue|hands|rest)(?![a-z])", re.I)
 _LEAST_SAMPLES = 32
 _MOST_CLASSES = 32
@@ -55,30 +60,50 @@ def read(path: Path, hints: Hints) -> Contents:
     is_matlab = head.startswith(_MATLAB)
     if is_matlab and path.suffix.lower() == ".set":
         return mne_files.read(path, hints)
-    name = "MATLAB" if is_matlab else "NumPy"
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            variables = _matlab(path, head) if is_matlab else _numpy(path, head)
-    except InputError:
-        raise
-    except Exception as error:  # neither library has an error of its own
-        reason = printable(str(error))[:200] or type(error).__name__
-        raise InputError(
-            f"It is a damaged {name} file ({reason}). Copy or save it again."
-        ) from error
+    variables = _load_variables(path)
     if {"nbchan", "pnts"} <= {key.rpartition(".")[2] for key in variables}:
         return mne_files.read(path, hints)  # EEGLAB's, under another name
+    has_labels = any(labels.size > 1 for labels in _named(variables, _LABELS))
+    if beside := None if has_labels else _labels_beside(path):
+        variables = _with_labels_from(beside, variables)
     contents = read_variables(variables, hints, first_index=int(is_matlab))
-    contents.format = name
+    contents.format = "MATLAB" if is_matlab else "NumPy"
+    if beside:
+        contents.assumptions.append(f"Its labels are those of {printable(beside.name)}.")
     return contents
+
+
+def _load_variables(path: Path) -> Variables:
+    with path.open("rb") as file:
+        head = file.read(128)
+    is_matlab = head.startswith(_MATLAB)
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            return _matlab(path, head) if is_matlab else _numpy(path, head)
+    except InputError:
+        raise
+    except Exception as error:  # neither library has an exception class for a damaged file
+        reason = printable(str(error))[:200] or type(error).__name__
+        raise InputError(
+            f"It is a damaged {'MATLAB' if is_matlab else 'NumPy'} file ({reason}). "
+            "Copy or save it again."
+        ) from error
+
+
+def _with_labels_from(path: Path, variables: Variables) -> Variables:
+    """Add the arrays of a file of labels. A single array is the labels, whatever its name."""
+    try:
+        added = _load_variables(path)
+    except InputError as error:
+        raise InputError(f"Its labels are in {printable(path.name)}. {error}") from error
+    if len(added) == 1 and not _named(added, _LABELS):
+        added = {"labels": next(iter(added.values()))}
+    return variables | {name: values for name, values in added.items() if name not in variables}
 
 
 def _numpy(path: Path, head: bytes) -> Variables:
     if head.startswith(_NPY):
-        variables = {"": _npy(path)}
-        if labels := _labels_beside(path):
-            variables["labels"] = _npy(labels)
-        return variables
+        return {"": _npy(path)}
     with zipfile.ZipFile(path) as archive:
         names, n_values = [name for name in archive.namelist() if name.endswith(".npy")], 0
         for name in names:
@@ -108,10 +133,11 @@ def _n_values(file: IO[bytes], name: str) -> int:
 
 
 def _labels_beside(path: Path) -> Path | None:
-    """Find run_labels.npy for run.npy, y_train.npy for X_train.npy, or labels.npy for data.npy."""
+    """Find run_labels.mat for run.mat, y_train.npy for X_train.npy, or labels.npy for data.npy."""
     word = re.compile(r"(?<![a-z])(x|data|eeg|epochs|trials)(?![a-z])", re.IGNORECASE)
     stems = [f"{path.stem}_labels", *(word.sub(new, path.stem) for new in ("y", "Y", "labels"))]
-    beside = (path.parent / f"{stem}.npy" for stem in stems if stem != path.stem)
+    endings = (path.suffix, ".npy", ".npz", ".mat")
+    beside = (path.parent / f"{s}{ending}" for ending in endings for s in stems if s != path.stem)
     return next((each for each in beside if len(each.name) < 256 and each.is_file()), None)
 
 
@@ -171,9 +197,10 @@ def read_variables(variables: Variables, hints: Hints, *, first_index: int) -> C
     if signal.dtype.names:  # a table of records
         names, signal = [*signal.dtype.names], np.array([signal[n] for n in signal.dtype.names])
     if signal.dtype.kind not in "iuf" or signal.ndim > 3 or signal.size < 2:
+        choice = f" Or choose another with --stream: {printable(', '.join([*others][:10]))}."
         raise InputError(
             f"It holds an array of {signal.dtype.name} shaped {signal.shape}. Save numbers as "
-            "(channels, samples), or as (trials, channels, samples)."
+            f"(channels, samples), or as (trials, channels, samples).{choice if others else ''}"
         )
     if labels is None:
         labels, hints = _labels(others, signal.shape, hints)
@@ -185,7 +212,7 @@ def read_variables(variables: Variables, hints: Hints, *, first_index: int) -> C
         rows = rows.T if len(rows) > rows.shape[1] else rows
         fits = labels is not None and len(labels) == rows.shape[1]
         contents = read_array(rows, names, hints, rate, labels if fits else None)
-        events = [] if fits else _events(others, rows.shape[1], first_index)
+        events = [] if fits else _events(others, labels, rows.shape[1], first_index)
         contents.markers += [Marker(at / contents.sampling_rate, 0, label) for at, label in events]
         if labels is not None and not (fits or events):
             contents.faults.append(f"Its {len(labels)} labels fit no axis, and are left out.")
@@ -229,6 +256,8 @@ def _signal(variables: Variables, hints: Hints) -> tuple[str, NDArray[Any], NDAr
     sizes = {name: v.size for name, v in variables.items() if v.dtype.kind not in "US" or not name}
     if not sizes:
         raise InputError("It holds no array of numbers. Save the signal as one.")
+    # Pictures and videos may be larger than the signal. They have more axes, or hold single bytes.
+    sizes = {name: n for name, n in sizes.items() if _may_be_signal(variables[name])} or sizes
     largest = max(sizes, key=sizes.__getitem__)
     shape = variables[largest].shape
     rivals = [
@@ -250,6 +279,11 @@ def _signal(variables: Variables, hints: Hints) -> tuple[str, NDArray[Any], NDAr
         f"It holds several large arrays: {printable(', '.join(rivals[:10]))}. Choose one, as with "
         f"--stream {quoted(printable(largest))}."
     )
+
+
+def _may_be_signal(values: NDArray[Any]) -> bool:
+    is_long = max(values.shape, default=0) >= _LEAST_SAMPLES
+    return is_long and values.ndim <= 3 and values.itemsize > 1 and values.dtype.kind in "iufV"
 
 
 def _channel_names(variables: Variables, shape: tuple[int, ...]) -> list[str]:
@@ -296,18 +330,23 @@ def _labels(
     return next(iter(in_order), None), hints
 
 
-def _events(variables: Variables, n_samples: int, first_index: int) -> list[tuple[float, str]]:
+def _events(
+    variables: Variables, chosen_labels: NDArray[Any] | None, n_samples: int, first_index: int
+) -> list[tuple[float, str]]:
     """Pair labels with the samples at which they begin, as BCI Competitions and MNE do."""
+    all_starts = _named(variables, _STARTS)
     pairs = [
+        *((starts, chosen_labels) for starts in all_starts if chosen_labels is not None),
         *(
             (v[:, 0], v[:, 2])
             for v in _named(variables, re.compile("events"))
             if v.shape[1:] == (3,)
         ),
-        *itertools.product(_named(variables, _STARTS), _named(variables, _LABELS)),
+        *itertools.product(all_starts, _named(variables, _LABELS)),
     ]
     for starts, labels in pairs:
-        if starts.ndim == 1 and starts.shape == labels.shape and starts.dtype.kind in "iuf":
+        is_pair = starts.shape == labels.shape and not np.array_equal(starts, labels)
+        if is_pair and starts.ndim == 1 and starts.dtype.kind in "iuf":
             at = starts.astype(float) - first_index
             if np.all((at % 1 == 0) & (at >= 0) & (at < n_samples)) and np.all(np.diff(at) > 1):
                 return [*zip(at.tolist(), map(str, labels), strict=True)]

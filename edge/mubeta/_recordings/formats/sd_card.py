@@ -35,6 +35,7 @@ def read(path: Path, hints: Hints) -> Contents:
     limits.check_rate(rate)
     names, units = ("",) * n_channels, ("uV",) * n_channels
     contents = Contents("Cyton SD card", rate, names, units, assumptions=assumptions)
+    contents.has_board_layout = True
     contents.blocks = placed_blocks(_rows(path, n_channels), _COUNTER, contents)
     return contents
 

@@ -115,6 +115,7 @@ def _contents(
     contents = Contents(layout.format, rate, names, units, assumptions=assumptions)
     contents.cue_candidates = cue_candidates(preview, layout)
     contents.guessed_columns = [column + 1 for column in layout.eeg if layout.is_guess]
+    contents.has_board_layout = layout.format != TABLE
     contents.may_be_cut = layout.trial is not None and bool(layout.markers)
     measured = measured_rate(first.times_s)
     if measured and not 0.8 < measured / rate < 1.25 and not hints.true_rate:

@@ -12,6 +12,7 @@ from mubeta._base.montage import position
 from mubeta._recordings.contents import BOARDS, Hints
 from mubeta._recordings.cue_columns import choose_cue_columns, looks_like_labels
 from mubeta._recordings.labels import Role, role_of, split_unit
+from mubeta._recordings.non_eeg import is_counter
 from mubeta._recordings.text.dialect import clock_s
 from mubeta._recordings.text.preview import Preview, stated_channel_count
 from mubeta._recordings.timeline import LEAST_UNIX_TIME, is_regular
@@ -49,6 +50,10 @@ def find_layout(preview: Preview, hints: Hints) -> Layout:
     chosen = choose_cue_columns(preview.names, hints) if hints.cue_columns else {}
     for column in chosen:
         roles[column] = Role.MARKER
+    # Names such as ch0 to ch8 may number a whole packet, which begins with its counter.
+    inputs = [c for c in _columns(roles, Role.EEG)[:2] if not position(preview.names[c])]
+    if [is_counter(preview.values[column]) for column in inputs] == [True, False]:
+        roles[inputs[0]] = Role.COUNTER
     layout = _eeg_layout(preview, roles, hints.board)
     eeg = [column for column in layout.eeg if column not in chosen]
     if not eeg:
@@ -134,7 +139,9 @@ def _brainflow_layout(preview: Preview, roles: list[Role]) -> Layout | None:
         return None
     for counter in (1, 0):
         board = _BRAINFLOW_BOARDS.get(time - counter)
-        if board and (roles[counter] is Role.COUNTER or _is_counter(preview.values[counter])):
+        if board and (
+            roles[counter] is Role.COUNTER or _is_packet_counter(preview.values[counter])
+        ):
             break
     else:
         return None
@@ -181,7 +188,7 @@ def _other_layout(preview: Preview, roles: list[Role], board: str | None) -> Lay
             is_index = np.nanmedian(np.diff(preview.values[column])) == 1
             roles[column] = Role.OTHER if is_index else Role.TIME
     # A row index never wraps, so a packet counter is any that does or that comes after it.
-    counters = [c for c in _columns(roles, Role.COUNTER) if _is_counter(preview.values[c])]
+    counters = [c for c in _columns(roles, Role.COUNTER) if _is_packet_counter(preview.values[c])]
     counter = counters[-1] if counters else None
     markers = _columns(roles, Role.MARKER) or _unnamed_labels(preview, roles)
     free = [column for column in _columns(roles, Role.UNKNOWN) if column not in markers]
@@ -200,13 +207,13 @@ def _other_layout(preview: Preview, roles: list[Role], board: str | None) -> Lay
 
 def _leading_role(values: Floats) -> Role:
     steps = np.diff(values)
-    if len(steps) > 1 and (_is_counter(values) or np.mean(steps == 1) > 0.9):
+    if len(steps) > 1 and (_is_packet_counter(values) or np.mean(steps == 1) > 0.9):
         return Role.COUNTER
     is_time = len(steps) > 20 and (steps >= 0).all() and np.mean(steps > 0) > 0.5
     return Role.TIME if is_time else Role.UNKNOWN
 
 
-def _is_counter(values: Floats) -> bool:
+def _is_packet_counter(values: Floats) -> bool:
     steps = np.diff(values, prepend=values[0] - 1)
     rises = np.isin(steps, (1, 2))
     is_byte = np.isin(values, range(256)).mean() > 0.9

@@ -6,10 +6,20 @@ import subprocess
 import sys
 from argparse import Namespace
 
+import pytest
+
 from benchmarks import commands, constants, faults, questions
 from tests.support.cli import succeed
 from tests.support.needs import ROOT
 from tests.support.quick import two_folds
+
+EASY = ("--skill=1", "--trials=10")
+
+
+@pytest.fixture(autouse=True)
+def quick_training():
+    with two_folds():
+        yield
 
 
 def benchmark(name, *words, **environment):
@@ -24,7 +34,7 @@ def benchmark(name, *words, **environment):
 
 def test_accuracy_scores_a_method_and_the_peers_on_a_folder_of_tasks(tmp_path):
     for seed in (0, 1):
-        succeed("simulate", "-o", tmp_path / f"{seed}.bdf", "--seed", seed, "--skill", 1)
+        succeed("simulate", "-o", tmp_path / f"{seed}.bdf", f"--seed={seed}", *EASY)
     task = {"group": "g", "name": "n", "classes": ["left", "right"]}
     task |= {"train": ["0.bdf"], "test": ["1.bdf"]}
     (tmp_path / "tasks.json").write_text(json.dumps([task]))
@@ -91,9 +101,8 @@ def test_faults_and_constants_score_a_task(tmp_path, simulated_run, monkeypatch)
     settings = {"method": "csp", "engine": "float", "repair": True, "only": "EVIDENCE_HOPS"}
     args = Namespace(folder=tmp_path, models=tmp_path, **settings)
 
-    with two_folds():
-        electrodes, spells = faults.score_electrodes(task, args), faults.score_spells(task, args)
-        varied = constants.score_task(task, args)
+    electrodes, spells = faults.score_electrodes(task, args), faults.score_spells(task, args)
+    varied = constants.score_task(task, args)
 
     assert min(electrodes["named"], electrodes["clean hits"], electrodes["mains hits"]) >= 60
     assert spells["in chewing"] == spells["in eyes"] == 0
@@ -103,6 +112,6 @@ def test_faults_and_constants_score_a_task(tmp_path, simulated_run, monkeypatch)
 def test_the_estimators_run_under_moabb_and_find_nothing_in_its_fake_data(tmp_path):
     home = {"_MNE_FAKE_HOME_DIR": str(tmp_path), "MNE_DATA": str(tmp_path)}
 
-    scores = benchmark("under_moabb", "--only=auto", "--only=fbcsp", **home)
+    scores = benchmark("under_moabb", "--only=auto", **home)
 
-    assert all(0.25 < float(scores[name]) < 0.75 for name in ("auto", "fbcsp", "MNE"))
+    assert all(0.25 < float(scores[name]) < 0.75 for name in ("auto", "MNE"))

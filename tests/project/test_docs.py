@@ -118,7 +118,7 @@ def test_the_example_of_settings_is_valid(tmp_path):
     _, example = blocks(ROOT / "docs" / "start.md", "toml")
     (tmp_path / "mubeta.toml").write_text(example)
 
-    assert Settings(tmp_path).outputs["keys"] == {"right": "space"}
+    assert Settings(tmp_path).outputs["keys"] == {"hands": "space"}
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))

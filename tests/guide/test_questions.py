@@ -11,6 +11,8 @@ from mubeta._guide import learning
 from mubeta._guide.answer_boards import AnswerBoards
 from mubeta._guide.folder import Folder
 from mubeta._live import cued_run
+from mubeta._recordings.contents import Hints
+from mubeta._recordings.recording_file import RecordingFile
 from mubeta_trainer import CSP, train
 from tests.support.guided import commands_at
 from tests.support.loopback import UdpReceiver
@@ -55,6 +57,24 @@ def test_a_person_who_rests_gives_no_answer_and_no_labels(carer):
     assert "`" not in view["explanation"]
     assert len(recorded_questions(carer)) == 1
     assert not any(run.rounds for run in carer.session.folder.runs())
+
+
+def test_a_baseline_for_a_question_is_stored_after_the_lead_in_and_so_is_its_cancelling(carer):
+    carer.waits(2)
+    carer.ask("ask", {"text": "", "board": "Yes or no", "options": []})
+    began_s = carer.time_s
+    carer.waits(1)
+    carer.ask("stop")
+    stopped_s = carer.time_s
+    carer.waits(1)
+    carer.ask("go", "progress")
+
+    [path] = carer.session.folder.path.glob("*/*_questions_*")
+    (file := RecordingFile(path, Hints())).load()
+    assert [each for each in file.annotations() if "baseline" in each[1]] == [
+        (pytest.approx(began_s), "BAD_mubeta baseline_s=30.0"),
+        (pytest.approx(stopped_s), "BAD_mubeta baseline_s=0.0"),
+    ]
 
 
 def test_after_a_question_the_simulated_person_follows_other_cues_again(carer):

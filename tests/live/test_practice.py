@@ -26,6 +26,10 @@ DECODER = SimpleNamespace(
 SOUND = SimpleNamespace(dead=set())  # a watch that finds no electrode railed or flat
 
 
+def decoding_with(decoder):
+    return SimpleNamespace(decoder=decoder, fresh=[], store_settings_in=lambda recorder: None)
+
+
 @pytest.fixture(autouse=True)
 def patient(monkeypatch):
     monkeypatch.setattr(cued_run, "SHOW_WITHIN_S", 1000)
@@ -33,7 +37,7 @@ def patient(monkeypatch):
 
 def test_a_round_gives_no_cue_while_the_baseline_is_being_taken(tmp_path):
     decoder = SimpleNamespace(baseline_left_s=12, card=SimpleNamespace(classes=CLASSES))
-    decoding = SimpleNamespace(decoder=decoder, fresh=[])
+    decoding = decoding_with(decoder)
     practice = Practice(ScriptedBoard(), decoding, SOUND, tmp_path)
 
     practice.resume()
@@ -49,9 +53,7 @@ def test_a_new_baseline_or_a_dead_electrode_calls_the_trial_off(
     tmp_path, baseline_left_s, dead, phase
 ):
     decoder, watch = SimpleNamespace(**vars(DECODER)), SimpleNamespace(dead=set())
-    practice = Practice(
-        ScriptedBoard(), SimpleNamespace(decoder=decoder, fresh=[]), watch, tmp_path
-    )
+    practice = Practice(ScriptedBoard(), decoding_with(decoder), watch, tmp_path)
     practice.resume()
     while practice.round.phase != "trial":
         practice.round.shown(practice.round.n_cues)
@@ -74,7 +76,7 @@ def test_after_a_round_the_simulated_person_imagines_by_turns_again(tmp_path):
 def play(folder, answer, quality="ok", board=None):
     """Play a round with a decoder that gives 60% to `answer(cue)`; return the hits by class."""
     board = board or ScriptedBoard()
-    decoding = SimpleNamespace(decoder=DECODER, fresh=[])
+    decoding = decoding_with(DECODER)
     practice = Practice(board, decoding, SOUND, folder)
     practice.resume()
     cues, time_s = [], 0
@@ -113,7 +115,7 @@ def test_a_round_is_saved_whole_under_a_free_name(tmp_path):
 
 
 def test_a_folder_that_cannot_be_written_ends_the_round_and_nothing_else(tmp_path):
-    decoding = SimpleNamespace(decoder=DECODER, fresh=[])
+    decoding = decoding_with(DECODER)
     practice = Practice(ScriptedBoard(), decoding, SOUND, tmp_path / "gone")
     practice.resume()
     wait_until(lambda: practice.take(np.zeros((2, 1))) or practice.round.phase == "ended")
@@ -136,5 +138,7 @@ def test_after_a_poor_round_it_says_that_the_leads_may_be_swapped(model_path, tm
         decoding.take(samples_uv)
         practice.take(samples_uv)
 
+    practice.close()
+    assert b"BAD_mubeta baseline_s=10.0" in practice.round.recorder.path.read_bytes()
     advice = wait_until(lambda: practice.wiring.advice)
     assert advice.endswith("--montage C3,Cz,C4,FC3,FC4,CP3,CP4,Pz")

@@ -57,10 +57,10 @@ def test_record_train_and_run_give_right_commands(tmp_path, monkeypatch):
     assert len(right) >= 2 / 3 * len(commands)  # commands at random would get a third
 
 
-@pytest.mark.parametrize("engine", ["float", "fixed"])
-def test_replay_repeats_a_recorded_run_with_an_outage_in_it(tmp_path, model_path, engine):
-    options = ("--json", "--engine", engine)
-    words = ("run", model_path, *BOARD, *options, "--record", "run.bdf")
+def test_replay_repeats_a_recorded_run_with_an_outage_in_it(tmp_path, model_path):
+    options = ("--json",)
+    stored = ("--baseline", 8, "--threshold", 0.3)  # which replay is not given
+    words = ("run", model_path, *BOARD, *options, *stored, "--record", "run.bdf")
     with Hurried(*words, speed=20, cwd=tmp_path) as command:
         wait_for_signal_time(command, 20)
         command.unplug()

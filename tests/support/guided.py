@@ -37,7 +37,7 @@ class Person:
         """Return the problem that the page then shows."""
         request = checked_request({"action": action, "value": value})
         assert request, (action, value)
-        self._page.obey(*request)
+        self._page.handle_request(*request)
         if wanted := self.session.next_board:
             self.guide.close()
             self._open(self.session.folder, wanted)
@@ -56,9 +56,9 @@ class Person:
             self.guide.take(samples_uv := self.board.read(25))
             self._page.take(samples_uv)
             if (run := getattr(step, "run", None)) and run.phase == "cue":
-                self._page.obey("shown", run.n_cues)
+                self._page.handle_request("shown", run.n_cues)
             if question := getattr(step, "_panel", None):
-                self._page.obey("shown", question.serial)
+                self._page.handle_request("shown", question.serial)
 
     def waits(self, seconds):
         end_s = self.time_s + seconds

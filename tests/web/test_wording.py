@@ -56,9 +56,9 @@ def live_panel(model, channels):
 def test_the_reason_for_silence_follows_the_threshold_at_once(model_path):
     _, panel = live_panel(model_path, SimulatedPerson().channels)
 
-    panel.obey("set_threshold", 1)
+    panel.handle_request("set_threshold", 1)
     assert "threshold of 1" in panel.state()["silence"]
-    panel.obey("set_threshold", 0.5)
+    panel.handle_request("set_threshold", 0.5)
     assert not panel.state()["silence"]
     assert panel.state()["model"] == model_path.name
 
@@ -73,7 +73,7 @@ def test_an_input_has_one_name_even_if_the_model_numbers_its_channels(tmp_path):
 
     for chunk in np.array_split(samples_uv, 40, axis=1):
         decoding.take(chunk)
-        panel.has_news()
+        panel.needs_update()
 
     assert panel.state()["decision"]["bad_channels"] == [run.channels[2]]
     assert panel.state()["electrode_faults"].startswith(run.channels[2])

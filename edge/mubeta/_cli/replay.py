@@ -1,5 +1,6 @@
-"""Decode a recording exactly as `run` would have."""
+"""Decode a recording as `run` would, with the settings that are stored in it."""
 
+import itertools
 import logging
 import sys
 from argparse import ArgumentParser, Namespace
@@ -12,26 +13,34 @@ from mubeta._cli.recording_options import add_recording_arguments, stream_record
 from mubeta._decoding.decision import Decision, decision_json
 from mubeta._decoding.inputs import rows_for
 from mubeta._decoding.silence import repairs, signal_trouble
+from mubeta._model.file import read_model
+from mubeta._recordings.recording_file import RecordingFile
+from mubeta._streaming.stored_settings import Setting, applying_settings, read_settings
 
 _log = logging.getLogger(__name__)
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    add_decoder_arguments(parser)
+    add_decoder_arguments(parser, usual_baseline="as the recording stores it, or else 30")
     parser.add_argument("recording", type=Path, metavar="REC")
     parser.add_argument("--json", action="store_true", help="print a JSON object a decision")
     add_recording_arguments(parser)
 
 
 def run(args: Namespace) -> None:
-    decoder = open_decoder(args)
-    card = decoder.card
+    model = read_model(args.model)
+    card = model.card
     file, blocks = stream_recording(args.recording, args, sampling_rate=card.sampling_rate)
     rows = rows_for(card, file.channels, card.sampling_rate, source=str(args.recording))
+    first_blocks = list(itertools.islice(blocks, 1))  # reading one makes the annotations known
+    stored = read_settings(file.annotations() if isinstance(file, RecordingFile) else (), model)
+    changes = _merge_stored_settings(args, stored)
+    decoder = open_decoder(args)
     decoder.front_end.follow_gain(file.gain)
     as_line = decision_json if args.json else _as_text
-    n_decisions, takes_baseline = 0, decoder.baseline_left_s > 0
-    for block in blocks:
+    n_decisions, takes_baseline = 0, False
+    for block in applying_settings(changes, decoder, itertools.chain(first_blocks, blocks)):
+        takes_baseline |= decoder.baseline_left_s > 0
         decisions = decoder.push(block[rows])
         n_decisions += len(decisions)
         sys.stdout.write("".join(f"{as_line(decision)}\n" for decision in decisions))
@@ -51,6 +60,24 @@ def run(args: Namespace) -> None:
     else:
         for trouble in signal_trouble(tally, card):
             _log.warning("%s", trouble)
+
+
+def _merge_stored_settings(args: Namespace, stored: list[Setting]) -> list[Setting]:
+    """Fill in the options that were not given, and return the settings to apply while decoding.
+
+    An option that was given wins. --threshold and --freeze hold for the whole recording, and
+    --baseline replaces only the baseline at its start.
+    """
+    if args.repair and not args.without:  # as a pair, because --without needs repair
+        args.repair = all(each.value for each in stored if each.name == "repair")
+        args.without = [each.value for each in stored if each.name == "without"]
+    is_overridden = {"threshold": args.threshold is not None, "adapting": args.freeze}
+    changes = [each for each in stored if not is_overridden.get(each.name)]
+    opening = next((each for each in changes if each[:2] == (0, "baseline_s")), None)
+    if opening:
+        changes.remove(opening)
+        args.baseline = opening.value if args.baseline is None else args.baseline
+    return changes
 
 
 def _as_text(decision: Decision) -> str:

@@ -74,7 +74,7 @@ class AnswerOutputs(Panel):
             "trouble": f"{self._devices.trouble} {self._receivers.trouble}".strip(),
         }
 
-    def obey(self, action: str, value: Any) -> None:
+    def handle_request(self, action: str, value: Any) -> None:
         if action == "set_paused":
             self.paused = value
             for outputs in self._all():

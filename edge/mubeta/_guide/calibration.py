@@ -70,7 +70,7 @@ class CalibrationStep(CuedStep):
             self._give_feedback(self._decoder.push(samples_uv[self._rows]))
         super().take(samples_uv)
 
-    def obey(self, action: str, value: Any) -> None:
+    def handle_request(self, action: str, value: Any) -> None:
         session, learning = self.session, self.session.learning
         if action == "train" and can_train() and not learning.job:
             learning.train()

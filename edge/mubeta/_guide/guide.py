@@ -105,7 +105,7 @@ class Guide(Listener, Panel):
                     self.session.learning.train_if_due()  # on a run that came meanwhile
         self.move_on()
 
-    def obey(self, action: str, value: Any) -> None:
+    def handle_request(self, action: str, value: Any) -> None:
         if action == "go" and value in self._steps:
             self.session.follow_models(at_once=True)
             if not self._steps[value].is_open:
@@ -164,8 +164,8 @@ class GuidePage(Page):
     def panels(self) -> list[Panel]:
         return [self._guide, self._guide.session, *self._guide.step.panels()]
 
-    def obey(self, action: str, value: Any) -> None:
-        super().obey(action, value)
+    def handle_request(self, action: str, value: Any) -> None:
+        super().handle_request(action, value)
         self._guide.move_on()
 
 

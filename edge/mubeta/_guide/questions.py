@@ -75,7 +75,7 @@ class QuestionsStep(Step):
 
     def prepare(self) -> None:
         self._decoding = self.session.decoded()
-        self._log = RoundLog(self.session.folder, self.session.board)
+        self._log = RoundLog(self.session.folder, self.session.board, self._decoding)
         self._boards = [YES_OR_NO]
         self._panel: _Question | None = None
         self._outputs: AnswerOutputs | None = None
@@ -108,7 +108,7 @@ class QuestionsStep(Step):
         elif panel.asking.finished:
             self._finish(panel)
 
-    def obey(self, action: str, value: Any) -> None:
+    def handle_request(self, action: str, value: Any) -> None:
         if action == "ask":
             self._checking = None
             self._ask(value["text"].strip()[:_MOST_CHARACTERS], self._options_of(value))
@@ -140,7 +140,7 @@ class QuestionsStep(Step):
         self._next = self._checking = None
         if (panel := self._panel) and not panel.asking.finished:
             if panel.asking.question is None:  # a part of a baseline must not be trusted
-                self._decoding.decoder.take_baseline(0)
+                self._decoding.take_baseline(0)
             panel.asking.give_up(poor_signal=False)
             panel.explanation = explanation
             self._log.end_question(panel.asking.rounds, None)
@@ -174,9 +174,9 @@ class QuestionsStep(Step):
         decoding.meant_option = None if self._meant is None else self._meant % len(options)
         if self._checking and self._meant is not None:
             decoding.meant_option = texts.index(_CHECK[len(self._checking.answers)][1])
+        self._log.begin_question(self._time_s)
         if session.lacks_baseline and not decoding.decoder.baseline_left_s:
             decoding.take_baseline()
-        self._log.begin_question(self._time_s)
         self._panel = _Question(self, Asking(decoding, texts), text, spoken=self.is_spoken)
 
     def _finish(self, panel: "_Question") -> None:
@@ -245,7 +245,7 @@ class _Question(QuestionPanel):
             "may_retract": self.may_retract,
         }
 
-    def obey(self, action: str, value: Any) -> None:
+    def handle_request(self, action: str, value: Any) -> None:
         if action == "shown":
             self._seen_serial = max(self._seen_serial, min(value, self.serial))
         elif action == "stop":
@@ -253,5 +253,5 @@ class _Question(QuestionPanel):
         elif action == "retract" and self.may_retract:
             self._step.retract()
         else:
-            super().obey(action, value)
+            super().handle_request(action, value)
             self._step.is_spoken = self.spoken

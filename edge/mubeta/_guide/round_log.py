@@ -8,6 +8,7 @@ from mubeta._base.arrays import Floats
 from mubeta._boards.board import Board
 from mubeta._decoding.prompts import Round
 from mubeta._guide.folder import Folder
+from mubeta._live.decoding import Decoding
 from mubeta._live.recorder import Recorder
 from mubeta._recordings.recording import BASELINE_S, DECODED_PREFIX, UNKNOWN_ROUND, Cue
 
@@ -33,8 +34,8 @@ class RoundLog:
     Until then, its answer can be retracted.
     """
 
-    def __init__(self, folder: Folder, board: Board) -> None:
-        self._folder, self._board = folder, board
+    def __init__(self, folder: Folder, board: Board, decoding: Decoding) -> None:
+        self._folder, self._board, self._decoding = folder, board, decoding
         self._recorder: Recorder | None = None
         self._lead_in: deque[Floats] = deque()
         self._n_lead_in = 0
@@ -59,7 +60,9 @@ class RoundLog:
         if self._seconds_to_record <= 0:
             self.close()
             self._recorder = Recorder(self._folder.new_recording("questions"), self._board)
-            self._start_s = time_s - self._n_lead_in / self._board.sampling_rate
+            lead_in_s = self._n_lead_in / self._board.sampling_rate
+            self._start_s = time_s - lead_in_s
+            self._decoding.store_settings_in(self._recorder, lead_in_s=lead_in_s)
             for samples_uv in self._lead_in:
                 self._recorder.add(samples_uv)
         self._seconds_to_record = float("inf")

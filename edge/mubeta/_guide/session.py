@@ -19,7 +19,7 @@ from mubeta._live.protocol import Protocol
 from mubeta._live.recorder import Recorder
 from mubeta._model.file import read_model
 from mubeta._tuning.handover import for_tuned_model
-from mubeta._web.panels import Panel, obey_for_trials, trials_state
+from mubeta._web.panels import Panel, handle_trial_request, trials_state
 from mubeta._web.views import ModelInUseView, StageView, StageWords
 
 _LOOK_S = 1.0
@@ -112,7 +112,7 @@ class Session(Panel):
             "set_aside": self._set_aside() if self.board.channels else "",
         }
 
-    def obey(self, action: str, value: Any) -> None:
+    def handle_request(self, action: str, value: Any) -> None:
         pass
 
     def _set_aside(self) -> str:
@@ -162,7 +162,7 @@ class Step(Listener, Panel):
 
     def take(self, samples_uv: Floats) -> None: ...
 
-    def obey(self, action: str, value: Any) -> None: ...
+    def handle_request(self, action: str, value: Any) -> None: ...
 
 
 class CuedStep(Step):
@@ -220,15 +220,17 @@ class CuedStep(Step):
         if self.run.phase == "ended":
             self.end_run()
 
-    def obey_on_stage(self, action: str, value: Any) -> None:
+    def handle_stage_request(self, action: str, value: Any) -> None:
         if action == "resume" and not self.is_cueing:
             self.preview()
             self.began()
+            if decoding := self.session.decoding:
+                decoding.store_settings_in(self.run.recorder)
             self.run.resume()
         elif action == "stop":
             self.end_run()
         else:
-            obey_for_trials(self.run, action, value)
+            handle_trial_request(self.run, action, value)
 
     def preview(self) -> None:
         self.run.recorder.close()
@@ -270,5 +272,5 @@ class _Stage(Panel):
             "bad_electrodes": [each.name for each in step.session.watch.bad],
         }
 
-    def obey(self, action: str, value: Any) -> None:
-        self._step.obey_on_stage(action, value)
+    def handle_request(self, action: str, value: Any) -> None:
+        self._step.handle_stage_request(action, value)

@@ -75,7 +75,7 @@ class BoardStep(Step):
             "gain": saved.get("gain", USUAL_GAIN),
         }
 
-    def obey(self, action: str, value: Any) -> None:
+    def handle_request(self, action: str, value: Any) -> None:
         if action != "connect":
             return
         saved = self.session.asked_for
@@ -133,7 +133,7 @@ class ElectrodesStep(Step):
             "next": "today" if model and model.works else "training" if model else "learn",
         }
 
-    def obey(self, action: str, value: Any) -> None:
+    def handle_request(self, action: str, value: Any) -> None:
         if action == "set_montage":
             settings = self.session.settings
             if not all(name.strip() for name in value):
@@ -158,7 +158,7 @@ class LearnStep(Step):
             "several": works or len(commands) > 1,
         }
 
-    def obey(self, action: str, value: Any) -> None:
+    def handle_request(self, action: str, value: Any) -> None:
         settings = self.session.settings
         if action == "set_commands":
             if not (chosen := [c for c in {*MOVEMENTS, *settings.commands} if c in value]):

@@ -60,16 +60,16 @@ class TodayStep(CuedStep):
     def state(self) -> TodayView:
         return {"job": self._job.progress() if self._job else None, "tuning": self._tuning}
 
-    def obey(self, action: str, value: Any) -> None:
+    def handle_request(self, action: str, value: Any) -> None:
         if action == "go_live" and self._tuning:
             self.session.next_step = self.session.live_step, True
 
-    def obey_on_stage(self, action: str, value: Any) -> None:
+    def handle_stage_request(self, action: str, value: Any) -> None:
         starts = action == "resume" and not self.is_cueing
         if action == "stop" and self._has_rested:
             self.session.next_step = self.session.live_step, True
         if starts or self.run.phase != "baseline" or action == "stop":
-            super().obey_on_stage(action, value)
+            super().handle_stage_request(action, value)
         if starts:
             self.run.pause()  # once the baseline is over
 

@@ -50,7 +50,7 @@ class UseStep(Step):
         had_outputs = bool(session.settings.outputs)
         if not had_outputs and can_press_keys():
             with suppress(InputError):  # as on a Pi with no desktop
-                self._set_outputs({"keys": self._usual_keys()}, "keys")
+                self._set_outputs({"keys": self._default_keys()}, "keys")
         self._open(session.settings.outputs)
         if at_once and had_outputs:
             self.set_paused(False)
@@ -75,7 +75,7 @@ class UseStep(Step):
         if self._outputs.paused and time.monotonic() > self._look_at_s:
             self._look()
 
-    def obey(self, action: str, value: Any) -> None:
+    def handle_request(self, action: str, value: Any) -> None:
         settings = self.session.settings
         if action == "set_threshold":
             settings.change(threshold=value)  # the live panel has obeyed it
@@ -142,7 +142,7 @@ class UseStep(Step):
     def _goes_somewhere(self, command: str) -> bool:
         return bool(output_options(self._opened_as or {}, [command]).keys() - self._failures.keys())
 
-    def _usual_keys(self) -> dict[str, str]:
+    def _default_keys(self) -> dict[str, str]:
         if len(self._commands) == 1:
             return {self._commands[0]: "space"}
         return {name: _ARROWS.get(name, str(n % 10)) for n, name in enumerate(self._commands, 1)}
@@ -216,6 +216,6 @@ class _Switch(Panel):
     def state(self) -> OutputsView:
         return self._step.switch_state()
 
-    def obey(self, action: str, value: Any) -> None:
+    def handle_request(self, action: str, value: Any) -> None:
         if action == "set_paused":
             self._step.set_paused(value)

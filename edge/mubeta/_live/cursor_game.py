@@ -74,7 +74,8 @@ class Practice(Listener):
         """Go on with the round, or start a new one."""
         if self.round.phase in ("ready", "ended"):
             self.close()
-            self.round, self.hits = self._new_round(), []  # and so a name that is still free
+            self.round, self.hits = self._new_round(), []  # with a name that is still free
+            self._decoding.store_settings_in(self.round.recorder)
             if self.is_kept:
                 _log.info("Saving practice to %s", self.round.recorder.path)
         self.round.resume()

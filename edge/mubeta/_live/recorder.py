@@ -48,12 +48,15 @@ class Recorder:
     ----------
     failure : str or None
         Why writing has stopped, if it has. What was written before stays readable.
+    is_finished : bool
+        Whether `finish` or `close` has been called. Nothing that is added after that is written.
     """
 
     def __init__(self, path: Path, board: Board, *, reserve_mb: float = 0) -> None:
         self.path = path
         self._reserve_mb, self._next_space_check_s = reserve_mb, 0.0
         self.failure: str | None = None
+        self.is_finished = False
         self._board = board
         self._waiting: queue.SimpleQueue[Floats | Cue | Decision | None] = queue.SimpleQueue()
         self._writer = threading.Thread(target=self._write, name="recorder", daemon=True)
@@ -69,6 +72,7 @@ class Recorder:
 
     def finish(self) -> None:
         """Have the files closed once all is written, without waiting for it."""
+        self.is_finished = True
         self._waiting.put(None)
 
     def close(self) -> None:

@@ -40,12 +40,12 @@ class _Remote(Listener):
         self._clock.note_read(samples_uv.shape[1])
         if self._inbox:
             for message in self._inbox.take_all():
-                self._try(message)
+                self._handle_or_refuse(message)
         self.cues.follow()
 
-    def _try(self, message: Message) -> None:
+    def _handle_or_refuse(self, message: Message) -> None:
         try:
-            self._obey(message)
+            self._handle_message(message)
         except InputError as error:
             if message.reply:
                 message.reply("error", {"message": str(error)})
@@ -54,7 +54,7 @@ class _Remote(Listener):
                 _log.warning("%s", error)
 
     @abstractmethod
-    def _obey(self, message: Message) -> None:
+    def _handle_message(self, message: Message) -> None:
         """Carry out a message, or raise InputError."""
 
     def _state(self) -> dict[str, Any]:
@@ -102,7 +102,7 @@ class RemoteRecording(_Remote):
     def board_changed(self, *, connected: bool) -> None:
         self.cues.end()
 
-    def _obey(self, message: Message) -> None:
+    def _handle_message(self, message: Message) -> None:
         if message.kind == "state":
             data = self._state()
         elif message.kind == "cue":
@@ -152,7 +152,7 @@ class RemoteControl(_Remote):
         self._cancel()
         self.cues.end()
 
-    def _obey(self, message: Message) -> None:
+    def _handle_message(self, message: Message) -> None:
         if message.kind == "cue":
             self._cue(message)
         elif message.kind == "ask":

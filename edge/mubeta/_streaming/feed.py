@@ -80,8 +80,9 @@ class Feed:
         self._told: tuple[dict[str, ElectrodeFault], float | None] = {}, None
         self._follow_baseline()
 
-    def take_baseline(self) -> None:
-        self.decoder.take_baseline()
+    def take_baseline(self, seconds: float | None = None) -> None:
+        """Start a baseline, of the usual length by default. 0 s cancels one that is under way."""
+        self.decoder.take_baseline(seconds)
         self._in_baseline = False
         self._follow_baseline()
 

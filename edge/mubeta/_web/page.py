@@ -72,9 +72,9 @@ class Page(Listener):
 
     def take(self, samples_uv: Floats) -> None:
         for request in (requests := self._hub.requests()):
-            self.obey(*request)
+            self.handle_request(*request)
         # Every panel must have its turn, so this cannot stop at the first.
-        news = [bool(requests), *(panel.has_news() for panel in self.panels())]
+        news = [bool(requests), *(panel.needs_update() for panel in self.panels())]
         watched = bool(self._hub.subscriptions)
         if watched and samples_uv.size:
             self._unsent.append(samples_uv)
@@ -85,10 +85,10 @@ class Page(Listener):
     def panels(self) -> Sequence[Panel]:
         return self._panels
 
-    def obey(self, action: str, value: Any) -> None:
+    def handle_request(self, action: str, value: Any) -> None:
         with self._problem.showing(action):
             for panel in self.panels():
-                panel.obey(action, value)
+                panel.handle_request(action, value)
 
     def states(self) -> dict[str, View]:
         return {panel.name: panel.state() for panel in self.panels()}

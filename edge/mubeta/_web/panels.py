@@ -34,10 +34,10 @@ class Panel(ABC):
     def state(self) -> views.View: ...
 
     @abstractmethod
-    def obey(self, action: str, value: Any) -> None:
+    def handle_request(self, action: str, value: Any) -> None:
         """Carry out a request, unless it is for another panel. Its value has the right type."""
 
-    def has_news(self) -> bool:
+    def needs_update(self) -> bool:
         """Follow the session after each read, and say if the browsers must be told at once."""
         return False
 
@@ -63,11 +63,11 @@ class ElectrodesPanel(Panel):
             "measuring": self._watch.measuring,
         }
 
-    def obey(self, action: str, value: Any) -> None:
+    def handle_request(self, action: str, value: Any) -> None:
         if action == "measure_impedance" and self._may_measure:
             self._watch.measure_impedance()
 
-    def has_news(self) -> bool:
+    def needs_update(self) -> bool:
         return self._watch.measuring
 
 
@@ -80,8 +80,8 @@ class CalibrationPanel(Panel):
     def state(self) -> views.TrialsView:
         return trials_state(self._run)
 
-    def obey(self, action: str, value: Any) -> None:
-        obey_for_trials(self._run, action, value)
+    def handle_request(self, action: str, value: Any) -> None:
+        handle_trial_request(self._run, action, value)
 
 
 class PracticePanel(Panel):
@@ -99,11 +99,11 @@ class PracticePanel(Panel):
             "advice": for_page(self._practice.wiring.advice),
         }
 
-    def obey(self, action: str, value: Any) -> None:
+    def handle_request(self, action: str, value: Any) -> None:
         if action == "resume":
             self._practice.resume()
         else:
-            obey_for_trials(self._practice.round, action, value)
+            handle_trial_request(self._practice.round, action, value)
 
 
 class OutputsPanel(Panel):
@@ -124,7 +124,7 @@ class OutputsPanel(Panel):
             "trouble": outputs.trouble,
         }
 
-    def obey(self, action: str, value: Any) -> None:
+    def handle_request(self, action: str, value: Any) -> None:
         if action == "set_paused":
             self._outputs.set_paused(value)
             _log.info("The outputs are %s.", "paused" if value else "on")
@@ -139,7 +139,7 @@ class LivePanel(Panel):
         self._latest: Decision | None = None
         self._commands: deque[views.CommandView] = deque(maxlen=6)
 
-    def has_news(self) -> bool:
+    def needs_update(self) -> bool:
         if not self._board.connected:
             self._latest = None
             return False
@@ -169,18 +169,17 @@ class LivePanel(Panel):
             "baseline_failure": self._decoding.baseline_failure,
         }
 
-    def obey(self, action: str, value: Any) -> None:
-        decoder = self._decoding.decoder
+    def handle_request(self, action: str, value: Any) -> None:
         if action == "set_threshold":
             self._decoding.set_threshold(value)
             _log.info("The threshold is now %g.", value)
         elif action == "set_adapting":
-            decoder.front_end.adapting = value
+            self._decoding.set_adapting(value)
             _log.info("Adaptation is %s.", "on" if value else "frozen")
         elif action == "take_baseline":
             self._decoding.take_baseline()
         elif action == "reset_adaptation":
-            decoder.front_end.reset_adaptation()
+            self._decoding.reset_adaptation()
             _log.info("Adaptation was reset.")
 
     def _imagining(self) -> str | None:
@@ -231,7 +230,7 @@ def trials_state(run: CuedRun, *, is_kept: bool = True) -> views.TrialsView:
     }
 
 
-def obey_for_trials(run: CuedRun, action: str, value: Any) -> None:
+def handle_trial_request(run: CuedRun, action: str, value: Any) -> None:
     if action == "resume":
         run.resume()
     elif action == "pause":

@@ -30,7 +30,7 @@ class QuestionPanel(Panel):
     def serial(self) -> int:
         return self._number * _MOST_ROUNDS + len(self.asking.rounds)
 
-    def has_news(self) -> bool:
+    def needs_update(self) -> bool:
         before, self._shown = self._shown, (self.serial, self.asking.phase)
         return before != self._shown
 
@@ -61,7 +61,7 @@ class QuestionPanel(Panel):
             "may_retract": False,
         }
 
-    def obey(self, action: str, value: Any) -> None:
+    def handle_request(self, action: str, value: Any) -> None:
         if action == "set_spoken":
             self._set_spoken(value)
         elif action == "stop":

@@ -1,174 +1,206 @@
-import json
-import shutil
+"""Whose files a folder lists, in which order, and what it reads from them."""
 
+import os
+import re
+import shutil
+from dataclasses import replace
+from pathlib import Path
+from types import SimpleNamespace
+
+import numpy as np
 import pytest
 
-from mubeta import InputError
-from mubeta._guide.answer_boards import AnswerBoards
-from mubeta._guide.folder import Folder
+from mubeta import Cue, InputError, Recording
+from mubeta._guide import folder as folder_module
+from mubeta._guide.folder import Folder, SavedModel
 from mubeta._guide.journal import Attempt
-from mubeta._guide.settings import Settings, output_options
-from tests.support.cli import refusal, succeed
-from tests.support.hurried import hurry
-from tests.support.loopback import UdpReceiver
-from tests.support.needs import ROOT
+from mubeta._guide.settings import SIMULATED_FILE_NAME, Settings
+from mubeta._recordings.bdf_writer import write_bdf
+from mubeta._recordings.recording import UNKNOWN_ROUND
+from mubeta._scoring.score import stored_verdict
+from tests.decoding.models import FROZEN
 
-FROZEN = ROOT / "tests" / "frozen"
+SIMULATED, CYTON = {"name": "simulated"}, {"name": "cyton"}
 
 
 @pytest.fixture
-def frozen(tmp_path):
-    path = shutil.copytree(FROZEN / "folder-v1", tmp_path / "me")
-    folder = Folder.made_if_missing(path)
-    shutil.copy(FROZEN / "v2" / "auto.onnx", path / "models" / "2026-01-01_10-00-00_trained.onnx")
-    shutil.copy(FROZEN / "v1" / "auto.onnx", path / "models" / "brought.onnx")
-    return folder
+def folder(tmp_path):
+    return Folder.made_if_missing(tmp_path / "people" / "me")
 
 
-def test_a_folder_of_version_1_opens_whole(frozen):
-    settings = frozen.settings
+@pytest.fixture
+def reads(monkeypatch):
+    """Let any file pass for a model or a recording, unless it is empty. Lists those read."""
+    paths = []
 
-    assert (settings.commands, settings.threshold) == (["left", "right"], 0.7)
-    assert settings.left_out == ["2026-01-01_09-00-00_calibration.bdf"]
-    assert settings.board == {
-        "name": "cyton",
-        "port": "/dev/cyton",
-        "driver": "brainflow",
-        "gain": 8,
-        "montage": ["C3", "Cz", "C4", "FC3", "FC4", "CP3", "CP4", "Pz"],
-        "rate": 250,
-        "true_rate": 250,
-        "options": {"timeout": "5"},
-    }
-    assert output_options(settings.outputs, ["left", "rest", "right"]) == {
-        "serial": "COM4@115200",
-        "udp": "127.0.0.1:12345",
-        "osc": "127.0.0.1:12346",
-        "lsl": "mubeta",
-        "mqtt": "me@127.0.0.1:1883/lamp",
-        "gpio": "left=17,right=27",
-        "keys": "left=shift+tab,right=space",
-    }
-    assert frozen.chosen(frozen.models()).when == "2026-01-01 10:00:00"
-    assert [(a.outcome, a.n_false) for a in frozen.history()] == [
-        ("hit", 0),
-        ("rest", 1),
-    ]
-    assert [attempt.outcome for attempt in Folder(frozen.path, simulated=True).history()] == [
-        "wrong"
-    ]
+    def read(path):
+        paths.append(path.name)
+        if not path.stat().st_size:
+            raise InputError("It is empty.")
+        return path.name
+
+    monkeypatch.setattr(folder_module, "_saved_model", read)
+    monkeypatch.setattr(folder_module, "_saved_run", read)
+    return paths
 
 
-def test_the_optional_files_of_version_1_open_whole(frozen):
-    shutil.copytree(FROZEN / "folder-v1-optional", frozen.path, dirs_exist_ok=True)
-    simulated = Folder(frozen.path, simulated=True)
-
-    assert simulated.settings.outputs == {"hold": True, "longest_hold": 5}
-    assert [(run.trials.total(), run.rounds) for run in simulated.runs()] == [
-        (0, {"hands": 1, "rest": 1})
-    ]
-    assert [(each.event, each.n_trials, each.accuracy) for each in frozen.model_events.lines()] == [
-        ("found", 0, 0),
-        ("compared", 20, 0.75),
-        ("worse", 20, 0.75),
-    ]
-    assert [tuple(each.values()) for each in AnswerBoards(frozen.path).read()[1]["options"]] == [
-        ("Nothing", "", ""),
-        ("Again", "opens", "Room"),
-        ("Music", "key", "media_play_pause"),
-        ("Bell", "pin", "17"),
-        ("Lamp", "send", "lamp"),
-    ]
+def add(folder, name, text="x", modified_s=1e9):
+    (folder.path / name).write_text(text)
+    os.utime(folder.path / name, (modified_s, modified_s))
 
 
-def test_a_change_keeps_the_earlier_file_and_what_was_edited_meanwhile(frozen):
-    path = frozen.settings.path
-    edited = path.read_text().replace("gain = 8", "gain = 6  # my own")
-    path.write_text(edited, encoding="utf-8-sig")  # as Notepad saves it
-
-    for threshold in (0.5, 0.5, None):
-        frozen.settings.change(threshold=threshold)
-
-    assert path.read_text() == edited.replace("threshold = 0.7\n", "")
-    earlier = [each.read_text("utf-8-sig") for each in (frozen.path / "earlier-settings").iterdir()]
-    assert sorted(earlier) == [edited.replace("0.7", "0.5"), edited]
+def model(name="a", switch="good", questions="good", score=None):
+    return SavedModel(Path(name), "", None, score, switch, questions)
 
 
-def test_names_stay_text_in_the_file(tmp_path):
-    name = "a\"\\ #[x] = 'é"
-    settings = Settings.made_if_missing(tmp_path)
-    for outputs in ({"keys": {name: "a"}}, {"keys": {name: "b"}, "udp": name}, {"keys": {}}):
-        settings.change(board={"name": name, "montage": [name]}, outputs=outputs, model=name[:2])
+def test_opening_a_folder_again_changes_nothing(folder):
+    folder.settings.change(threshold=0.5)
 
-        assert Settings(tmp_path).outputs == outputs
-    assert Settings(tmp_path).board["montage"] == [name]
+    assert Folder.made_if_missing(folder.path).settings.threshold == 0.5
+
+
+def test_files_are_ordered_by_the_date_in_the_name_or_else_by_modification(folder, reads):
+    names = ["z.onnx", "2026-01-01_10-00-00_b.ONNX", "2026-01-01_10-00-00_a.onnx", "y.onnx"]
+    for name, modified_s in zip(names, (1e9, 1, 2, 2e9), strict=True):
+        add(folder, f"models/{name}", modified_s=modified_s)
+    for name in (".draft.onnx", "notes.txt", "run.bdf"):
+        add(folder, f"models/{name}")
+    (folder.path / "models" / "folder.onnx").mkdir()
+
+    assert folder.models() == names
+
+
+def test_a_file_is_read_again_only_when_it_has_changed(folder, reads, caplog):
+    add(folder, "recordings/a.bdf", "")
+    assert folder.runs() == folder.of_person(simulated=False).runs() == []
+    assert (reads, caplog.text.count("It is empty")) == (["a.bdf"], 1)
+
+    for modified_s in (1e9, 2e9, 2e9):
+        add(folder, "recordings/a.bdf", modified_s=modified_s)
+        assert folder.runs() == ["a.bdf"]
+    assert len(reads) == 3
+
+
+@pytest.mark.parametrize(("simulated", "mark"), [(False, ""), (True, "_simulated")])
+def test_each_person_has_their_own_files(folder, reads, simulated, mark):
+    for stem in ("a", "a_simulated"):
+        add(folder, f"recordings/{stem}.bdf")
+        add(folder, f"models/{stem}.onnx")
+        figures = {"model": "", "cue": "", "outcome": "hit", "n_false": 0, "rest_s": 0}
+        folder.practice.add(Attempt(recording=f"{stem}.bdf", **figures))
+    own = Folder(folder.path, simulated=True) if simulated else Folder(folder.path)
+
+    assert (own.runs(), own.models()) == ([f"a{mark}.bdf"], [f"a{mark}.onnx"])
+    assert [attempt.recording for attempt in own.history()] == own.runs()
+    for path, pattern in (
+        (own.new_recording("tuning"), rf"recordings/[\d_-]{{19}}_tuning{mark}\.bdf"),
+        (own.new_model("tuned"), rf"models/[\d_-]{{19}}_tuned{mark}\.onnx"),
+    ):
+        assert re.fullmatch(pattern, path.relative_to(folder.path).as_posix())
 
 
 @pytest.mark.parametrize(
-    ("old", "new", "complaint"),
+    ("board", "file", "is_parted"),
     [
-        ("version = 1", "version = 2\nnew = 1", "newer mubeta"),
-        ("version = 1", "", "lacks the line"),
-        ('name = "cyton"', "", "the board's name"),
-        ("gain = 8", "gain = 7", "board.gain must be one of"),
-        ("gain = 8", "gain = true", "board.gain must be one of"),
-        ("montage", "montag", "Did you mean 'montage'"),
-        ("threshold = 0.7", "threshold = nan", "threshold must be a number"),
-        ('model = "', 'model = "../', "a file in the folder models"),
-        ('["left", "right"]', '["left", "Rest"]', "a list of movements"),
-        ('port = "/dev/cyton"', "port = COM4", "line 10"),
+        (None, None, False),
+        (SIMULATED, "models/a_simulated.onnx", False),
+        (CYTON, None, True),
+        ({"name": "synthetic"}, None, True),
+        (None, "models/a.onnx", True),
+        (SIMULATED, "recordings/a.bdf", True),
     ],
 )
-def test_a_mistake_is_named_and_the_file_left_alone(frozen, old, new, complaint):
-    path = frozen.settings.path
-    path.write_text(broken := path.read_text().replace(old, new))
+def test_the_simulated_person_gets_their_own_settings_once_there_is_a_real_one(
+    folder, board, file, is_parted
+):
+    folder.settings.change(board=board)
+    if file:
+        add(folder, file)
 
-    assert complaint in refusal("start", frozen.path, "--no-browser")
-    with pytest.raises(InputError):
-        frozen.settings.change(threshold=0.5)
-    assert path.read_text() == broken
+    simulated = folder.of_person(simulated=True)
 
-
-def test_a_torn_line_or_a_damaged_file_costs_nothing_else(frozen, caplog):
-    with (frozen.path / "practice.jsonl").open("a") as history:
-        history.write('[]\n{"time": "2026-01-0')
-    (frozen.path / "models" / "cut.onnx").write_bytes(b"\x08")
-    (frozen.path / "recordings" / "empty.bdf").touch()
-
-    last = Attempt(recording="a", model="a", cue="left", outcome="miss", n_false=0, rest_s=1.0)
-    frozen.practice.add(last)
-
-    assert frozen.history()[2:] == [last]
-    assert "practice.jsonl that cannot be read: 2" in caplog.text
-    assert (len(frozen.models()), frozen.runs()) == (2, [])
+    assert simulated.simulated
+    assert (simulated.settings.path.name == SIMULATED_FILE_NAME) == is_parted
+    assert Settings(folder.path).board == ({} if is_parted and board == SIMULATED else board or {})
 
 
-def test_the_simulated_persons_files_never_serve_a_real_head(yesterdays_folder):
-    folder = Folder(yesterdays_folder)
+@pytest.mark.parametrize("name", ["a.onnx", "a_simulated.onnx"])
+def test_a_model_and_its_threshold_stay_with_their_person_when_the_settings_are_parted(
+    folder, name
+):
+    folder.settings.change(board=SIMULATED, model=name, threshold=0.5, commands=["feet"])
 
-    assert Folder(yesterdays_folder, simulated=True).runs()
-    assert folder.runs() == folder.models() == []
-    assert "has no model" in refusal("run", yesterdays_folder, "--board", "cyton")
+    real = folder.of_person(simulated=False).settings
 
-
-def test_run_takes_the_folder_as_it_is_and_options_win(yesterdays_folder, monkeypatch):
-    hurry(40, monkeypatch.setattr)
-    run = ("run", yesterdays_folder, "--json", "--seconds", 1, "--baseline", 0)
-    with UdpReceiver() as receiver:
-        Settings(yesterdays_folder).change(outputs={"udp": receiver.address}, threshold=1)
-        before = {path: path.stat().st_mtime for path in yesterdays_folder.rglob("*")}
-
-        silent = succeed(*run)
-
-        assert json.loads(receiver.recv(4096))["data"] == silent.objects[0]
-    assert "A threshold of 1" in silent.err
-    assert "A threshold of 1" not in succeed(*run, "--threshold", 0.5).err
-    assert before == {path: path.stat().st_mtime for path in yesterdays_folder.rglob("*")}
+    simulated = Folder(folder.path, simulated=True).settings
+    owner, other = (simulated, real) if "simulated" in name else (real, simulated)
+    assert (owner.model, owner.threshold, other.model, other.threshold) == (name, 0.5, None, None)
+    assert (real.board, simulated.board, simulated.commands) == ({}, SIMULATED, ["feet"])
 
 
-def test_what_is_missing_is_named(yesterdays_folder, model_path, tmp_path):
-    assert "has no mubeta.toml" in refusal("run", tmp_path)
-    assert "Add --board" in refusal("run", model_path)
-    assert "is a file" in refusal("start", model_path)
-    Settings(yesterdays_folder).change(model="gone.onnx")
-    assert "cannot use gone.onnx" in refusal("run", yesterdays_folder)
+@pytest.mark.parametrize(
+    ("board", "name"), [(CYTON, "a.onnx"), ({"name": "synthetic"}, None), (SIMULATED, "_simulated")]
+)
+def test_a_folder_with_one_person_keeps_its_settings(folder, board, name):
+    folder.settings.change(board=board, model=name, threshold=0.5)
+
+    settings = folder.of_person(simulated=board == SIMULATED).settings
+
+    assert (settings.board, settings.model, settings.threshold) == (board, name, 0.5)
+    assert not (folder.path / SIMULATED_FILE_NAME).exists()
+
+
+def test_the_simulated_person_inherits_nothing_from_a_real_one(folder):
+    folder.settings.change(board=CYTON, outputs={"keys": {"hands": "a"}})
+
+    assert folder.of_person(simulated=True).settings.outputs == {}
+
+
+def test_the_chosen_model_is_the_named_one_or_else_the_newest_of_the_best(folder):
+    models = [model("a"), model("b"), model("c", questions="doubtful"), model("d", "fair")]
+
+    assert folder.chosen([]) is None
+    for name, row in ((None, 1), ("a", 0), ("d", 3), ("c", 2), ("gone", 1)):
+        folder.settings.change(model=name)
+        assert folder.chosen(models) is models[row]
+
+
+@pytest.mark.parametrize(
+    ("saved", "can_switch", "can_answer"),
+    [
+        (model(switch="fair", questions="doubtful"), True, False),
+        (model(switch="doubtful", questions="fair"), False, True),
+        (model("", "unusable", None), False, False),
+        (model("", "good", None, SimpleNamespace(above_chance=True, doubts=[])), True, True),
+        (model("", "good", None, SimpleNamespace(above_chance=True, doubts=["x"])), True, False),
+        (model("", "good", None, SimpleNamespace(above_chance=False, doubts=[])), True, False),
+    ],
+)
+def test_what_a_model_is_good_for_follows_from_its_grades(saved, can_switch, can_answer):
+    assert (saved.can_switch, saved.can_answer) == (can_switch, can_answer)
+    assert saved.works == (can_switch or can_answer)
+
+
+def test_a_saved_model_has_the_grades_of_its_file(folder, model_path):
+    shutil.copy(FROZEN / "v1/auto.onnx", folder.path / "models/2026-01-02_03-04-05_trained.onnx")
+    shutil.copy(model_path, folder.path / "models/2026-01-03_03-04-05_tuned.onnx")
+
+    old, new = folder.models()
+
+    assert (old.when, old.is_tuned, old.question_grade) == ("2026-01-02 03:04:05", False, None)
+    assert (new.is_tuned, new.switch_grade) == (True, stored_verdict(new.card).grade)
+    assert new.question_grade == new.score.uses["questions"]["grade"]
+    assert new != replace(new)  # models are compared by identity, as their scores hold arrays
+
+
+def test_a_run_counts_its_nearly_whole_trials_and_its_answered_rounds(folder):
+    samples_uv = np.random.default_rng(0).normal(0, 10, (2, 3000))
+    samples_uv[:, 450:470] = samples_uv[:, 850:871] = np.nan  # 10% of a trial, and just more
+    labels = ["left", "right", "left", "decoded:left", "decoded:rest", UNKNOWN_ROUND, "rest"]
+    cues = tuple(Cue(4 * number + 4, 2, label) for number, label in enumerate(labels))
+    write_bdf(folder.path / "recordings/a.bdf", Recording(samples_uv, 100.0, ("C3", "C4"), cues))
+
+    [run] = folder.runs()
+
+    assert (run.trials, run.rounds) == ({"left": 2, "rest": 1}, {"left": 1, "rest": 1})
+    assert (run.channels, run.sampling_rate, run.duration_s) == (("C3", "C4"), 100, 30)

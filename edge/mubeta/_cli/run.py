@@ -139,7 +139,9 @@ def _take_from_folder(args: argparse.Namespace) -> dict[str, Any]:
     from mubeta._guide.settings import output_options
 
     settings, card = take_model_from_folder(args)
-    saved = {"threshold": settings.threshold, "pulse": settings.outputs.get("pulse")}
+    saved = {"pulse": settings.outputs.get("pulse")}
+    if settings.model in (None, args.model.name):  # a threshold belongs to the model that is named
+        saved["threshold"] = settings.threshold
     if settings.outputs.get("hold") or args.hold:
         args.hold, saved["longest_hold"] = True, settings.outputs.get("longest_hold")
     for name, value in (saved | output_options(settings.outputs, card.classes)).items():

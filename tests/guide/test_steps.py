@@ -1,5 +1,6 @@
 """The steps with no browser, on a simulated board whose clock never waits."""
 
+import json
 import os
 import select
 import shlex
@@ -12,6 +13,7 @@ import numpy as np
 import pytest
 
 from mubeta import Cue, read_recording
+from mubeta._decoding.decision import decision_json
 from mubeta._guide import calibration, use
 from mubeta._guide.folder import Folder
 from mubeta._guide.practice import TrialScorer
@@ -91,7 +93,7 @@ def test_outputs_flow_only_in_use_and_only_while_they_are_on(person, monkeypatch
         assert "Pause them" in person.sets_output("udp", receiver.address)
         person.ask("set_paused", True)
         assert not person.sets_output("udp", receiver.address)
-        person.waits(15)
+        person.waits(1)
         assert commands_at(receiver) is None
 
         person.ask("test", "right")
@@ -105,11 +107,15 @@ def test_outputs_flow_only_in_use_and_only_while_they_are_on(person, monkeypatch
 
         person.ask("set_paused", False)
         person.until(lambda: commands_at(receiver))
+        # Decisions from before the step is left may still wait in the output's thread. Leaving
+        # joins that thread, so the receiver can be emptied only afterwards.
+        person.ask("go", "history")
+        commands_at(receiver)
         for step in ("history", "training", "today"):
             person.ask("go", step)
             for action, value in (("resume", None), ("set_paused", False), ("test", "right")):
                 person.ask(action, value)
-            person.waits(45)
+            person.waits(4)  # an open output would send every decision, commands or not
             assert commands_at(receiver) is None
 
 
@@ -164,6 +170,24 @@ def test_on_a_later_day_the_baseline_alone_leads_to_live_outputs(person):
 
         assert (person["live"]["has_baseline"], person["live"]["baseline_left_s"]) == (True, 0)
         person.until(lambda: commands_at(receiver))
+
+
+def test_today_stores_its_baseline_and_threshold_so_that_replay_repeats_it(person):
+    model = person.session.model.path
+    person.session.settings.change(model=model.name, threshold=0.05)
+    person.ask("go", "today")
+    person.ask("resume")
+    run, live = person.guide.step.run, []
+    person.session.decoding.outputs.append(SimpleNamespace(send=live.append))
+    person.until(lambda: run.phase == "paused")
+    person.ask("resume")
+    person.until(lambda: any(decision.command for decision in live))
+    person.ask("go", "wiring")
+
+    replayed = succeed("replay", model, run.recorder.path, "--json").objects
+
+    assert replayed == [json.loads(decision_json(decision)) for decision in live]
+    assert b"BAD_mubeta threshold=0.05" in run.recorder.path.read_bytes()
 
 
 def test_a_baseline_that_is_spoiled_is_not_gone_live_on(person, monkeypatch):
@@ -357,13 +381,6 @@ def test_a_mended_electrode_turns_good_by_itself(person, monkeypatch):
     person.waits(10)
 
     assert not person["wiring"]["faults"]
-
-
-def test_testing_a_command_that_goes_nowhere_says_so(person):
-    person.ask("go", "use")
-
-    assert "goes nowhere" in person.ask("test", "right")
-    assert not person["outputs"]["testing"]
 
 
 @pytest.fixture

@@ -30,13 +30,13 @@ def folder(tmp_path):
 
 @pytest.fixture
 def reads(monkeypatch):
-    """Let any file pass for a model or a recording, unless it is empty. Lists those read."""
+    """Let any file pass for a model or a recording, unless it says "bad". Lists those read."""
     paths = []
 
     def read(path):
         paths.append(path.name)
-        if not path.stat().st_size:
-            raise InputError("It is empty.")
+        if path.read_text() == "bad":
+            raise InputError("It is damaged.")
         return path.name
 
     monkeypatch.setattr(folder_module, "_saved_model", read)
@@ -70,10 +70,19 @@ def test_files_are_ordered_by_the_date_in_the_name_or_else_by_modification(folde
     assert folder.models() == names
 
 
+def test_a_claimed_name_is_given_once_and_is_not_listed(folder, reads, monkeypatch):
+    monkeypatch.setattr("mubeta._base.files._NAME_FORMAT", "now")
+
+    paths = [folder.new_recording("a", claim=claim) for claim in (False, True, True)]
+
+    assert [path.name for path in paths] == ["now_a.bdf", "now_a.bdf", "now_2_a.bdf"]
+    assert (folder.runs(), reads) == ([], [])
+
+
 def test_a_file_is_read_again_only_when_it_has_changed(folder, reads, caplog):
-    add(folder, "recordings/a.bdf", "")
+    add(folder, "recordings/a.bdf", "bad")
     assert folder.runs() == folder.of_person(simulated=False).runs() == []
-    assert (reads, caplog.text.count("It is empty")) == (["a.bdf"], 1)
+    assert (reads, caplog.text.count("It is damaged")) == (["a.bdf"], 1)
 
     for modified_s in (1e9, 2e9, 2e9):
         add(folder, "recordings/a.bdf", modified_s=modified_s)
@@ -93,7 +102,7 @@ def test_each_person_has_their_own_files(folder, reads, simulated, mark):
     assert (own.runs(), own.models()) == ([f"a{mark}.bdf"], [f"a{mark}.onnx"])
     assert [attempt.recording for attempt in own.history()] == own.runs()
     for path, pattern in (
-        (own.new_recording("tuning"), rf"recordings/[\d_-]{{19}}_tuning{mark}\.bdf"),
+        (own.new_recording("tuning", claim=False), rf"recordings/[\d_-]{{19}}_tuning{mark}\.bdf"),
         (own.new_model("tuned"), rf"models/[\d_-]{{19}}_tuned{mark}\.onnx"),
     ):
         assert re.fullmatch(pattern, path.relative_to(folder.path).as_posix())

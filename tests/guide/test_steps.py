@@ -190,6 +190,27 @@ def test_today_stores_its_baseline_and_threshold_so_that_replay_repeats_it(perso
     assert b"BAD_mubeta threshold=0.05" in run.recorder.path.read_bytes()
 
 
+@pytest.mark.parametrize(("step", "action"), [("training", "resume"), ("ask", "check")])
+def test_two_guides_that_begin_together_record_to_different_files(
+    person, person_in, monkeypatch, no_training, step, action
+):
+    monkeypatch.setattr("mubeta._base.files._NAME_FORMAT", "now")
+    folder = person.session.folder.path
+    people = [person, person_in(folder)]
+    for each in people:
+        each.ask("go", step)
+    assert not list(folder.glob("recordings/now*"))
+    for each in people:
+        each.ask(action)
+    assert len(list(folder.glob("recordings/now*"))) == 2
+
+    person.waits(1)
+    assert not any(each.ask("go", "wiring") for each in people)
+
+    [path] = folder.glob("recordings/now*")  # the other had no sample, and gave its name back
+    assert read_recording(path).duration_s >= 1
+
+
 def test_a_baseline_that_is_spoiled_is_not_gone_live_on(person, monkeypatch):
     monkeypatch.setattr(person.board, "_generate", lambda first, end: np.zeros((8, end - first)))
     person.ask("go", "today")

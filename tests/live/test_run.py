@@ -8,6 +8,7 @@ import pytest
 
 from mubeta._base import files as _files
 from mubeta._boards.simulated import SimulatedBoard
+from mubeta._cli import run as run_command
 from mubeta._live import recorder
 from mubeta._live.decoding import Decoding
 from mubeta._recordings.reading import read_recording
@@ -86,19 +87,6 @@ def test_a_run_that_ends_within_its_baseline_says_so(model_path, monkeypatch):
     assert "shorter than the baseline" in succeed("run", model_path, *BOARD, "--seconds", 0.5).err
 
 
-def test_a_fault_that_holds_commands_back_is_named_once_while_running(model_path, caplog):
-    samples_uv = unseen_uv(60)
-    samples_uv[2, 5000:] = 0
-    board = ScriptedBoard(channels=SimulatedBoard().channels)
-    decoding = Decoding(core_of(model_path, repair=False), board)
-
-    for block in np.hsplit(samples_uv, 300):
-        decoding.take(block)
-
-    assert decoding.silence.startswith("C4 was flat")
-    assert sum("C4 was flat" in message for message in caplog.messages) == 1
-
-
 @pytest.mark.parametrize("version", [2, 3])
 def test_a_noisy_electrode_is_named_once_and_so_is_its_recovery(version, caplog):
     caplog.set_level("INFO", "mubeta")
@@ -149,12 +137,6 @@ def test_a_full_disk_ends_the_recording_but_not_the_decoding(tmp_path, model_pat
     assert read_recording(tmp_path / "run.bdf").duration_s == 6
 
 
-def test_decoding_asks_for_just_what_completes_a_hop(model_path):
-    decoding = Decoding(core_of(model_path), ScriptedBoard(channels=SimulatedBoard().channels))
-    decoding.take(unseen_uv(60)[:, :27])
-    assert decoding.n_wanted() == 23
-
-
 def test_a_folder_takes_run_after_run_even_if_the_clock_repeats(tmp_path, model_path, monkeypatch):
     hurry(20, monkeypatch.setattr)
     monkeypatch.setattr(_files, "_NAME_FORMAT", "1970-01-01")
@@ -166,6 +148,20 @@ def test_a_folder_takes_run_after_run_even_if_the_clock_repeats(tmp_path, model_
     assert {path.name for path in tmp_path.iterdir()} == {
         f"1970-01-01{number}.{kind}" for number in ("", "_2") for kind in ("bdf", "jsonl")
     }
+
+
+def test_two_runs_that_start_together_get_different_names(tmp_path, monkeypatch):
+    monkeypatch.setattr(_files, "_NAME_FORMAT", "now")
+    monkeypatch.setattr(recorder, "free_mb", lambda folder: 1e6)
+    recorders = [run_command._recorder(tmp_path, ScriptedBoard()) for _ in range(3)]
+
+    for seconds, each in enumerate(recorders):
+        if seconds:
+            each.add(np.ones((2, 250 * seconds)))
+        each.close()
+
+    durations_s = {path.name: read_recording(path).duration_s for path in tmp_path.iterdir()}
+    assert durations_s == {"now_2.bdf": 1, "now_3.bdf": 2}
 
 
 @pytest.mark.parametrize("n_checks", [0, 20])

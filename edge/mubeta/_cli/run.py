@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from mubeta._base.errors import InputError
-from mubeta._base.files import check_new, check_writable, dated_name
+from mubeta._base.files import check_new, check_writable, claim_dated_name
 from mubeta._boards.board import Board
 from mubeta._cli import options
 from mubeta._cli.live_options import (
@@ -163,9 +163,9 @@ def _check_record_file(path: Path) -> None:
 def _recorder(target: Path, board: Board) -> Recorder:
     if not target.is_dir():
         return Recorder(target, board)
-    path = dated_name(target, "*.bdf")
-    check_writable(path)
+    check_writable(target / "run.bdf")
     mb_an_hour = 3600 * (3 * len(board.channels) * board.sampling_rate + _OTHER_BYTES_A_S) / 1e6
     hours = max(free_mb(target) - RESERVE_MB, 0) / mb_an_hour
+    path = claim_dated_name(target, "*.bdf")
     _log.info("Recording to %s. There is room for about %.0f hours.", path.resolve(), hours)
-    return Recorder(path, board, reserve_mb=RESERVE_MB)
+    return Recorder(path, board, reserve_mb=RESERVE_MB, claimed=True)

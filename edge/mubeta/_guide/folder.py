@@ -12,7 +12,7 @@ from typing import Any, Self, TypeVar, get_args
 import numpy as np
 
 from mubeta._base.errors import InputError
-from mubeta._base.files import dated_name
+from mubeta._base.files import claim_dated_name, dated_name
 from mubeta._guide.journal import Attempt, Journal, ModelEvent
 from mubeta._guide.settings import SIMULATED_FILE_NAME, Settings
 from mubeta._model.card import ModelCard
@@ -131,8 +131,10 @@ class Folder:
         folder._read = self._read
         return folder
 
-    def new_recording(self, kind: str) -> Path:
-        return dated_name(self.path / "recordings", f"*_{kind}{_SIMULATED * self.simulated}.bdf")
+    def new_recording(self, kind: str, *, claim: bool) -> Path:
+        """Return an unused path. With `claim`, an empty file reserves it from other processes."""
+        choose = claim_dated_name if claim else dated_name
+        return choose(self.path / "recordings", f"*_{kind}{_SIMULATED * self.simulated}.bdf")
 
     def new_model(self, kind: str) -> Path:
         return dated_name(self.path / "models", f"*_{kind}{_SIMULATED * self.simulated}.onnx")
@@ -168,6 +170,7 @@ class Folder:
     def _files(self, subfolder: str, suffix: str) -> list[Path]:
         paths = (self.path / subfolder).glob("[!.]*")  # a draft's name begins with a dot
         chosen = [path for path in paths if path.suffix.lower() == suffix and path.is_file()]
+        chosen = [path for path in chosen if path.stat().st_size]  # an empty file is a claim
         return sorted(chosen, key=lambda path: (_made_at(path), path.stat().st_mtime))
 
     def _once(self, path: Path, read: Callable[[Path], _Item]) -> _Item | None:

@@ -59,7 +59,8 @@ class RoundLog:
         self._write_labels()
         if self._seconds_to_record <= 0:
             self.close()
-            self._recorder = Recorder(self._folder.new_recording("questions"), self._board)
+            path = self._folder.new_recording("questions", claim=True)
+            self._recorder = Recorder(path, self._board, claimed=True)
             lead_in_s = self._n_lead_in / self._board.sampling_rate
             self._start_s = time_s - lead_in_s
             self._decoding.store_settings_in(self._recorder, lead_in_s=lead_in_s)

@@ -222,7 +222,8 @@ class CuedStep(Step):
 
     def handle_stage_request(self, action: str, value: Any) -> None:
         if action == "resume" and not self.is_cueing:
-            self.preview()
+            self.run.recorder.close()
+            self.run = self._new_run(will_record=True)
             self.began()
             if decoding := self.session.decoding:
                 decoding.store_settings_in(self.run.recorder)
@@ -249,10 +250,11 @@ class CuedStep(Step):
         if was_cueing:
             self.ended(run)
 
-    def _new_run(self) -> CuedRun:
-        session = self.session
-        path = session.folder.new_recording(self.kind)
-        return CuedRun(session.board, Recorder(path, session.board), *self.plan())
+    def _new_run(self, *, will_record: bool = False) -> CuedRun:
+        """Make a run. A preview claims no file name, so that it leaves nothing in the folder."""
+        board, plan = self.session.board, self.plan()
+        path = self.session.folder.new_recording(self.kind, claim=will_record)
+        return CuedRun(board, Recorder(path, board, claimed=will_record), *plan)
 
 
 class _Stage(Panel):

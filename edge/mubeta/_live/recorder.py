@@ -11,7 +11,7 @@ from typing import TextIO
 
 from mubeta._base.arrays import Floats
 from mubeta._base.errors import InputError
-from mubeta._base.files import check_new
+from mubeta._base.files import check_new, release_claim
 from mubeta._boards.board import Board
 from mubeta._decoding.decision import Decision, decision_json
 from mubeta._recordings.bdf_writer import BdfWriter
@@ -41,8 +41,14 @@ def decisions_path(signal_path: Path) -> Path:
 class Recorder:
     """Writes samples and cues to a BDF+ file, and any decisions beside it as JSON lines.
 
-    The writing is done on a thread of its own, as an SD card can stall for a second. It stops
-    when less than `reserve_mb` of the disk is free.
+    The writing is done on a thread of its own, because an SD card can stall for a second.
+
+    Parameters
+    ----------
+    reserve_mb : float
+        Writing stops when less than this much of the disk is free.
+    claimed : bool
+        Whether `path` comes from `claim_dated_name`. If no sample comes, the claim is released.
 
     Attributes
     ----------
@@ -52,8 +58,10 @@ class Recorder:
         Whether `finish` or `close` has been called. Nothing that is added after that is written.
     """
 
-    def __init__(self, path: Path, board: Board, *, reserve_mb: float = 0) -> None:
-        self.path = path
+    def __init__(
+        self, path: Path, board: Board, *, reserve_mb: float = 0, claimed: bool = False
+    ) -> None:
+        self.path, self._is_claimed = path, claimed
         self._reserve_mb, self._next_space_check_s = reserve_mb, 0.0
         self.failure: str | None = None
         self.is_finished = False
@@ -91,6 +99,9 @@ class Recorder:
         except OSError as error:
             cause = f"Cannot go on writing {self.path}: {error.strerror or error}"
             self._give_up(f"{cause}. Free some space or write elsewhere.")
+        finally:
+            if self._is_claimed:
+                release_claim(self.path)
 
     def _write_into(self, files: ExitStack) -> None:
         item = self._waiting.get()
@@ -98,9 +109,9 @@ class Recorder:
             return
         board = self._board
         self._check_space()
-        rate, gain = board.sampling_rate, board.gain
+        rate, gain, claimed = board.sampling_rate, board.gain, self._is_claimed
         signal = files.enter_context(
-            BdfWriter(self.path, board.channels, rate, board.rail_uv, gain=gain)
+            BdfWriter(self.path, board.channels, rate, board.rail_uv, gain=gain, claimed=claimed)
         )
         lines: TextIO | None = None
         while item is not None:

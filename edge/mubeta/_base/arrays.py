@@ -1,4 +1,4 @@
-"""Names for the two kinds of array that the project passes around."""
+"""Type aliases for the two kinds of NumPy array that the project uses most."""
 
 from typing import TypeAlias
 

@@ -1,16 +1,20 @@
-"""What each OpenBCI board delivers."""
+"""The sampling rate, channel count and input range of each OpenBCI board.
+
+A "rail" is the largest voltage that the converter can measure: its reference divided by its gain.
+An input that stays at that limit is "railed". firmware_notes/board_protocols.md has the details.
+"""
 
 from dataclasses import dataclass
 
-GAINS = (1, 2, 4, 6, 8, 12, 24)  # of a Cyton, in the order of the digits that set them
+GAINS = (1, 2, 4, 6, 8, 12, 24)  # of a Cyton; a gain's index is its digit in the board's command
 USUAL_GAIN = 24
 CYTON_RAILS_UV = {gain: 4.5e6 / gain for gain in GAINS}
 GANGLION_RAIL_UV = 1.2e6 / 1.5 / 51
 KNOWN_RAILS_UV = (GANGLION_RAIL_UV, *CYTON_RAILS_UV.values())
-NEAR_RAIL = 0.995  # an input whose mean is this share of its rail is railed
+NEAR_RAIL = 0.995  # an input is railed if its mean reaches this fraction of the rail
 MAINS_HZ = (50.0, 60.0)
-MAINS_LIMITS_UV = (50.0, 500.0)  # RMS: the most that is good, and the most that is fair
-FULL_SCALE = 2**23 - 1
+MAINS_LIMITS_UV = (50.0, 500.0)  # RMS mains hum: the upper limits of "good" and of "fair"
+FULL_SCALE = 2**23 - 1  # the highest count of a signed 24-bit converter
 UV_PER_COUNT = CYTON_RAILS_UV[USUAL_GAIN] / FULL_SCALE  # also the unit of the fixed engine
 
 

@@ -7,12 +7,14 @@ from collections.abc import Sequence
 from mubeta._base.advice import advice
 from mubeta._base.errors import InputError, did_you_mean
 
-# Rows of the 10-10 system from front to back, each with the name that it takes at the temples.
+# The rows of the 10-10 system from front to back. Each has a prefix for the electrodes numbered up
+# to 6, and one for those from 7 on, which lie at the temples.
 _ROWS = (("AF", "AF"), ("F", "F"), ("FC", "FT"), ("C", "T"), ("CP", "TP"), ("P", "P"), ("PO", "PO"))
 _OLD_NAMES = {"t3": "t7", "t4": "t8", "t5": "p7", "t6": "p8"}
 
 
 def _ten_ten_positions() -> dict[str, tuple[float, float]]:
+    """Approximate the 10-10 layout seen from above, with Fpz, T7, Oz and T8 on the unit circle."""
     positions = {"Fpz": (0.0, 1.0), "Oz": (0.0, -1.0), "Iz": (0.0, -1.25)}
     ring_x, ring_y = math.sin(math.radians(18)), math.cos(math.radians(18))
     for number, side in ((1, -1), (2, 1)):
@@ -35,24 +37,24 @@ _SPELLINGS = {name.casefold(): name for name in _POSITIONS}
 
 
 def tidy_name(label: str) -> str:
-    """Spell a known electrode the usual way ("EEG Fc3." is "FC3"); only trim any other label."""
+    """Return an electrode's standard spelling ("EEG Fc3." is "FC3"), or any other label trimmed."""
     bare = re.sub(r"^eeg[\s:_-]*|[-_\s]ref$|\.+$", "", label.strip().casefold())
     return _SPELLINGS.get(bare, bare.upper() if bare in _OLD_NAMES else label.strip())
 
 
 def name_key(label: str) -> str:
-    """Return what two spellings of one channel have in common."""
+    """Return a key that is equal for all spellings of one channel, such as "T3" and "t7"."""
     key = tidy_name(label).casefold()
     return _OLD_NAMES.get(key, key)
 
 
 def position(label: str) -> tuple[float, float] | None:
-    """Locate an electrode seen from above: x to the right, y to the nose, Fpz and T8 at 1."""
+    """Return an electrode's (x, y) seen from above, or None. T8 is at (1, 0), and Fpz at (0, 1)."""
     return _POSITIONS.get(_SPELLINGS.get(name_key(label), ""))
 
 
 def unnamed(count: int) -> tuple[str, ...]:
-    """Return the placeholders for inputs whose electrodes nobody has named."""
+    """Return the placeholder names ch1, ch2 and so on, for inputs without electrode names."""
     return tuple(f"ch{number}" for number in range(1, count + 1))
 
 
@@ -76,7 +78,11 @@ def apply_montage(channels: Sequence[str], montage: Sequence[str] | None) -> tup
 
 
 def match_channels(wanted: Sequence[str], present: Sequence[str], *, source: str) -> list[int]:
-    """Find each wanted channel among those that `source` has: by name, or else by position."""
+    """Return the index in `present` of each wanted channel. `source` names the data in errors.
+
+    Channels are matched by name. If that fails, lists of equal length are matched in order,
+    provided that one of them has only placeholder names.
+    """
     index = {name_key(name): row for row, name in enumerate(present)}
     missing = [name for name in wanted if name_key(name) not in index]
     if not missing:
@@ -85,7 +91,7 @@ def match_channels(wanted: Sequence[str], present: Sequence[str], *, source: str
         return list(range(len(wanted)))
     has = f"{len(present)} unnamed inputs" if is_unnamed(present) else ", ".join(present)
     spare = [name for name in present if name_key(name) not in map(name_key, wanted)]
-    # One real place is no misspelling of another.
+    # A valid electrode name is not a misspelling, so no other name is suggested for it.
     guess = "" if position(missing[0]) else did_you_mean(missing[0], spare)
     raise InputError(
         f"{source} lacks the channels {', '.join(missing)}; it has {has}.{guess} Name its inputs "

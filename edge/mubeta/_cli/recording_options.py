@@ -1,4 +1,4 @@
-"""The options of every command that reads a recording."""
+"""The options that all commands share for reading recordings, and reading with those options."""
 
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from collections.abc import Iterator, Sequence
@@ -136,7 +136,7 @@ def runs_for(card: ModelCard, args: Namespace) -> NamedRuns:
 def stream_recording(
     path: Path, args: Namespace, *, sampling_rate: float
 ) -> tuple[RecordingFile | Recording, Iterator[Floats]]:
-    """Return what tells of the channels and the gain, and the samples a block at a time."""
+    """Return an object that has the recording's channels and gain, and its samples in blocks."""
     source: Reading | RecordingFile
     if path.is_dir():
         source = read_as_one(path, hints_from(args))

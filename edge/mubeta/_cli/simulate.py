@@ -19,7 +19,7 @@ from mubeta._simulator import (
     simulate_run,
 )
 
-_LONGEST_HOURS = 6  # the recording is made in memory
+_LONGEST_HOURS = 6  # limits the memory needed, since the whole recording is built in memory
 
 
 def add_arguments(parser: ArgumentParser) -> None:

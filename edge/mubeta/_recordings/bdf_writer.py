@@ -1,6 +1,6 @@
 """Writing BDF+ a second at a time, so that whatever stops a recording leaves a readable file.
 
-Written by hand because edfio can only write a file whole.
+The format is implemented here because edfio can only write a whole file at once.
 """
 
 import logging
@@ -28,9 +28,9 @@ from mubeta._recordings.units import GAIN_LABELS, WIDEST_RAIL_UV, exact_rail_uv,
 
 _log = logging.getLogger(__name__)
 
-_ANNOTATION_BYTES = 900  # in each record: some 25 gaps. More wait for the next record.
+_ANNOTATION_BYTES = 900  # per record, enough for about 25 gaps; the rest go into later records
 _LABEL_BYTES = 800
-_RECORD_COUNT_OFFSET = 236
+_RECORD_COUNT_OFFSET = 236  # of the header's field "number of data records", in bytes
 
 
 def write_bdf(path: Path, recording: Recording, *, exclusive: bool = False) -> None:
@@ -54,14 +54,14 @@ def write_bdf(path: Path, recording: Recording, *, exclusive: bool = False) -> N
 
 
 class BdfWriter:
-    """A new BDF+ file that grows as samples arrive. It is removed again if none ever does.
+    """A new BDF+ file that grows as samples arrive. It is removed if it gets no samples.
 
     Parameters
     ----------
     rail_uv : float
-        The board's range. One step in the file is then one count of its converter.
+        The board's input range. One digital step in the file is then one count of the board.
     gain : int, optional
-        That of a Cyton.
+        The gain of a Cyton, which is stored in each signal's transducer field.
     dated : bool
         Whether the header gives the present time as the start of the recording.
     claimed : bool
@@ -86,7 +86,7 @@ class BdfWriter:
         self._rate = sampling_rate
         self._rail_uv = exact_rail_uv(round(min(max(rail_uv, 1), WIDEST_RAIL_UV)))
         self._record_length, self._record_s = _record_size(sampling_rate)
-        self._waiting = np.empty((len(channels), 0))
+        self._pending_uv = np.empty((len(channels), 0))
         self._last_counts = np.zeros((len(channels), 1))
         self._cues: deque[bytes] = deque()
         self._gaps: deque[bytes] = deque()
@@ -104,9 +104,9 @@ class BdfWriter:
 
     def write(self, samples_uv: Floats) -> None:
         """Add samples of shape (n_channels, n), in which a column with NaN is a lost sample."""
-        self._waiting = np.hstack([self._waiting, samples_uv])
-        while self._waiting.shape[1] >= self._record_length:
-            record_uv, self._waiting = np.hsplit(self._waiting, [self._record_length])
+        self._pending_uv = np.hstack([self._pending_uv, samples_uv])
+        while self._pending_uv.shape[1] >= self._record_length:
+            record_uv, self._pending_uv = np.hsplit(self._pending_uv, [self._record_length])
             self._write_record(record_uv)
 
     def annotate(self, cue: Cue) -> None:
@@ -117,13 +117,13 @@ class BdfWriter:
         """Write what is left, padded to whole records."""
         if self._file.closed:
             return
-        n_samples = self._n_records * self._record_length + self._waiting.shape[1]
+        n_samples = self._n_records * self._record_length + self._pending_uv.shape[1]
         if n_samples % self._record_length:
-            self._write_record(self._waiting)
+            self._write_record(self._pending_uv)
         while n_samples and (self._cues or self._gaps):
-            self._write_record(self._waiting[:, :0])
+            self._write_record(self._pending_uv[:, :0])
         os.fsync(self._file.fileno())
-        self._finish()
+        self._close_file()
         if self._n_clipped:
             _log.warning("%d values were clipped to ±%g µV.", self._n_clipped, self._rail_uv)
 
@@ -131,10 +131,12 @@ class BdfWriter:
         first, length = self._n_records * self._record_length, samples_uv.shape[1]
         lost = lost_columns(samples_uv)
         for start, end in runs_of(lost):
-            self._gaps.append(self._span(first + start, first + end, LOST_LABEL))
+            self._gaps.append(self._span_annotation(first + start, first + end, LOST_LABEL))
         annotations = f"+{_seconds(self._n_records * self._record_s)}\x14\x14\0".encode()
         if length < self._record_length:
-            annotations += self._span(first + length, first + self._record_length, PADDING_LABEL)
+            annotations += self._span_annotation(
+                first + length, first + self._record_length, PADDING_LABEL
+            )
         for queue in (self._cues, self._gaps):
             while queue and len(annotations) + len(queue[0]) <= _ANNOTATION_BYTES:
                 annotations += queue.popleft()
@@ -146,7 +148,10 @@ class BdfWriter:
         self._file.write(_field(self._n_records, 8))
 
     def _to_counts(self, samples_uv: Floats, columns: Ints) -> Floats:
-        """Fill a record. Lost samples repeat the last value, so other programs see no spike."""
+        """Return a record's counts, given the samples that were not lost and their `columns`.
+
+        A lost sample repeats the previous value, so that other programs see no spike.
+        """
         wanted = np.rint(samples_uv / (self._rail_uv / FULL_SCALE))
         # The converter's lowest count lies one below the symmetric range that the header states.
         counts = wanted.clip(-FULL_SCALE - 1, FULL_SCALE)
@@ -157,7 +162,7 @@ class BdfWriter:
         self._last_counts = counts[:, -1:]
         return counts
 
-    def _span(self, start: int, end: int, label: str) -> bytes:
+    def _span_annotation(self, start: int, end: int, label: str) -> bytes:
         return _annotation(start / self._rate, (end - start) / self._rate, label)
 
     def _append(self, data: bytes) -> None:
@@ -167,13 +172,13 @@ class BdfWriter:
                 data = data[self._file.write(data) :]
         except OSError as error:
             self._file.truncate(whole_size)
-            self._finish()
+            self._close_file()
             raise InputError(
                 f"Cannot write {self._path} beyond {self._n_records * self._record_s:g} s: "
                 f"{error.strerror}. Free some space or write elsewhere."
             ) from error
 
-    def _finish(self) -> None:
+    def _close_file(self) -> None:
         self._file.close()
         if not (self._n_records or self._is_draft):
             self._path.unlink(missing_ok=True)
@@ -191,7 +196,11 @@ def _open_new(path: Path, *, claimed: bool) -> FileIO:
 
 
 def _record_size(sampling_rate: float) -> tuple[int, float]:
-    """Find the record of up to a second whose eight-character duration best keeps the rate."""
+    """Choose the samples per record and the record's duration, which is at most a second.
+
+    A reader computes the rate from these two, and the header has only eight characters for the
+    duration. So the pair is chosen whose rounded duration gives the most exact rate.
+    """
     lengths = range(math.floor(sampling_rate), math.floor(sampling_rate / 2), -1)
     sizes = [(length, round(length / sampling_rate, 6)) for length in lengths]
     return min(sizes, key=lambda size: round(abs(size[0] / size[1] - sampling_rate), 9))
@@ -237,7 +246,7 @@ def _header(
 def _date(start: time.struct_time | None) -> str:
     if start is None:
         return "X"
-    month = "JANFEBMARAPRMAYJUNJULAUGSEPOCTNOVDEC"[3 * start.tm_mon - 3 :][:3]  # in any locale
+    month = "JANFEBMARAPRMAYJUNJULAUGSEPOCTNOVDEC"[3 * start.tm_mon - 3 :][:3]  # %b is localised
     return f"{start.tm_mday:02}-{month}-{start.tm_year}"
 
 

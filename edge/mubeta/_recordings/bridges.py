@@ -14,16 +14,17 @@ from mubeta._base.console import printable
 
 _BAND_HZ = (5.0, 40.0)
 _SEGMENT_S = 2.0
-_MOST_SEGMENTS = 30  # spread over the recording
-_LEAST_UV = 0.2  # RMS; a channel with less is flat, and so like any other flat one
-# In the public recordings, the closest neighbours differ by 0.8 µV at 17% of their variance, and
-# by 1.2 µV at 0.3%. A bridge must be below both the first two limits, or else below the third.
+_MOST_SEGMENTS = 30  # which are spread evenly over the recording
+_LEAST_UV = 0.2  # RMS; channels with less are flat, and are alike without being bridged
+# In the public recordings, the most similar unbridged neighbours differ by 0.8 µV RMS (17% of their
+# variance) in one case, and by 1.2 µV (0.3%) in another. A pair is bridged if its difference is
+# below both _BRIDGED_UV and _BRIDGED_SHARE of its variance, or below _IDENTICAL_SHARE of it.
 _BRIDGED_UV, _BRIDGED_SHARE = 1.0, 0.02
 _IDENTICAL_SHARE = 0.001
 
 
 def bridged_groups(samples_uv: Floats, sampling_rate: float) -> list[list[int]]:
-    """Return the groups of rows that carry one signal for most of the time."""
+    """Return the groups of rows that carry the same signal in more than half of the segments."""
     n_channels, n_samples = samples_uv.shape
     length = min(round(_SEGMENT_S * sampling_rate), n_samples)
     n_segments = min(n_samples // max(length, 1), _MOST_SEGMENTS)
@@ -31,7 +32,7 @@ def bridged_groups(samples_uv: Floats, sampling_rate: float) -> list[list[int]]:
         return []
     hz, taper = np.fft.rfftfreq(length, 1 / sampling_rate), np.hanning(length)
     votes = np.zeros((n_channels, n_channels))
-    n_whole = 0
+    n_judged = 0
     for start in np.linspace(0, n_samples - length, n_segments).astype(int):
         segment_uv = samples_uv[:, start : start + length]
         known = np.isfinite(segment_uv).all(axis=0)
@@ -47,11 +48,13 @@ def bridged_groups(samples_uv: Floats, sampling_rate: float) -> list[list[int]]:
             _BRIDGED_UV**2, _IDENTICAL_SHARE * mean_variances, _BRIDGED_SHARE * mean_variances
         )
         votes += (distances < limits) & (mean_variances > _LEAST_UV**2)
-        n_whole += 1
+        n_judged += 1
     groups: list[set[int]] = []
-    for pair in np.argwhere(np.triu(2 * votes > n_whole, 1)).tolist():
-        touched = [group for group in groups if group & {*pair}]
-        groups = [group for group in groups if group not in touched] + [{*pair}.union(*touched)]
+    for pair in np.argwhere(np.triu(2 * votes > n_judged, 1)).tolist():
+        overlapping = [group for group in groups if group & {*pair}]
+        groups = [group for group in groups if group not in overlapping] + [
+            {*pair}.union(*overlapping)
+        ]
     return sorted(sorted(group) for group in groups)
 
 

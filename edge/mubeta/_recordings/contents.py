@@ -1,4 +1,4 @@
-"""What every reader is given, and what it gives back."""
+"""The interface of a format's reader: it takes the user's `Hints`, and returns `Contents`."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -15,11 +15,12 @@ BOARDS["synthetic"] = (16, 250.0)
 
 @dataclass(frozen=True)
 class Hints:
-    """What the user says about a file. `read_recording` describes them.
+    """The user's options for reading a file. `read_recording` describes most of them.
 
-    A reader uses `board` and `rate` only where the file itself is silent. `classes` are those
-    that will be learned or scored, if that is known. With `may_spill`, a long recording's samples
-    are `SpilledSamples`; no such recording may reach a user's program.
+    A reader uses `board` and `rate` only if the file does not state them. `classes` are the
+    classes that will be trained on or scored, if they are known. With `may_spill`, a long
+    recording's samples are kept in a temporary file as `SpilledSamples`. That is not a real array,
+    so such a recording must never be returned to a user's program.
     """
 
     board: str | None = None
@@ -43,10 +44,11 @@ class Hints:
 
 
 class Marker(NamedTuple):
-    """An event as the file has it. A duration of 0 means that none is stated.
+    """An event as it is stored in the file. A duration of 0 means that none is stated.
 
-    An idle marker, such as the 0 between others in a column, is a cue only if the user names it.
-    `alias` is the code behind a label that the format defines.
+    An idle marker, such as the 0 that fills a column between events, becomes a cue only if
+    `--events` names it. `alias` is a second name by which `--events` can select the marker, such
+    as GDF's code 769 for the label "left".
     """
 
     onset_s: float
@@ -58,7 +60,7 @@ class Marker(NamedTuple):
 
 @dataclass
 class Contents:
-    """One pass over a file.
+    """What a reader finds in a file. The samples can be iterated over only once.
 
     Attributes
     ----------
@@ -71,15 +73,17 @@ class Contents:
     may_be_cut : bool
         Whether `cuts` may grow after the first block.
     clock : list of (times_s, positions)
-        Likewise: the file's own timestamps at some of its samples.
+        The file's own timestamps for some samples, with those samples' indices. It is complete
+        only once `blocks` is exhausted.
     cue_candidates : list of str
         Columns that were not read, and look like cues.
     guessed_columns : list of int
-        The number of each channel's column, where no name says that it is EEG.
+        Each channel's column number, from 1, if the EEG columns had to be guessed without names.
     n_values : int
-        How many the header declares, if it does.
+        Samples times channels according to the header, or 0 if the header does not say.
     n_blank_rows : int
-        Likewise: how many of the NaN columns are rows of the file, rather than room left for some.
+        How many NaN columns are blank or damaged rows of the file, rather than inserted for lost
+        samples. It is complete only once `blocks` is exhausted.
     gain : int or None
         The gain of a Cyton, where the file states it.
     has_board_layout : bool

@@ -1,4 +1,8 @@
-"""Markers from a value on every sample: a column of a table, or a channel."""
+"""Extracting markers from a table's column or a channel that has a value for every sample.
+
+Such a column is used in one of two ways. It may hold a brief pulse at the start of each trial, or
+it may label every sample of the trial. Both are found from the runs of equal values.
+"""
 
 import re
 from collections import defaultdict
@@ -16,14 +20,16 @@ from mubeta._recordings.contents import Contents, Hints, Marker
 from mubeta._recordings.cues import IDLE, SHORTEST_TRIAL_S, tidy_label
 from mubeta._recordings.labels import Role, find_named, role_of
 
-_PAUSE_S = 0.5  # a shorter gap within one label is a loss
-_SHORTEST_EPOCH_S = 0.5  # OpenViBE numbers its buffers as epochs
+_PAUSE_S = 0.5  # a shorter gap in time is lost samples, and not a pause between trials
+_SHORTEST_EPOCH_S = 0.5  # shorter "epochs" are not trials: OpenViBE numbers its buffers so
 _MOST_LABELS = 32
 _JOINED_CODES = re.compile(r"\d+(:\d+)+")  # how OpenViBE writes several events of one row
 _OFF, _ON = {*IDLE, "false"}, {"1", "true"}
 
 
 class _Run(NamedTuple):
+    """Consecutive samples with one label, from index `start` up to but excluding `end`."""
+
     start: int
     end: int
     label: str
@@ -35,7 +41,10 @@ class _Run(NamedTuple):
 
 
 class CueColumn:
-    """Collects the runs of one value, a block at a time. `name` is the user's for the column."""
+    """Collects one column's runs of equal values, a block at a time.
+
+    `name` is the name that the user gave in `--cue-column`, or "" if the column was detected.
+    """
 
     def __init__(self, sampling_rate: float, name: str = "") -> None:
         self.rate, self.name = sampling_rate, name
@@ -47,7 +56,7 @@ class CueColumn:
         positions: NDArray[Any],
         opens_trial: NDArray[np.bool_] | None = None,
     ) -> None:
-        """Take numbers or strings, each with the index of its sample."""
+        """Add a block of numbers or strings. `positions` has the sample index of each."""
         if values.dtype.kind == "f":
             values = np.nan_to_num(values)
         opens_trial = np.zeros(len(values), bool) if opens_trial is None else opens_trial
@@ -59,7 +68,12 @@ class CueColumn:
             start, end = int(positions[first]), int(positions[stop - 1]) + 1
             run = _Run(start, end, tidy_label(str(values[first])), bool(opens_trial[first]))
             last = self.pieces[-1] if self.pieces else None
-            if last and _continues(last, run) and not run.opens_trial and start - last.end < pause:
+            if (
+                last
+                and _has_same_label(last, run)
+                and not run.opens_trial
+                and start - last.end < pause
+            ):
                 self.pieces[-1] = last._replace(end=end)
             else:
                 self.pieces.append(run)
@@ -67,7 +81,10 @@ class CueColumn:
 
 
 def choose_cue_columns(names: Sequence[str], hints: Hints) -> dict[int, str]:
-    """Return those that the user names, each with that name; or else those named as markers."""
+    """Map the index of each cue column to the user's name for it.
+
+    Without `--cue-column`, the columns with names such as "marker" are chosen, and map to "".
+    """
     if not hints.cue_columns:
         return {index: "" for index, name in enumerate(names) if role_of(name) is Role.MARKER}
     return {
@@ -77,7 +94,7 @@ def choose_cue_columns(names: Sequence[str], hints: Hints) -> dict[int, str]:
 
 
 def looks_like_labels(values: Floats) -> bool:
-    """Tell a few small whole numbers that seldom change from any signal."""
+    """Return whether the values are a few small whole numbers that seldom change."""
     values = np.nan_to_num(values)
     is_code = (values % 1 == 0) & (np.abs(values) < 2**16)
     return bool(
@@ -90,8 +107,8 @@ def looks_like_labels(values: Floats) -> bool:
 def add_cues_of(columns: Sequence[CueColumn], contents: Contents) -> None:
     """Give `contents` the columns' markers, and the cuts between trials that they show.
 
-    A run of one value is one marker. Brief runs are pulses, which have no duration; longer ones,
-    and those that fill the file, label their samples.
+    A run of one value is one marker. Brief runs are pulses, and give markers without a duration.
+    Runs that are longer, or that together fill the file, give markers of their own length.
     """
     columns = [column for column in columns if column.pieces]
     for column in columns:
@@ -101,8 +118,8 @@ def add_cues_of(columns: Sequence[CueColumn], contents: Contents) -> None:
             )
     if sum(bool(column.name) for column in columns) > 1:
         _name_pins([column for column in columns if _is_pin(column)])
-    runs = {column: _runs(column, contents) for column in columns}
-    aliases = _without_twins(runs)
+    runs = {column: _trial_runs(column, contents) for column in columns}
+    aliases = _remove_duplicate_columns(runs)
     for column, theirs in runs.items():
         for run in theirs:
             alias = aliases.get((column, run.label), column.name * (run.label in _ON))
@@ -114,7 +131,7 @@ def add_cues_of(columns: Sequence[CueColumn], contents: Contents) -> None:
             ]
 
 
-def _continues(earlier: _Run, later: _Run) -> bool:
+def _has_same_label(earlier: _Run, later: _Run) -> bool:
     return earlier.label.casefold() == later.label.casefold()
 
 
@@ -123,7 +140,10 @@ def _is_pin(column: CueColumn) -> bool:
 
 
 def _name_pins(pins: Sequence[CueColumn]) -> None:
-    """Make each on/off column a class. Pins that are all mostly high are taken as pulled up."""
+    """Label the active runs of each on/off column with the column's name.
+
+    If all the pins are high most of the time, they have pull-up resistors, and low is active.
+    """
 
     def high_share(pin: CueColumn) -> float:
         n_high = sum(run.end - run.start for run in pin.pieces if run.label.casefold() in _ON)
@@ -137,10 +157,11 @@ def _name_pins(pins: Sequence[CueColumn]) -> None:
         ]
 
 
-def _runs(column: CueColumn, contents: Contents) -> list[_Run]:
-    """Join a column's pieces, but for where a trial ends. A pulse ends where it starts.
+def _trial_runs(column: CueColumn, contents: Contents) -> list[_Run]:
+    """Join a column's pieces into one run for each trial, and add any cuts to `contents`.
 
-    In the result, `opens_trial` marks a trial of the label 0 in a table of nothing but trials.
+    A pulse is returned with `end == start`. In the result, `opens_trial` has another meaning than
+    in the pieces: it marks a run of 0 that is a class, because the table holds nothing but trials.
     """
     pieces, rate = column.pieces, column.rate
     trial_starts = [pieces[0].start, *(run.start for run in pieces if run.opens_trial)]
@@ -150,31 +171,34 @@ def _runs(column: CueColumn, contents: Contents) -> list[_Run]:
     changes = [
         (earlier, later)
         for earlier, later in pairwise(pieces)
-        if not _continues(earlier, later) or (has_trials and later.opens_trial)
+        if not _has_same_label(earlier, later) or (has_trials and later.opens_trial)
     ]
     pauses = [later.start - earlier.end for earlier, later in changes if later.start > earlier.end]
-    lacks_pauses = 2 * len(pauses) > len(changes) and max(pauses) >= _PAUSE_S * rate
-    if lacks_pauses:
+    omits_pauses = 2 * len(pauses) > len(changes) and max(pauses) >= _PAUSE_S * rate
+    if omits_pauses:
         pieces = _joined_across_dropouts(pieces, float(np.median(pauses)))
     runs = pieces[:1]
     for run in pieces[1:]:
-        if _continues(runs[-1], run) and not (lacks_pauses or (has_trials and run.opens_trial)):
+        if _has_same_label(runs[-1], run) and not (
+            omits_pauses or (has_trials and run.opens_trial)
+        ):
             runs[-1] = runs[-1]._replace(end=run.end)
         else:
-            if not lacks_pauses and run.start - runs[-1].end < _PAUSE_S * rate:
+            if not omits_pauses and run.start - runs[-1].end < _PAUSE_S * rate:
                 runs[-1] = runs[-1]._replace(end=run.start)
             runs.append(run)
 
     marked = [run for run in runs if not run.is_idle]
-    # Judged together, since lost samples can stretch one pulse and a cut can shorten one run.
+    # Whether the runs are pulses is decided for all together, since lost samples can stretch one
+    # pulse and a cut can shorten one trial.
     lengths = [run.end - run.start for run in marked]
     fills = sum(lengths) > 0.9 * sum(run.end - run.start for run in runs)
-    only_trials = lacks_pauses or (has_trials and all(later.opens_trial for _, later in changes))
+    only_trials = omits_pauses or (has_trials and all(later.opens_trial for _, later in changes))
     if not marked or not (fills or only_trials or np.median(lengths) >= SHORTEST_TRIAL_S * rate):
         return [run._replace(end=run.start, opens_trial=False) for run in marked]
-    # Were 0 a pause, it would lie between all the others.
+    # If 0 meant a pause, it would separate all other labels. If two of them touch, 0 is a class.
     abutting = [later for earlier, later in pairwise(runs) if earlier.is_idle == later.is_idle]
-    only_trials = only_trials and (lacks_pauses or bool(abutting))
+    only_trials = only_trials and (omits_pauses or bool(abutting))
     if only_trials:
         contents.cuts += [run.start for run in runs[1:]]
     return [run._replace(opens_trial=only_trials and run.label == "0") for run in runs]
@@ -209,8 +233,13 @@ def _joined_across_dropouts(pieces: list[_Run], usual_pause: float) -> list[_Run
     return joined
 
 
-def _without_twins(runs: dict[CueColumn, list[_Run]]) -> dict[tuple[CueColumn, str], str]:
-    """Of columns that say the same, keep the one with names. Return the others' codes for them."""
+def _remove_duplicate_columns(
+    runs: dict[CueColumn, list[_Run]],
+) -> dict[tuple[CueColumn, str], str]:
+    """Where several columns mark the same runs, remove all from `runs` but the one with most words.
+
+    Return the removed columns' codes as aliases, keyed by the kept column and its label.
+    """
     aliases: dict[tuple[CueColumn, str], str] = {}
 
     def n_words(column: CueColumn) -> int:
@@ -219,7 +248,7 @@ def _without_twins(runs: dict[CueColumn, list[_Run]]) -> dict[tuple[CueColumn, s
     for column in sorted(runs, key=n_words, reverse=True):
         for other in [each for each in runs if each is not column and column in runs]:
             ours, theirs = ({run[:2]: run.label for run in runs[c]} for c in (column, other))
-            # A pulse of the code 0 is none, so it may be missing.
+            # The other column has no run where its code is 0, since 0 is not a pulse.
             pairs = {(label, theirs.get(span, "0")) for span, label in ours.items()}
             is_one_to_one = len(pairs) == len(dict(pairs)) == len({code for _, code in pairs})
             if theirs and theirs.keys() <= ours.keys() and is_one_to_one and not other.name:

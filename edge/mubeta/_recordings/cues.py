@@ -1,4 +1,4 @@
-"""From the markers in a file to the cues of its trials."""
+"""Turning a file's markers into cues: choosing, naming and merging them, and giving durations."""
 
 import bisect
 import math
@@ -13,7 +13,7 @@ from mubeta._recordings.contents import Hints, Marker
 from mubeta._recordings.recording import REST, Cue, sounds_like_rest
 
 IDLE = {"", "0", "-0", "nan", "n/a", "na", "null", "none"}
-SHORTEST_TRIAL_S = 1.0  # a marker or a run of labels closer than this is not the trial's end
+SHORTEST_TRIAL_S = 1.0  # a marker that comes sooner after a cue does not end the cue's trial
 # A marker without a duration repeats an equal one that came less than this before it. The value is
 # a judgement: above the delay of a message that is sent again, and below the half second or so
 # between the stimuli of an evoked-potential experiment, which are separate events.
@@ -38,7 +38,7 @@ def split_at_commas(text: str) -> list[str]:
 
 
 def tidy_label(text: str) -> str:
-    """Give a label one spelling, so that "1.000" is "1", and "Rest" never becomes a command."""
+    """Normalise a label's spelling: "1.000" is "1", and "Rest" is "rest", which is no command."""
     text = printable(unicodedata.normalize("NFC", text))
     if text.isdecimal():
         return unicodedata.normalize("NFKC", text)
@@ -48,7 +48,7 @@ def tidy_label(text: str) -> str:
 
 
 def class_names(events: Mapping[str, str]) -> dict[str, str]:
-    """Map each tidy spelling of a marker in `--events`, and of a class itself, to the class."""
+    """Map each marker in `--events`, and each class's own name, to the class. Case is ignored."""
     events = {tidy_label(code): tidy_label(name) for code, name in events.items()}
     names = {name.casefold(): name for name in events.values()}
     return names | {code.casefold(): name for code, name in events.items()} | events
@@ -80,13 +80,13 @@ def to_cues(markers: Collection[Marker], hints: Hints) -> ChosenCues:
         False: [*sorted(m.onset_s for m in chosen), math.inf],
     }
 
-    def default_s(onset_s: float, label: str) -> float:
+    def default_duration_s(onset_s: float, label: str) -> float:
         later_s = onsets_s[label in endings]
         next_s = later_s[bisect.bisect_left(later_s, onset_s + SHORTEST_TRIAL_S)]
         return min(hints.cue_duration_s, next_s - onset_s)
 
     cues = tuple(
-        Cue(onset_s, duration_s if duration_s > 0 else default_s(onset_s, label), label)
+        Cue(onset_s, duration_s if duration_s > 0 else default_duration_s(onset_s, label), label)
         for onset_s, duration_s, label, *_ in sorted(chosen)
     )
     n_untimed = sum(marker.duration_s <= 0 for marker in chosen)
@@ -133,7 +133,7 @@ def _ends_imagery(label: str) -> bool:
 
 
 def _usual_spellings(markers: Collection[Marker]) -> dict[str, str]:
-    """Choose one of "Left" and "left" for both."""
+    """Map each label in lower case to its commonest spelling, such as "left" to "Left"."""
     counts = Counter(tidy_label(marker.label) for marker in markers)
     return {
         label.casefold(): label

@@ -1,4 +1,8 @@
-"""Trials that were kept without the signal between them: finding the cuts, and hiding them."""
+"""Handling trials that were saved without the signal between them.
+
+A "cut" is a sample at which the signal does not continue from the sample before. This module finds
+the cuts, and removes the jumps at them, so that the decoder can treat the trials as one stream.
+"""
 
 from collections import defaultdict, deque
 from collections.abc import Sequence
@@ -11,9 +15,13 @@ from mubeta._base.arrays import Floats
 from mubeta._recordings.gaps import lost_columns, runs_of
 from mubeta._recordings.recording import Cue, Recording
 
-_LEAST_CHANGING_SHARE = 0.15  # of successive trials; shuffled, half or more differ in class
-_EDGE_SAMPLES = 3  # a board's first rows can be zero, or half their size
-_USUAL_JUMP, _SURE_JUMP = 3, 20  # times the usual step between two samples
+# Trials are sorted by class if the class changes between fewer than this share of successive ones.
+# In a shuffled order it changes between half or more.
+_LEAST_CHANGING_SHARE = 0.15
+_EDGE_SAMPLES = 3  # held after a cut, since a board's first rows can be zero or halved
+# In multiples of the usual step between two samples. All boundaries between trials are cuts if
+# their median jump exceeds the first. One boundary is a cut if its own jump exceeds the second.
+_MEDIAN_JUMP, _SINGLE_JUMP = 3, 20
 
 
 def cut_into_trials(recording: Recording, length_s: float) -> Recording:
@@ -29,18 +37,22 @@ def cut_into_trials(recording: Recording, length_s: float) -> Recording:
 
 
 def with_cuts_found(recording: Recording) -> Recording:
-    """Find trials that were stacked with nothing to number them, by the jumps between them."""
+    """Find the cuts between trials that have no trial numbers, from the jumps in the signal."""
     cues, rate = recording.cues, recording.sampling_rate
-    seams = [
+    boundaries = [
         round(later.onset_s * rate)
         for earlier, later in pairwise(cues)
         if abs(later.onset_s - earlier.end_s) * rate < 0.5
     ]
-    if recording.cuts or 2 * len(seams) < len(cues) - 1 or not (cuts := _jumps(recording, seams)):
+    if (
+        recording.cuts
+        or 2 * len(boundaries) < len(cues) - 1
+        or not (cuts := _jumps(recording, boundaries))
+    ):
         return recording
-    if len(cuts) < len(seams):
+    if len(cuts) < len(boundaries):
         return replace(recording, cuts=tuple(cuts))
-    # Successive trials of one class are one run of their label.
+    # Successive trials of one class were read as one cue, so look for cuts within the cues too.
     shortest_s = min(cue.duration_s for cue in cues)
     trials = cut_into_trials(recording, max(shortest_s, 0.5)).cues
     inner = sorted({round(cue.onset_s * rate) for cue in trials[1:]} - set(cuts))
@@ -50,6 +62,7 @@ def with_cuts_found(recording: Recording) -> Recording:
 
 
 def _jumps(recording: Recording, columns: list[int]) -> list[int]:
+    """Return those of `columns` at which the signal jumps."""
     samples_uv = recording.samples_uv
     at = np.array([column for column in columns if 1 < column < samples_uv.shape[1]], np.int64)
     if not at.size:
@@ -58,9 +71,9 @@ def _jumps(recording: Recording, columns: list[int]) -> list[int]:
     if not (known := np.isfinite(jumps + steps)).any():
         return []
     usual = np.median(steps[known])
-    if known.sum() > 2 and np.median(jumps[known]) > _USUAL_JUMP * usual:
+    if known.sum() > 2 and np.median(jumps[known]) > _MEDIAN_JUMP * usual:
         return columns
-    return at[jumps > _SURE_JUMP * usual].tolist()
+    return at[jumps > _SINGLE_JUMP * usual].tolist()
 
 
 def end_to_end(pieces: Sequence[Recording]) -> Recording:
@@ -74,7 +87,8 @@ def end_to_end(pieces: Sequence[Recording]) -> Recording:
             duration_s = min(cue.duration_s, piece.duration_s - cue.onset_s)
             cues.append(Cue(onset_s, duration_s, cue.label))
             if cue in piece.blocks:
-                blocks[cues[-1]] = start + piece.blocks[cue]  # a piece has more samples than blocks
+                # This number is unique, because a piece has more samples than blocks.
+                blocks[cues[-1]] = start + piece.blocks[cue]
     samples_uv = np.hstack([piece.samples_uv for piece in pieces])
     gain = first.gain if all(piece.gain == first.gain for piece in pieces) else None
     rate, channels = first.sampling_rate, first.channels
@@ -82,7 +96,7 @@ def end_to_end(pieces: Sequence[Recording]) -> Recording:
 
 
 def levelled(recording: Recording) -> Floats:
-    """Let each piece go on from the level at which the last ended, so that no filter rings."""
+    """Shift each piece to start at the level where the previous ended, so that no filter rings."""
     if not recording.cuts:
         return recording.samples_uv
     samples_uv = np.array(recording.samples_uv)
@@ -110,7 +124,7 @@ def comes_in_blocks(cues: Sequence[Cue]) -> bool:
 
 
 def block_warning(recording: Recording) -> str:
-    """Warn of what `as_one_run` will hide."""
+    """Return a warning if the trials come in blocks of one class, before `as_one_run` shuffles."""
     if recording.blocks or (recording.cuts and comes_in_blocks(recording.cues)):
         return (
             "The trials come in blocks of one class, and blocks flatter the score: a model may "
@@ -120,16 +134,19 @@ def block_warning(recording: Recording) -> str:
 
 
 def as_one_run(recording: Recording) -> Recording:
-    """Make a stream of cut trials, for the live decoder. Any other recording stays as it is."""
+    """Turn cut trials into a continuous stream for the decoder. Other recordings are unchanged."""
     if comes_in_blocks(recording.cues) and (recording.cuts or recording.blocks):
         recording = _shuffled(recording)
     elif pauses := pauses_of(recording):
-        recording = _without(recording, pauses)
+        recording = _without_pauses(recording, pauses)
     return replace(recording, samples_uv=levelled(recording))
 
 
 def _shuffled(recording: Recording) -> Recording:
-    """Mix the classes, or adaptation would take each for normal. Each keeps its own order."""
+    """Interleave the classes at random, keeping the order of the trials within each class.
+
+    During a long block of one class, the decoder would adapt to that class as its baseline.
+    """
     rate, by_class = recording.sampling_rate, defaultdict[str, deque[Cue]](deque)
     for cue in recording.cues:
         by_class[cue.label].append(cue)
@@ -142,7 +159,7 @@ def _shuffled(recording: Recording) -> Recording:
     return _rearranged(recording, np.hstack(pieces), moved, cuts[1:-1])
 
 
-def _without(recording: Recording, pauses: list[tuple[int, int]]) -> Recording:
+def _without_pauses(recording: Recording, pauses: list[tuple[int, int]]) -> Recording:
     rate, kept = recording.sampling_rate, np.ones(recording.samples_uv.shape[1], bool)
     for start, end in pauses:
         kept[start:end] = False

@@ -18,16 +18,16 @@ Rating: TypeAlias = Literal["good", "fair", "bad"]
 EEG_BAND_HZ = (5.0, 40.0)  # above most of a blink, and below the mains
 _RAILED_FRACTION = 0.95
 _FLAT_UV = 0.2  # an amplifier's own noise is not far below this
-# The most that is good, and the most that is fair.
+# The upper limits of "good" and of "fair", as RMS in EEG_BAND_HZ.
 _AMPLITUDE_UV = (30.0, 60.0)
 _ACTIVE_ELECTRODES_GAIN = 8
-_MOST_BRIDGED = 2  # gel seldom joins an electrode to more others
+_MOST_BRIDGED = 2  # gel seldom joins one electrode to more; a loose reference does
 _MEASURES = ("name", "amplitude_uv", "mains_uv", "railed", "flat", "impedance_kohm", "bridged_with")
 
 
 @dataclass(frozen=True)
 class Electrode:
-    """How one input is doing.
+    """The measurements of one input's signal quality.
 
     Attributes
     ----------
@@ -36,9 +36,9 @@ class Electrode:
     impedance_kohm : float or None
         None unless it has been measured.
     limits_kohm : tuple of float
-        The most that is good, and the most that is fair, on its board.
+        The upper limits of a "good" and of a "fair" impedance on this board.
     gain : int or None
-        Its board's, if that can be set.
+        The board's gain, if that can be set.
     bridged_with : tuple of str
         The other inputs that carry the same signal.
     """
@@ -55,7 +55,7 @@ class Electrode:
 
     @property
     def signal_state(self) -> tuple[bool, bool, bool]:
-        """What changes when an electrode comes off, or is put back."""
+        """Whether the input is railed, flat or noisy. This changes when an electrode comes off."""
         is_noisy = self.amplitude_uv > _AMPLITUDE_UV[1] or self.mains_uv > MAINS_LIMITS_UV[1]
         return self.railed, self.flat, is_noisy and not self.railed
 
@@ -97,18 +97,18 @@ def measure_electrodes(
     """Measure a second or more of raw signal, shape (n_channels, n), with few samples lost."""
     index = np.arange(samples_uv.shape[1])
     kept = np.isfinite(samples_uv).all(axis=0)
-    whole_uv = np.array([np.interp(index, index[kept], row[kept]) for row in samples_uv])
-    peaks_uv = np.abs(whole_uv).max(axis=1)
-    # A stream does not tell its rail, but an OpenBCI board's can be known by its exact value.
+    filled_uv = np.array([np.interp(index, index[kept], row[kept]) for row in samples_uv])
+    peaks_uv = np.abs(filled_uv).max(axis=1)
+    # A stream does not state its range, but a peak exactly at a known rail shows clipping.
     at_known_rail = abs(peaks_uv[:, None] / KNOWN_RAILS_UV - 1).min(axis=1) < 1e-6
     railed = at_known_rail | (peaks_uv >= _RAILED_FRACTION * rail_uv)
 
-    hz, power_uv2 = _spectrum(whole_uv, sampling_rate)
+    hz, power_uv2 = _spectrum(filled_uv, sampling_rate)
     low, high = EEG_BAND_HZ
     amplitude_uv = np.sqrt(power_uv2[:, (hz >= low) & (hz <= high)].sum(axis=1))
     mains_uv2 = [power_uv2[:, np.abs(hz - mains) <= 2].sum(axis=1) for mains in MAINS_HZ]
     mains_uv = np.sqrt(np.max(mains_uv2, axis=0))
-    groups = bridged_groups(whole_uv, sampling_rate)
+    groups = bridged_groups(filled_uv, sampling_rate)
     bridges = {row: [channels[k] for k in group if k != row] for group in groups for row in group}
     return [
         Electrode(
@@ -129,7 +129,7 @@ def _spectrum(samples_uv: Floats, sampling_rate: float) -> tuple[Floats, Floats]
     n = samples_uv.shape[1]
     centred_uv = samples_uv - samples_uv.mean(axis=1, keepdims=True)
     ramp = np.linspace(-1, 1, n)
-    level_uv = centred_uv - np.outer(centred_uv @ ramp / (ramp @ ramp), ramp)  # electrodes drift
+    detrended_uv = centred_uv - np.outer(centred_uv @ ramp / (ramp @ ramp), ramp)
     taper = np.hanning(n)
-    power_uv2 = 2 * np.abs(np.fft.rfft(level_uv * taper)) ** 2 / (n * (taper @ taper))
+    power_uv2 = 2 * np.abs(np.fft.rfft(detrended_uv * taper)) ** 2 / (n * (taper @ taper))
     return np.asarray(np.fft.rfftfreq(n, 1 / sampling_rate), np.float64), power_uv2

@@ -41,7 +41,7 @@ def events_table_beside(recording: Path) -> Path | None:
 
 
 class EventsTable:
-    """The columns onset, duration (which may be absent) and trial_type, or their like."""
+    """A table with the columns onset, trial_type and perhaps duration, or synonyms of those."""
 
     def __init__(self, path: Path, label_column: str | None) -> None:
         self.path, self._wanted = path, label_column and _key(label_column)
@@ -79,7 +79,7 @@ class EventsTable:
         return table if table._wanted in (None, *table._keys) and len(cue_columns) < 2 else None
 
     def markers(self, clock: Sequence[tuple[Floats, Ints]], rate: float) -> list[Marker]:
-        """Place the events: from the first sample, or by the recording's own timestamps."""
+        """Return the events, timed from the first sample. `clock` is the recording's timestamps."""
         keys, label = self._keys, self._label_column()
         onset_key = next(key for key in _ONSET_COLUMNS if key in keys)
         columns = [keys.index(key) for key in (onset_key, "duration") if key in keys]
@@ -97,12 +97,12 @@ class EventsTable:
             markers.append(Marker(onset_s, duration_s if duration_s > 0 else 0.0, fields[label]))
         onsets = np.array([marker.onset_s for marker in markers])
         onsets_s = (
-            onsets / rate if onset_key == "sample" else _placed(onsets, onset_key, clock, rate)
+            onsets / rate if onset_key == "sample" else _onsets_s(onsets, onset_key, clock, rate)
         )
         return [m._replace(onset_s=s) for m, s in zip(markers, onsets_s.tolist(), strict=True)]
 
     def _label_column(self) -> int:
-        """Choose the first that is named for classes and is not empty."""
+        """Return the first column that has a name such as trial_type and is not empty."""
         keys = self._keys
         columns = [keys.index(key) for key in (self._wanted, *_LABEL_COLUMNS) if key in keys]
         columns += [c for c, name in enumerate(self._names) if role_of(name) is Role.MARKER]
@@ -115,7 +115,8 @@ class EventsTable:
         return next(filled, columns[0])
 
 
-def _placed(times: Floats, key: str, clock: Sequence[tuple[Floats, Ints]], rate: float) -> Floats:
+def _onsets_s(times: Floats, key: str, clock: Sequence[tuple[Floats, Ints]], rate: float) -> Floats:
+    """Convert times to seconds from the first sample, if they are on the recording's own clock."""
     stamps_s, positions = map(np.concatenate, zip(*clock, (np.empty(0),) * 2, strict=True))
     if times.size and np.median(times) > LEAST_UNIX_TIME:
         if not stamps_s.size or np.median(stamps_s) < LEAST_UNIX_TIME:

@@ -1,4 +1,4 @@
-"""What the names of files say: which are recordings, in what order, and of what class."""
+"""Using file names to find the recordings in a folder, to order them, and to get their classes."""
 
 import hashlib
 import os
@@ -26,7 +26,7 @@ _FILLER = re.compile(
 
 
 def recordings_in(folder: Path) -> list[Path]:
-    """List a folder and those within it."""
+    """Return the recordings in a folder and its subfolders, in the order of `time_order`."""
     paths = []
     for parent, folders, names in os.walk(folder):
         folders[:] = [name for name in folders if not _NO_RECORDING.fullmatch(name)]
@@ -42,7 +42,10 @@ def recordings_in(folder: Path) -> list[Path]:
 
 
 def time_order(path: Path) -> tuple[list[int], bytes]:
-    """Sort by the numbers in a name. Ties fall at random, so that the order tells of no class."""
+    """Return a key that sorts files by the numbers in their names.
+
+    Ties are broken by a hash, since alphabetical order would always put the same class first.
+    """
     numbers = [
         int(digits) for digits in re.findall(r"\d{1,30}", f"{path.parent.parent}/{path.name}")
     ]
@@ -62,14 +65,16 @@ def class_by_name(path: Path, label_from: str) -> str:
     # Combining marks and zero-width joiners belong to a word, but \w does not match them.
     marks = "".join({sign for sign in name if unicodedata.category(sign).startswith("M")})
     words = list(re.finditer(rf"[^\W\d_](?:[^\W\d_]|[{marks}\u200c\u200d])*", undated))
-    telling = [word for word in words if not _FILLER.fullmatch(word[0])]
-    # Such as the S of S01, unless nothing else is left.
-    long = [w for w in telling if len(w[0]) > 1 or not undated[w.end() : w.end() + 1].isdecimal()]
+    meaningful = [word for word in words if not _FILLER.fullmatch(word[0])]
+    # Drop a single letter before a number, such as the S of S01, unless no other word is left.
+    long = [
+        w for w in meaningful if len(w[0]) > 1 or not undated[w.end() : w.end() + 1].isdecimal()
+    ]
     if label_from == "folder" and not long:
         return name  # such as 0 and 1, or T1 and T2
-    if not telling:
+    if not meaningful:
         raise InputError(
             "Its name has no word that could be a class. Name it like left_01, or put each class "
             "in a folder and use --label-from folder."
         )
-    return "_".join(word[0] for word in long or telling)
+    return "_".join(word[0] for word in long or meaningful)

@@ -1,4 +1,4 @@
-"""Lost samples: finding their runs, putting NaN in their place, and holding the signal there."""
+"""Helpers for lost samples: finding them, inserting NaN for them, and filling them in."""
 
 from collections.abc import Iterator
 
@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 from mubeta._base.arrays import Floats, Ints
 
 LOST_LABEL = "BAD_ACQ_SKIP"  # MNE's annotation for samples that were never acquired
-CUT_LABEL = "EDGE boundary"  # and for where two recordings were joined
+CUT_LABEL = "EDGE boundary"  # MNE's annotation for where two recordings were joined
 PADDING_LABEL = "BAD_PADDING"  # fills the last record of a BDF file
-BLOCK_VALUES = 2**18
+BLOCK_VALUES = 2**18  # samples times channels in one block, which is 2 MiB of float64
 
 
 def lost_columns(samples: Floats) -> NDArray[np.bool_]:
@@ -24,7 +24,10 @@ def runs_of(mask: NDArray[np.bool_]) -> Ints:
 
 
 def spread_out(samples: Floats, positions: Ints, start: int) -> Iterator[Floats]:
-    """Yield the stream from index `start` to the last of the rising `positions` of `samples`."""
+    """Yield blocks in which each sample is at its index in `positions`, with NaN between.
+
+    `positions` must be increasing. The blocks cover the indices from `start` to its last value.
+    """
     end = int(positions[-1]) + 1
     if end - start == len(positions):
         yield samples
@@ -44,7 +47,7 @@ def first_known(samples: Floats) -> Floats:
 
 
 def hold_over_lost(samples: Floats, before: Floats) -> Floats:
-    """Replace what is not finite by its channel's last good value, at first by `before`."""
+    """Replace each non-finite value by its channel's last finite one, or by `before` if none."""
     known = np.column_stack([before, samples])
     columns = np.where(np.isfinite(known), np.arange(known.shape[1]), 0)
     return np.take_along_axis(known, np.maximum.accumulate(columns, axis=1), axis=1)[:, 1:]

@@ -1,4 +1,4 @@
-"""What the name of a signal or column says about its contents."""
+"""Inferring from the name of a signal or column what it holds: EEG, time, markers and so on."""
 
 import re
 from collections import Counter
@@ -38,7 +38,7 @@ _UNIT_SUFFIX = re.compile(r"[\s_]*[(\[]\s*(\S{1,12})\s*[)\]]$|[\s_]+([uµμmn]?v
 
 
 def split_unit(label: str) -> tuple[str, str]:
-    """Part a column's name, such as "C3 (mV)", from its unit, which may be ""."""
+    """Split a label such as "C3 (mV)" into its name and its unit, which may be ""."""
     found = _UNIT_SUFFIX.search(label)
     return (label[: found.start()], found[1] or found[2]) if found else (label, "")
 
@@ -53,7 +53,7 @@ def role_of(label: str) -> Role:
 
 
 def channel_names(labels: Sequence[str]) -> tuple[str, ...]:
-    """Give distinct names to EEG channels. Labels that only number the inputs name nothing."""
+    """Give distinct names to EEG channels. Labels that are only numbered become ch1, ch2, etc."""
     if all(re.fullmatch(f"{_NUMBERED_INPUT}|eeg|", _words(label)) for label in labels):
         return unnamed(len(labels))
     names, seen = [], Counter[str]()
@@ -66,7 +66,7 @@ def channel_names(labels: Sequence[str]) -> tuple[str, ...]:
 
 
 def find_named(wanted: str, names: Sequence[str], *, kind: str, option: str) -> int:
-    """Find one of `names`: in full, by its number from 1, or by a part that no other has."""
+    """Return the index of `wanted`, which is a full name, a number from 1, or a unique part."""
     folded, key = [name.casefold() for name in names], wanted.casefold()
     found = [index for index, name in enumerate(folded) if name == key]
     if not found and key.isdecimal():

@@ -1,4 +1,7 @@
-"""How large a recording may be. Each limit is far above real use, and is checked before work."""
+"""Limits on a recording's size, so that a damaged file cannot exhaust the memory or the disk.
+
+Each limit is far above real use, and is checked before the work that it protects.
+"""
 
 from mubeta._base.errors import InputError
 
@@ -40,7 +43,7 @@ def check_loadable(n_values: float) -> None:
 
 
 def check_lost_share(n_lost: int, n_rows: int, sampling_rate: float) -> None:
-    """Refuse timing that would blow a small file up into hours of gaps."""
+    """Refuse a counter or timestamps that would expand a small file into hours of gaps."""
     if n_lost > 10 * MAX_GAP_S * sampling_rate + MAX_LOST_PER_ROW * n_rows:
         raise InputError(
             "By its counter or timestamps nearly all of its samples are missing. Check --rate, "

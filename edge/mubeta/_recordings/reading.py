@@ -1,4 +1,4 @@
-"""Reading recordings as people keep them: a file, a folder, or a file for each trial."""
+"""Reading a recording from one file, from a folder, or from a separate file for each trial."""
 
 import hashlib
 import math
@@ -24,7 +24,7 @@ from mubeta._recordings.units import UV_PER_COUNT_LIMITS, UV_PER_UNIT
 LABEL_SOURCES = ("file", "folder")
 _MOST_UNREADABLE_SHARE = 0.1
 _LEAST_FILES_FOR_PROGRESS = 100
-_RATE_TOLERANCE = 0.01  # a short file's timestamps give its rate no better
+_RATE_TOLERANCE = 0.01  # the timestamps of a short file give its rate only to about this fraction
 
 
 def read_recording(
@@ -56,7 +56,7 @@ def read_recording(
     rate : float or None, default None
         In Hz, for a file that states none.
     true_rate : float or None, default None
-        In Hz. It is believed over what the file states, and over its timestamps.
+        In Hz. It overrides both the rate that the file states and its timestamps.
     stream : str or None, default None
         The stream of an XDF file, or the array of a file that has several.
     montage : sequence of str or None, default None
@@ -69,11 +69,11 @@ def read_recording(
     cue_column : str, int, a sequence of them or None, default None
         The columns or channels that hold cues: by name, part of a name, or number from 1.
     label_from : {"file", "folder"} or None, default None
-        Take each file for one cue, whose class is the file's name or its folder's.
+        Treat each file as one cue, whose class is the file's name or its folder's.
     events : mapping of str to str, or None, default None
         The class that each marker stands for. Other markers are then left out.
     cue_duration_s : float, default 4.0
-        For cues that have none. The next cue ends them sooner.
+        The duration of cues that state none. Such a cue ends sooner if the next one begins.
     trial_length_s : float or None, default None
         Cut longer cues into trials of this length.
 
@@ -142,10 +142,14 @@ def read_runs(paths: Sequence[Path], hints: Hints) -> list[Reading]:
         readings[0].faults.extend(faults)
         return readings
     try:
-        home = Path(os.path.commonpath([reading.path for reading in trials]))
-    except ValueError:  # some are relative, or on another drive
-        home = trials[0].path.parent
-    name = home if home.name else Path(f"{trials[0].path} and {len(trials) - 1} more")
+        common_folder = Path(os.path.commonpath([reading.path for reading in trials]))
+    except ValueError:  # some paths are relative, or on another drive
+        common_folder = trials[0].path.parent
+    name = (
+        common_folder
+        if common_folder.name
+        else Path(f"{trials[0].path} and {len(trials) - 1} more")
+    )
     in_order = sorted(trials, key=lambda reading: time_order(reading.path))
     runs = [reading for reading in readings if not _is_one_trial(reading.recording, hints)]
     return [*runs, _joined(in_order, name, faults)]
@@ -170,7 +174,10 @@ def _is_one_trial(recording: Recording, hints: Hints) -> bool:
 
 
 def _read_each(paths: Sequence[Path], hints: Hints) -> tuple[list[Reading], list[str]]:
-    """Read every file. Of those found in a folder, a few may fail: return what to say of them."""
+    """Read every file, and return the readings and a message about any that were skipped.
+
+    A few of the files found in a folder may be unreadable. A file that the user named may not.
+    """
     files = [file for path in paths for file in (recordings_in(path) if path.is_dir() else [path])]
     named, each = set(paths), iter(files)
     if len(files) >= _LEAST_FILES_FOR_PROGRESS:
@@ -189,6 +196,7 @@ def _read_each(paths: Sequence[Path], hints: Hints) -> tuple[list[Reading], list
 
 
 def _joined(readings: list[Reading], path: Path, faults: list[str]) -> Reading:
+    """Put the readings end to end as one, leaving out exact copies."""
     first, pieces, seen = readings[0], [], dict[bytes, Path]()
     rate, channels = first.recording.sampling_rate, first.recording.channels
     copies, n_rows = [], 0
@@ -202,14 +210,14 @@ def _joined(readings: list[Reading], path: Path, faults: list[str]) -> Reading:
         if recording.channels != channels:
             rows = match_channels(channels, recording.channels, source=str(reading.path))
             recording = replace(recording, samples_uv=recording.samples_uv[rows], channels=channels)
-        twin = seen.setdefault(
+        original = seen.setdefault(
             hashlib.sha256(np.asarray(recording.samples_uv).tobytes()).digest(), reading.path
         )
-        if twin == reading.path:
+        if original == reading.path:
             pieces.append(recording)
             n_rows += reading.n_rows
         else:
-            copies.append(f"{reading.path}, a copy of {twin}")
+            copies.append(f"{reading.path}, a copy of {original}")
     faults += [f"Copies left out: {len(copies)}, such as {copy}." for copy in copies[:1]]
     return Reading(
         path,
@@ -218,13 +226,14 @@ def _joined(readings: list[Reading], path: Path, faults: list[str]) -> Reading:
         n_rows=n_rows,
         n_lost=sum(reading.n_lost for reading in readings),
         n_gaps=sum(reading.n_gaps for reading in readings),
-        assumptions=_each_kind_once((reading, reading.assumptions) for reading in readings),
-        faults=faults + _each_kind_once((reading, reading.faults) for reading in readings),
+        assumptions=_merged_remarks((reading, reading.assumptions) for reading in readings),
+        faults=faults + _merged_remarks((reading, reading.faults) for reading in readings),
         cue_candidates=first.cue_candidates,
     )
 
 
-def _each_kind_once(remarks: Iterable[tuple[Reading, list[str]]]) -> list[str]:
+def _merged_remarks(remarks: Iterable[tuple[Reading, list[str]]]) -> list[str]:
+    """Merge the files' remarks, keeping one of any that differ only in their numbers."""
     kinds: dict[str, list[tuple[Path, str]]] = {}
     for reading, sentences in remarks:
         for sentence in sentences:

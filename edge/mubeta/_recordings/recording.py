@@ -1,4 +1,4 @@
-"""A recording in memory."""
+"""`Recording` and `Cue`, which hold a recording in memory, and the labels with special meanings."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -6,21 +6,22 @@ from dataclasses import dataclass, field
 from mubeta._base.arrays import Floats
 
 REST = "rest"  # the class that is never a command
-# Begins the label of a round of a question, whose class follows from the decoder's own answer.
-# Training learns from such trials. Nothing is scored on them, since no model has such a class.
+# The label of a question's round starts with this prefix if its class was inferred from the
+# decoder's own answer. Training learns from such trials. They are never scored, since no model has
+# a class with this prefix.
 DECODED_PREFIX = "decoded:"
-UNKNOWN_ROUND = f"{DECODED_PREFIX}?"  # of a question with no answer, or with a wrong one
+UNKNOWN_ROUND = f"{DECODED_PREFIX}?"  # a round of a question that got no answer, or a wrong one
 _WORDS_FOR_REST = {
     *("neutral", "idle", "nothing", "none", "relax", "relaxed", "resting", "baseline", "still"),
     *("no movement", "no_movement", "no action", "no_action"),
 }
 DEFAULT_CUE_S = 4.0
-LONGEST_TRIAL_S = 10.0  # of a longer one, only the start is learned from
+LONGEST_TRIAL_S = 10.0  # training uses only this much of a longer trial
 BASELINE_S = 30.0  # of rest, with no cue, at the start of a run or a stream
 
 
 def sounds_like_rest(label: str) -> bool:
-    """Tell a class that was probably not meant to be a command, and would be one."""
+    """Return whether a label such as "idle" probably means rest, though it would be a command."""
     return label.casefold() in _WORDS_FOR_REST
 
 
@@ -35,7 +36,7 @@ class Cue:
     duration_s : float
         For how many seconds.
     label : str
-        What they were asked to imagine. "rest" is nothing, and is never a command.
+        What they were asked to imagine. "rest" means no imagery, and is never a command.
 
     Examples
     --------
@@ -60,7 +61,9 @@ class Recording:
     Parameters
     ----------
     samples_uv : ndarray, shape (n_channels, n_samples)
-        Unfiltered, in µV. Lost samples are NaN, so that a column's index is always its time.
+        Unfiltered, in µV. Lost samples are NaN, so that a column's index gives its time. The
+        exception is a long outage, which is shortened: to 10 s by a live board's driver, and to
+        60 s when a file is read.
     sampling_rate : float
         In Hz.
     channels : tuple of str
@@ -68,11 +71,11 @@ class Recording:
     cues : tuple of Cue, default ()
         In order of onset.
     gain : int or None, default None
-        That of the Cyton, if `record` or `run` made the file.
+        The Cyton's gain, if `record` or `run` made the file.
     cuts : tuple of int, default ()
         Where only trials were kept: the columns that do not continue the signal before them.
     blocks : mapping of Cue to int, default empty
-        For trials that were cut from a long cue, a number that those of one such block share.
+        For each trial that was cut from a long cue, a number that identifies that long cue.
 
     Examples
     --------

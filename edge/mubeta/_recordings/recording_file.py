@@ -1,4 +1,8 @@
-"""One file of any format: from what its reader finds to µV, channel names and cues."""
+"""Reading one file of any format.
+
+A module in `formats` parses the file. The steps that all formats share are here: choosing the EEG
+channels, converting to µV, counting lost samples, and turning markers into cues.
+"""
 
 import gzip
 import importlib
@@ -52,7 +56,7 @@ class Reading:
     Attributes
     ----------
     n_rows : int
-        The samples that the file itself holds, blank ones too.
+        The number of samples that the file itself holds, including blank ones.
     assumptions, faults : list of str
         Sentences for the user.
     cue_candidates : list of str
@@ -80,19 +84,19 @@ def log_remarks(source: "Reading | RecordingFile") -> None:
 class RecordingFile:
     """An open recording that can be streamed or loaded, once.
 
-    `assumptions` and `faults` are complete after that. With `contents`, there is no file, and
-    `path` only names them.
+    `assumptions` and `faults` are complete only after that. If `contents` is given, no file is
+    opened, and `path` is only used in messages.
     """
 
     def __init__(self, path: Path, hints: Hints, contents: Contents | None = None) -> None:
         self.path, self._hints = path, hints
         self._events_table = None
         if not (contents or hints.label_from) and (table := events_table_beside(path)):
-            with _naming(table):
+            with _errors_naming(table):
                 self._events_table = EventsTable.if_it_has(table, hints.cue_columns)
         if self._events_table:
             hints = replace(hints, cue_columns=())
-        with _naming(path):
+        with _errors_naming(path):
             if contents is None:
                 plain = self._unpacked() if _head(path).startswith(_GZIP) else path
                 contents = _reader_of(plain).read(plain, hints)
@@ -116,7 +120,7 @@ class RecordingFile:
         blocks = self._blocks()
         first = next(blocks)
         if self._contents.cuts or self._contents.may_be_cut:
-            samples_uv = levelled(self._gathered(itertools.chain([first], blocks)).recording)
+            samples_uv = levelled(self._as_reading(itertools.chain([first], blocks)).recording)
             yield from blocks_of(samples_uv)
         else:
             yield from itertools.chain([first], blocks)
@@ -128,9 +132,9 @@ class RecordingFile:
         return [(each.onset_s * stretch, each.label) for each in self._contents.annotations]
 
     def load(self) -> Reading:
-        with _naming(self.path):
+        with _errors_naming(self.path):
             limits.check_loadable(self._contents.n_values)
-        return self._gathered(self._blocks())
+        return self._as_reading(self._blocks())
 
     def _eeg_channels(self) -> tuple[list[int], tuple[str, ...]]:
         """Return the rows of the reader's blocks that hold EEG, and their names.
@@ -161,7 +165,7 @@ class RecordingFile:
         return [row for row, label in enumerate(contents.channels) if not position(label)]
 
     def _blocks(self) -> Iterator[Floats]:
-        with _naming(self.path):
+        with _errors_naming(self.path):
             in_gap = False
             for block in self._blocks_uv():
                 block[np.abs(block) > limits.MAX_VALUE_UV] = np.nan
@@ -189,11 +193,11 @@ class RecordingFile:
 
     def _within_limit(self, blocks: Iterator[Floats]) -> Iterator[Floats]:
         for block in blocks:
-            with _naming(self.path):
+            with _errors_naming(self.path):
                 limits.check_loadable((self._n_samples + self._n_lost) * len(block))
             yield block
 
-    def _gathered(self, blocks: Iterator[Floats]) -> Reading:
+    def _as_reading(self, blocks: Iterator[Floats]) -> Reading:
         contents = self._contents
         samples_uv = gathered(self._within_limit(blocks), may_spill=self._hints.may_spill)
         cuts = tuple(sorted({cut for cut in contents.cuts if 0 < cut < samples_uv.shape[1]}))
@@ -253,7 +257,10 @@ class RecordingFile:
         return holds_codes(values_uv / self._scales[index]) or holds_codes(values_uv)
 
     def _unpacked(self) -> Path:
-        """Measure what gzip holds before any of it is kept, since its own count wraps round."""
+        """Unpack a gzip file into a temporary folder, and return the path of the result.
+
+        The size is first measured by decompressing, since gzip stores it only modulo 4 GiB.
+        """
         try:
             with gzip.open(self.path) as packed:
                 packed.seek(limits.MAX_UNPACKED_BYTES)
@@ -309,7 +316,7 @@ class RecordingFile:
         if label_from := self._hints.label_from:
             if any(not marker.is_idle for marker in contents.markers):
                 self.assumptions.append("Its own markers are left out, for --label-from.")
-            with _naming(self.path):
+            with _errors_naming(self.path):
                 label = class_by_name(self.path, label_from)
             bounds_s = [0, *(cut / rate for cut in cuts), end_s]
             return [
@@ -317,9 +324,9 @@ class RecordingFile:
             ]
         if table := self._events_table:
             self.assumptions += [*table.assumptions, f"Its cues are those of {table.path.name}."]
-            with _naming(table.path):
+            with _errors_naming(table.path):
                 return table.markers(contents.clock, rate)
-        stretch = contents.sampling_rate / rate  # the file's seconds are counts of its samples
+        stretch = contents.sampling_rate / rate  # rescales the markers' times for --true-rate
         return [
             marker._replace(
                 onset_s=marker.onset_s * stretch, duration_s=marker.duration_s * stretch
@@ -360,8 +367,8 @@ def cue_column_option(candidates: list[str]) -> str:
 
 
 @contextmanager
-def _naming(path: Path) -> Iterator[None]:
-    """Say which file a reader's complaint is about."""
+def _errors_naming(path: Path) -> Iterator[None]:
+    """Put the file's path before the message of any error from a reader."""
     try:
         yield
     except InputError as error:

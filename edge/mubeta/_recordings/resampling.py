@@ -1,4 +1,4 @@
-"""Changing the rate of a stream without looking ahead."""
+"""Causal resampling: changing a stream's rate using only past samples, as a live decoder must."""
 
 import math
 from collections.abc import Iterable, Iterator
@@ -31,8 +31,8 @@ def resample(recording: Recording, sampling_rate: float, *, may_spill: bool = Fa
 def resample_blocks(blocks: Iterable[Floats], from_hz: float, to_hz: float) -> Iterator[Floats]:
     """Resample (n_channels, n) blocks with a causal polyphase filter.
 
-    An output is lost if the latest input was. The filter runs over a gap on the last good value,
-    so a gap does not grow. How the input is cut into blocks does not change the output.
+    An output sample is NaN if the latest input sample was. Within a gap the filter is fed the last
+    good value, so the gap does not grow. The output does not depend on the sizes of the blocks.
     """
     ratio = Fraction(to_hz / from_hz).limit_denominator(10_000)
     up, down = ratio.numerator, ratio.denominator
@@ -43,7 +43,8 @@ def resample_blocks(blocks: Iterable[Floats], from_hz: float, to_hz: float) -> I
     for block in blocks:
         lost = lost_columns(block)
         if history is None and not lost.all():
-            history = np.repeat(block[:, [lost.argmin()]], width, axis=1)  # settled on the offset
+            # Start from the first value, so that the DC offset causes no transient.
+            history = np.repeat(block[:, [lost.argmin()]], width, axis=1)
         before = np.zeros((len(block), width)) if history is None else history
         filled = np.hstack([before, hold_over_lost(np.where(lost, np.nan, block), before[:, -1])])
         windows = sliding_window_view(filled, width, axis=1)[:, 1:]
@@ -64,5 +65,5 @@ def _kernels(up: int, down: int) -> Floats:
     offsets = np.arange(-_HALF_WIDTH * stretch, _HALF_WIDTH * stretch + 1)
     taps = np.sinc(offsets / stretch) * np.kaiser(len(offsets), _KAISER_BETA)
     kernels = np.pad(taps, (0, -len(taps) % up)).reshape(-1, up).T[:, ::-1]
-    # Unless every phase sums to exactly one, an offset of 100 mV becomes a tone.
+    # Every phase must sum to exactly one, or a DC offset of 100 mV would leak through as a tone.
     return kernels / kernels.sum(axis=1, keepdims=True)

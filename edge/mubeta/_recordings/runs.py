@@ -26,7 +26,9 @@ from mubeta._recordings.resampling import resample
 _log = logging.getLogger(__name__)
 
 
-_FINGERPRINT_S = 32  # more would make a change by rounding likelier; fewer, a clash
+# With more seconds, rounding would more often change a fingerprint. With fewer, two different
+# recordings would more often share one.
+_FINGERPRINT_S = 32
 _FLAT_UV = 1e-3
 
 
@@ -141,7 +143,10 @@ def load_for_model(
     *,
     resampling: bool = False,
 ) -> NamedRuns:
-    """Return runs at a model's rate, each with cues of some of its classes. Long ones spill."""
+    """Return runs at a model's rate, and refuse any that has no cue of the model's classes.
+
+    The samples of a long run are kept in a temporary file: see `SpilledSamples`.
+    """
     hints = replace(hints, classes=classes, may_spill=True)
     runs = _continuous_runs(sources, hints, sampling_rate, resampling=resampling)
     for name, run in runs:
@@ -187,7 +192,7 @@ def _readings(sources: Sequence[Source], hints: Hints) -> list[Reading]:
 
 
 def _checked(recording: Recording, name: Path) -> Recording:
-    """Hold a recording that a program has put together to what the readers promise."""
+    """Validate and normalise a `Recording` that a user's program has built."""
     samples_uv, channels = np.asarray(recording.samples_uv, np.float64), tuple(recording.channels)
     if samples_uv.shape[:-1] != (len(set(map(name_key, channels))),) or not samples_uv.size:
         raise InputError(
@@ -209,23 +214,24 @@ def _listed(names: Sequence[str]) -> str:
 
 
 def fingerprint(recording: Recording) -> str:
-    """Return 12 hexadecimal digits that stand for the first half minute of live signal.
+    """Return 12 hexadecimal digits that identify a recording by its first half minute of signal.
 
-    Only the way the signal's size bends, up or down, from second to second goes in. So names,
-    cues and the order of channels do not matter, and another format's rounding seldom does.
+    The hash covers only the signs of the second difference of the amplitude, taken each second.
+    So names, cues and the order of channels do not change it, and rounding to another format
+    seldom does.
     """
-    sizes_uv = list(islice(_sizes_uv(recording), _FINGERPRINT_S))
-    bends_up = np.diff(sizes_uv, n=2) > 0
-    return hashlib.sha256(bends_up.tobytes()).hexdigest()[:12]
+    amplitudes_uv = list(islice(_amplitudes_uv(recording), _FINGERPRINT_S))
+    is_convex = np.diff(amplitudes_uv, n=2) > 0
+    return hashlib.sha256(is_convex.tobytes()).hexdigest()[:12]
 
 
-def _sizes_uv(recording: Recording) -> Iterator[float]:
+def _amplitudes_uv(recording: Recording) -> Iterator[float]:
     """Yield the channels' mean standard deviation in each second that is not lost or flat."""
     second = max(1, round(recording.sampling_rate))
-    if recording.duration_s < _FINGERPRINT_S / 2:  # too few bends would be much like any other's
+    if recording.duration_s < _FINGERPRINT_S / 2:  # too few signs to be unique: use shorter steps
         second = max(2, recording.samples_uv.shape[1] // _FINGERPRINT_S)
     for start in range(0, recording.samples_uv.shape[1], second):
         block_uv = recording.samples_uv[:, start : start + second]
-        size_uv = np.ma.masked_invalid(block_uv).std(axis=1).filled(0).mean()
-        if size_uv > _FLAT_UV:
-            yield float(size_uv)
+        amplitude_uv = np.ma.masked_invalid(block_uv).std(axis=1).filled(0).mean()
+        if amplitude_uv > _FLAT_UV:
+            yield float(amplitude_uv)

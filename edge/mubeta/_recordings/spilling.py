@@ -1,4 +1,4 @@
-"""Gathering a recording's blocks: in memory, or for a long recording in a temporary file."""
+"""Joining a recording's blocks in memory, or "spilling" a long recording to a temporary file."""
 
 import tempfile
 import weakref
@@ -12,7 +12,7 @@ from mubeta._base.arrays import Floats
 from mubeta._base.errors import InputError
 from mubeta._recordings.gaps import BLOCK_VALUES
 
-MOST_HELD_BYTES = 2**25  # 35 minutes of a Cyton; a recording that may spill does so beyond this
+MOST_HELD_BYTES = 2**25  # 35 minutes of a Cyton; a longer recording is spilled, if that is allowed
 
 
 class SpilledSamples:
@@ -28,7 +28,7 @@ class SpilledSamples:
     def __init__(self, n_channels: int) -> None:
         self._file = tempfile.TemporaryFile(prefix="mubeta-")  # noqa: SIM115
         weakref.finalize(self, self._file.close)
-        self._owner: Self | None = None  # of the file, for a selection of rows
+        self._owner: Self | None = None  # in a selection of rows, keeps the file's owner alive
         self._width, self._rows, self._n_samples = n_channels, np.arange(n_channels), 0
 
     @property

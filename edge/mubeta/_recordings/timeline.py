@@ -1,7 +1,8 @@
-"""Placing rows in time by their packet counter and their timestamps.
+"""Finding each row's sample index, and so the lost samples, from its packet counter and timestamp.
 
-A counter is exact but wraps every second. Timestamps are arrival times: they come in bursts and
-late, never early. So only a lasting rise in their least delay shows a pause.
+A counter is exact, but wraps about once a second. Timestamps are arrival times: rows arrive in
+bursts, and may be late but never early. So a single late row means nothing. A pause shows as a
+lasting rise in the minimum delay, taken over the following seconds.
 """
 
 from collections.abc import Iterable, Iterator, Sequence
@@ -17,17 +18,16 @@ from mubeta._recordings.cue_columns import CueColumn, add_cues_of
 from mubeta._recordings.gaps import lost_columns, spread_out
 from mubeta._recordings.limits import MAX_GAP_S, check_lost_share
 
-_NEAR = 8  # packets: a poor link reorders this many, and a jump to 0 from further is a restart
-
-
-LEAST_UNIX_TIME = 1.2e9
-_CATCH_UP_S = 8.0  # a computer that stalls delivers what it missed within this much signal
-_BURST_S = 0.6
+# A poor link reorders up to this many packets. A larger jump of the counter to 0 is a restart.
+_REORDERED_PACKETS = 8
+LEAST_UNIX_TIME = 1.2e9  # January 2008; a larger number is taken as a Unix time
+_CATCH_UP_S = 8.0  # after a stall, a computer delivers the backlog within this time
+_BURST_S = 0.6  # rows arrive in bursts up to 0.5 s apart
 _JITTER_S = 0.03
-_RESTART_S = 1.0  # stands for a pause that no clock measured
+_RESTART_S = 1.0  # the gap that is inserted at a restart if no timestamps give its length
 _REORDERED_ROWS = 4
 _ROWS_AT_ONCE = 5000
-_ROWS_A_MARK = 50
+_ROWS_PER_CLOCK_MARK = 50
 _DAY_S = 86_400
 
 
@@ -46,14 +46,14 @@ class PacketCounter:
             return cls(100, rows=2)  # a Ganglion through BrainFlow
         if np.mean(np.r_[steps, 1] == 2) > 0.5:
             return cls(256, step=2)  # a Daisy
-        tops = first_values[:-1][(steps < -_NEAR) & (first_values[1:] == 0)]
+        tops = first_values[:-1][(steps < -_REORDERED_PACKETS) & (first_values[1:] == 0)]
         if len(tops) > 2 and (tops == np.nanmax(first_values)).all() and tops[0] < 256:
             return cls(int(tops[0]) + 1)
         return cls(201 if n_channels == 4 and not (first_values > 200).any() else 256)
 
     @property
     def period(self) -> int:
-        """The number of samples in one turn."""
+        """The number of samples after which the counter repeats."""
         return self.wrap // self.step * self.rows
 
     def skips(self, values: Floats) -> tuple[Ints, NDArray[np.bool_]]:
@@ -61,13 +61,13 @@ class PacketCounter:
 
         A skip is negative where packets were repeated or came out of order, and 0 at a restart.
         """
-        counts = _continued(values, self.step / self.rows)
+        counts = _filled_counts(values, self.step / self.rows)
         turn = self.wrap // self.step
         packets = np.diff(counts // self.step)
-        packets = (packets + _NEAR) % turn - _NEAR
-        # One wrong value leads away and back, which would otherwise count as a whole turn.
-        packets[1:][np.abs(packets[:-1] + packets[1:] - turn) <= _NEAR // 2] -= turn
-        restarts = (counts[1:] < self.step) & ((packets > _NEAR) | (packets < 0))
+        packets = (packets + _REORDERED_PACKETS) % turn - _REORDERED_PACKETS
+        # One corrupt value gives two jumps, which would otherwise add up to a whole lost period.
+        packets[1:][np.abs(packets[:-1] + packets[1:] - turn) <= _REORDERED_PACKETS // 2] -= turn
+        restarts = (counts[1:] < self.step) & ((packets > _REORDERED_PACKETS) | (packets < 0))
         restarts[:-1] &= packets[1:] >= 0
         skips = (packets - 1) * self.rows
         if self.rows == 2:
@@ -75,8 +75,11 @@ class PacketCounter:
         return np.where(restarts, 0, skips), restarts
 
 
-def _continued(values: Floats, step: float) -> Ints:
-    """Count on through rows, and back through first ones, whose counter could not be read."""
+def _filled_counts(values: Floats, step: float) -> Ints:
+    """Fill in unreadable counter values by counting on from the last readable one.
+
+    Before the first readable value, count backwards from it.
+    """
     rows = np.arange(len(values))
     known = np.abs(values) < 2**31
     latest = np.maximum.accumulate(np.where(known, rows, known.argmax()))
@@ -84,7 +87,7 @@ def _continued(values: Floats, step: float) -> Ints:
 
 
 def unix_tick_s(times: Floats) -> float:
-    """Tell Unix time in seconds from the same in ms, µs or ns."""
+    """Return the unit of Unix times in seconds: 1 for s, or 1e-3, 1e-6 or 1e-9 for ms, µs or ns."""
     return 1000.0 ** -round(np.log10(np.median(times) / 1.7e9) / 3)
 
 
@@ -105,7 +108,7 @@ def measured_rate(times_s: Floats) -> float | None:
     unbroken_s = max(np.split(times_s, np.flatnonzero(np.abs(steps_s) > _BURST_S) + 1), key=len)
     if not unbroken_s.size:
         return None
-    # From the start of one burst to that of another, after any backlog has been delivered.
+    # Measure between the starts of two bursts, skipping any backlog at the start of the stream.
     first = np.argmax(unbroken_s > unbroken_s[0] + _BURST_S / 3)
     last = np.argmax(unbroken_s > unbroken_s[-1] - _JITTER_S)
     span_s = unbroken_s[last] - unbroken_s[first]
@@ -158,7 +161,10 @@ def placed_blocks(
 
 
 def onsets_by_clock(stamps_s: Floats, times_s: Floats, positions: Ints, rate: float) -> Floats:
-    """Put each marker with the samples that arrived when it did, whatever the clocks' drift."""
+    """Convert markers' timestamps to seconds from the first sample.
+
+    Interpolating between the samples' own timestamps cancels any drift of the board's clock.
+    """
     times_s = np.fmax.accumulate(times_s)
     outside_s = stamps_s - stamps_s.clip(times_s[0], times_s[-1])
     outside_s[np.abs(outside_s) < 0.1] = 0  # a marker sent as the recording starts
@@ -166,8 +172,8 @@ def onsets_by_clock(stamps_s: Floats, times_s: Floats, positions: Ints, rate: fl
 
 
 def _clock_marks(times_s: Floats, positions: Ints) -> tuple[Floats, Ints]:
-    """Keep enough timestamps to place events by: those around each gap, and a few between."""
-    kept = np.arange(len(positions)) % _ROWS_A_MARK == 0
+    """Thin out the timestamps, keeping those around each gap and regular ones in between."""
+    kept = np.arange(len(positions)) % _ROWS_PER_CLOCK_MARK == 0
     before_gap = np.flatnonzero(np.diff(positions) > 1)
     kept[np.r_[before_gap, before_gap + 1, -1]] = True
     kept &= np.isfinite(times_s)
@@ -188,7 +194,7 @@ class Timeline:
         self._has_exact_times: bool | None = None
 
     def place(self, batches: Iterable[Rows]) -> Iterator[tuple[Rows, Ints]]:
-        """Yield the rows with their rising indices. The last few seconds wait for what follows."""
+        """Yield the rows with their sample indices, holding back a few seconds as look-ahead."""
         waiting: list[Rows] = []
         for batch in batches:
             waiting.append(batch)
@@ -209,15 +215,15 @@ class Timeline:
         return counted + self._steps_back[:3]
 
     def _place(self, rows: Rows, n_ready: int) -> tuple[Rows, Ints]:
-        """Place `n_ready` rows, of which the first was placed already unless it opens the file."""
+        """Place `n_ready` rows. Except at the file's start, the previous call placed the first."""
         untimed = rows._replace(times_s=np.full(len(rows.counts), np.nan))
         skips, restarts = self._skips(rows if self._heeds_times else untimed)
         longest = round(MAX_GAP_S * self._rate)
         self._n_restarts += int(restarts[: n_ready - 1].sum())
         self._n_shortened += int((skips[: n_ready - 1] > longest).sum())
         skipped = self._n_skipped + np.r_[0, skips.clip(max=longest).cumsum()]
-        # A jump counts only as far as the next rows bear it out, and time never runs backwards.
-        lost = _least_ahead(skipped, _REORDERED_ROWS)[:n_ready].clip(min=self._n_lost)
+        # A jump counts only as far as the next rows confirm it, and time never runs backwards.
+        lost = _minimum_ahead(skipped, _REORDERED_ROWS)[:n_ready].clip(min=self._n_lost)
         lost = np.maximum.accumulate(lost)
         first = min(self._n_rows, 1)
         positions = (self._n_rows - first + np.arange(n_ready) + lost)[first:]
@@ -229,15 +235,16 @@ class Timeline:
 
     def _note_steps_back(self, rows: Rows, positions: Ints, restarts: NDArray[np.bool_]) -> None:
         back_s = -np.diff(rows.times_s)
-        is_odd = (back_s > _BURST_S) & (back_s < _DAY_S / 2) & ~rows.opens_trial[1:]
+        is_step_back = (back_s > _BURST_S) & (back_s < _DAY_S / 2) & ~rows.opens_trial[1:]
         self._steps_back += [
             f"Its timestamps step back by {back_s[row]:.1f} s at "
             f"{positions[row - len(back_s)] / self._rate:.1f} s. Cues that are placed by time may "
             "be off by as much from there on."
-            for row in np.flatnonzero(is_odd & ~restarts[: len(back_s)])[:3]
+            for row in np.flatnonzero(is_step_back & ~restarts[: len(back_s)])[:3]
         ]
 
     def _skips(self, rows: Rows) -> tuple[Ints, NDArray[np.bool_]]:
+        """Return the samples lost before each row but the first, and where the stream restarted."""
         if self._counter is None:
             skips = np.zeros(len(rows.counts) - 1, np.int64)
             pauses_s = self._pauses_s(rows.times_s, skips)
@@ -263,15 +270,15 @@ class Timeline:
         delays_s = np.where(
             steps_s > -_BURST_S, steps_s.clip(max=_DAY_S) - (skips + 1) / self._rate, 0
         )
-        return np.diff(_least_ahead(np.r_[0, delays_s.cumsum()], self._look_ahead)).clip(min=0)
+        return np.diff(_minimum_ahead(np.r_[0, delays_s.cumsum()], self._look_ahead)).clip(min=0)
 
 
 def _joined(batches: list[Rows]) -> Rows:
     return Rows(*(np.concatenate(arrays, axis=-1) for arrays in zip(*batches, strict=True)))
 
 
-def _least_ahead(values: NDArray[Any], width: int) -> NDArray[Any]:
-    """Return the least of each value and those after it, `width` in all, a power of two."""
+def _minimum_ahead(values: NDArray[Any], width: int) -> NDArray[Any]:
+    """Return the minimum over a forward window from each value. `width` is a power of two."""
     least, span = values.copy(), 1
     while span < width:
         least[:-span] = np.minimum(least[:-span], least[span:])

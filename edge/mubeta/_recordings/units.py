@@ -1,4 +1,7 @@
-"""Bringing samples to microvolts, and the 24-bit scales on which BDF holds counts exactly."""
+"""Converting samples to µV, and finding the input range ("rail") of the board that made them.
+
+A BDF file that states the board's own range stores each of the converter's counts exactly.
+"""
 
 import math
 import re
@@ -33,10 +36,11 @@ _COUNT_UNIT = re.compile(r"\s*((adc|raw)[ _]?)?(counts?|adc|adu|lsb|bits?|raw)\s
 UV_PER_COUNT_LIMITS = (1e-9, 1e6)
 
 CYTON_RAIL_UV = HEADSETS["cyton"].rail_uv
-# For each signal's transducer field. A range alone would not tell a rail from room to spare.
+# Written in each BDF signal's transducer field. The stated range alone would not show the gain,
+# since a file may have a wider range than its board.
 GAIN_LABELS = {gain: f"OpenBCI Cyton, gain {gain}" for gain in GAINS}
 GAINS_BY_LABEL = {label: gain for gain, label in GAIN_LABELS.items()}
-WIDEST_RAIL_UV = 9_999_999.0  # a header has eight characters for it, with the sign
+WIDEST_RAIL_UV = 9_999_999.0  # a BDF header has eight characters for a limit, including its sign
 
 
 def voltage_unit(text: str) -> str | None:
@@ -50,7 +54,7 @@ def voltage_unit(text: str) -> str | None:
 
 
 def scales_to_uv(first_block: Floats, units: Sequence[str]) -> tuple[Floats, str | None]:
-    """Return each channel's factor, and the assumption behind it if there is one."""
+    """Return each channel's factor to µV, and a sentence for the user if the unit was guessed."""
     stated = [voltage_unit(unit) for unit in units]
     scales = np.array([UV_PER_UNIT[unit or "uV"] for unit in stated])
     values = first_block[:, (np.abs(first_block) < 1e100).all(axis=0)] * scales[:, None]
@@ -112,18 +116,18 @@ def scale_warning(first_block_uv: Floats, units: Sequence[str], board: str | Non
 
 
 def exact_rail_uv(rail_uv: float) -> float:
-    """Restore the digits of the Ganglion's range, for which a header has no room."""
+    """Undo the rounding of the Ganglion's range to the eight characters of a BDF header."""
     return GANGLION_RAIL_UV if rail_uv in (15_686.0, 15_686.3) else rail_uv
 
 
 def rail_of(recording: Recording) -> float:
-    """Return a range that holds a recording, and is its board's if that is known."""
+    """Return a range that holds all the samples: the board's own range, if its gain is known."""
     board_rail_uv = CYTON_RAILS_UV[recording.gain] if recording.gain else 0
     return max(fitting_rail_uv(recording.samples_uv), board_rail_uv)
 
 
 def fitting_rail_uv(samples_uv: Floats) -> float:
-    """Choose the Ganglion's range for its counts, and else the Cyton's at a gain that fits."""
+    """Return the Ganglion's range if the values are its counts, else a multiple of the Cyton's."""
     peaks_uv = (np.nanmax(np.abs(block), initial=0.0) for block in blocks_of(samples_uv))
     peak_uv = max(peaks_uv, default=0.0) * FULL_SCALE / (FULL_SCALE + 2)
     counts = np.nan_to_num(samples_uv[:, :1000]) * FULL_SCALE / GANGLION_RAIL_UV
@@ -133,7 +137,7 @@ def fitting_rail_uv(samples_uv: Floats) -> float:
 
 
 def rail_for(recordings: Sequence[Recording]) -> float:
-    """Tell where the board that made them rails: from its gain, or else from the samples."""
+    """Return the level at which an input counts as railed, from the gain or else the samples."""
     if all(gains := [recording.gain or 0 for recording in recordings]):
         return NEAR_RAIL * CYTON_RAILS_UV[min(gains)]
     blocks = (block for recording in recordings for block in blocks_of(recording.samples_uv))

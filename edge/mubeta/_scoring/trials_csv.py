@@ -58,7 +58,7 @@ def _rows(name: str, run: DecodedRun, card: ModelCard) -> Iterator[list[str]]:
     classes = [as_text(name) for name in card.classes]
     for cue, trial in zip(run.cues, trial_outcomes(run, card.classes, card.window_s), strict=True):
         row = [as_text(name), f"{cue.onset_s:.3f}", f"{cue.duration_s:.3f}", as_text(cue.label)]
-        if trial is None:  # its signal was lost
+        if trial is None:  # the trial's signal was lost, so it has no result
             yield row + [""] * (len(COLUMNS) - len(row) + len(classes))
             continue
         command = ["", ""]
@@ -68,5 +68,5 @@ def _rows(name: str, run: DecodedRun, card: ModelCard) -> Iterator[list[str]]:
 
 
 def as_text(cell: str) -> str:
-    """Keep a spreadsheet from taking a user's text for a formula."""
+    """Prefix an apostrophe to text that a spreadsheet would otherwise run as a formula."""
     return f"'{cell}" if cell.lstrip().startswith(_FORMULA_STARTS) else cell

@@ -1,1 +1,1 @@
-"""One module a file format, each with `recognises(head)` and `read(path, hints)`."""
+"""One module for each file format, which has `recognises(head)` and `read(path, hints)`."""

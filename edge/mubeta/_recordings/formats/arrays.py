@@ -1,4 +1,4 @@
-"""NumPy's and MATLAB's files: finding the signal, which way round it is, and its labels.
+"""Reading NumPy and MATLAB files: finding the signal, the order of its axes, and its labels.
 
 Sizes are checked from the headers, and nothing is unpickled.
 """
@@ -29,8 +29,8 @@ from mubeta._recordings.formats.table import read_array
 from mubeta._recordings.labels import Role, find_named, role_of
 
 _NPY, _ZIP, _MATLAB, _HDF5_MATLAB = b"\x93NUMPY", b"PK\x03\x04", b"MATLAB ", b"MATLAB 7.3"
-_MI_COMPRESSED = 15
-_MOST_DEPTH = 4
+_MI_COMPRESSED = 15  # the data type of a compressed variable in a version 5 MAT-file
+_MOST_DEPTH = 4  # of nested structures and cells
 
 
 Variables: TypeAlias = dict[str, NDArray[Any]]
@@ -62,7 +62,7 @@ def read(path: Path, hints: Hints) -> Contents:
         return mne_files.read(path, hints)
     variables = _load_variables(path)
     if {"nbchan", "pnts"} <= {key.rpartition(".")[2] for key in variables}:
-        return mne_files.read(path, hints)  # EEGLAB's, under another name
+        return mne_files.read(path, hints)  # an EEGLAB data set without the ending .set
     has_labels = any(labels.size > 1 for labels in _named(variables, _LABELS))
     if beside := None if has_labels else _labels_beside(path):
         variables = _with_labels_from(beside, variables)
@@ -145,7 +145,7 @@ def _matlab(path: Path, head: bytes) -> Variables:
     pymatreader = import_extra("pymatreader", extra="formats", purpose="Reading MATLAB files")
     sizes = _hdf5_sizes(path) if head.startswith(_HDF5_MATLAB) else _version_5_sizes(path, head)
     limits.check_loadable(sum(sizes))
-    return dict(_leaves("", pymatreader.read_mat(path), _MOST_DEPTH))
+    return dict(_flattened("", pymatreader.read_mat(path), _MOST_DEPTH))
 
 
 def _version_5_sizes(path: Path, head: bytes) -> Iterator[float]:
@@ -170,20 +170,20 @@ def _version_5_sizes(path: Path, head: bytes) -> Iterator[float]:
 
 def _hdf5_sizes(path: Path) -> list[float]:
     sizes: list[float] = []
-    with importlib.import_module("h5py").File(path, "r") as file:  # pymatreader brings it
+    with importlib.import_module("h5py").File(path, "r") as file:  # pymatreader depends on h5py
         file.visititems(lambda _, item: sizes.append(getattr(item, "size", 0) or 0))
     return sizes
 
 
-def _leaves(name: str, value: Any, depth: int) -> Iterator[tuple[str, NDArray[Any]]]:
-    """Flatten structures into dotted names, and stack cells that are alike."""
+def _flattened(name: str, value: Any, depth: int) -> Iterator[tuple[str, NDArray[Any]]]:
+    """Flatten structures into dotted names, and stack cells that have the same shape."""
     if isinstance(value, dict):
         for key, inner in value.items() if depth else ():
             if not key.startswith("__"):
-                yield from _leaves(f"{name}.{key}".lstrip("."), inner, depth - 1)
+                yield from _flattened(f"{name}.{key}".lstrip("."), inner, depth - 1)
     elif isinstance(value, list) and len({np.shape(cell) for cell in value}) != 1:
         for number, cell in enumerate(value if depth else (), start=1):
-            yield from _leaves(f"{name}.{number}", cell, depth - 1)
+            yield from _flattened(f"{name}.{number}", cell, depth - 1)
     elif not (array := np.asarray(value)).dtype.hasobject:
         yield name, array
 
@@ -249,7 +249,7 @@ def _named(variables: Variables, pattern: re.Pattern[str]) -> list[NDArray[Any]]
 
 
 def _signal(variables: Variables, hints: Hints) -> tuple[str, NDArray[Any], NDArray[Any] | None]:
-    """Return the one large array; or several that are named after classes, with their labels."""
+    """Return the signal's name and values, and labels if each class has an array of its own."""
     if hints.stream:
         name = [*variables][find_named(hints.stream, [*variables], kind="array", option="--stream")]
         return name, variables[name], None
@@ -260,24 +260,24 @@ def _signal(variables: Variables, hints: Hints) -> tuple[str, NDArray[Any], NDAr
     sizes = {name: n for name, n in sizes.items() if _may_be_signal(variables[name])} or sizes
     largest = max(sizes, key=sizes.__getitem__)
     shape = variables[largest].shape
-    rivals = [
+    candidates = [
         name
         for name, size in sizes.items()
         if variables[name].ndim == len(shape)
         and 5 * size >= sizes[largest]
         and not _LABELS.fullmatch(name)
     ]
-    if len(rivals) < 2:
+    if len(candidates) < 2:
         return largest, variables[largest], None
-    if len(shape) == 3 and all(map(_CLASS.search, rivals)):
-        arrays = [variables[name] for name in rivals]
+    if len(shape) == 3 and all(map(_CLASS.search, candidates)):
+        arrays = [variables[name] for name in candidates]
         arrays = [each.transpose(_trial_axes(each, None, hints.n_channels)) for each in arrays]
         if len({each.shape[1:] for each in arrays}) == 1:
-            labels = np.repeat(rivals, [len(each) for each in arrays])
-            return ", ".join(rivals), np.concatenate(arrays), labels
+            labels = np.repeat(candidates, [len(each) for each in arrays])
+            return ", ".join(candidates), np.concatenate(arrays), labels
     raise InputError(
-        f"It holds several large arrays: {printable(', '.join(rivals[:10]))}. Choose one, as with "
-        f"--stream {quoted(printable(largest))}."
+        f"It holds several large arrays: {printable(', '.join(candidates[:10]))}. Choose one, as "
+        f"with --stream {quoted(printable(largest))}."
     )
 
 
@@ -289,12 +289,12 @@ def _may_be_signal(values: NDArray[Any]) -> bool:
 def _channel_names(variables: Variables, shape: tuple[int, ...]) -> list[str]:
     lists = [v.astype(str).tolist() for v in variables.values() if _is_text(v) and len(v) in shape]
     by_name = [v.astype(str).tolist() for v in _named(variables, _CHANNELS) if _is_text(v)]
-    by_look = [
+    by_content = [
         names
         for names in lists
         if len(set(names)) == len(names) and any(role_of(name) is Role.EEG for name in names)
     ]
-    return next((names for names in by_name + by_look if names in lists), [])
+    return next((names for names in by_name + by_content if names in lists), [])
 
 
 def _is_text(values: NDArray[Any]) -> bool:
@@ -305,7 +305,9 @@ def _labels(
     variables: Variables, shape: tuple[int, ...], hints: Hints
 ) -> tuple[NDArray[Any] | None, Hints]:
     """Find the array of labels. Return the hints without a --cue-column that has named it."""
-    vectors = {name: vector for name, v in variables.items() if (vector := _vector(v)) is not None}
+    vectors = {
+        name: vector for name, v in variables.items() if (vector := _label_vector(v)) is not None
+    }
     wanted = [name for name in vectors if [name.rpartition(".")[2]] == list(hints.cue_columns)]
     if wanted or hints.cue_columns:
         return (vectors[wanted[0]], replace(hints, cue_columns=())) if wanted else (None, hints)
@@ -325,7 +327,7 @@ def _labels(
             f"Any of {printable(', '.join(fitting))} could hold its labels. Choose one, as with "
             f"--cue-column {quoted(printable(next(iter(fitting)).rpartition('.')[2]))}."
         )
-    # Of several, names say more than codes.
+    # If several arrays fit, prefer class names to numeric codes.
     in_order = sorted((fitting or named).values(), key=lambda vector: vector.dtype.kind != "U")
     return next(iter(in_order), None), hints
 
@@ -353,8 +355,8 @@ def _events(
     return []
 
 
-def _vector(values: NDArray[Any]) -> NDArray[Any] | None:
-    """Return a list of labels, also from a column, from one-hot rows or from MNE's events."""
+def _label_vector(values: NDArray[Any]) -> NDArray[Any] | None:
+    """Convert a row, a column, one-hot rows or MNE's events to a vector of labels, if possible."""
     values = values.squeeze()
     if values.dtype.kind not in "biufUS" or values.size < 2:
         return None

@@ -1,4 +1,8 @@
-"""EDF, BDF and their + forms. Records are read a few at a time, since edfio loads BDF whole."""
+"""Reading EDF, BDF, EDF+ and BDF+.
+
+edfio parses the header. The data records are read here, a few at a time, since edfio would load a
+whole BDF file into memory.
+"""
 
 import functools
 import math
@@ -104,7 +108,7 @@ def _parse(raw: bytes) -> Header:
     # edfio hides annotation signals, but their places are needed to read record by record.
     for label in _ANNOTATION_LABELS:
         raw = raw.replace(label, ANNOTATIONS.encode().ljust(len(label)))
-    with warnings.catch_warnings(action="ignore"):  # that the records are missing
+    with warnings.catch_warnings(action="ignore"):  # edfio warns that no records follow the header
         file = (edfio.read_bdf if is_bdf else edfio.read_edf)(raw, header_encoding="latin-1")
     signals, start = [], 0
     for signal in file.signals:
@@ -160,7 +164,7 @@ def read(path: Path, hints: Hints) -> Contents:
 
 
 def _eeg_signals(all_signals: list[Signal], header: Header) -> list[Signal]:
-    """Keep the voltages that no label marks as something else, at the electrodes' rate."""
+    """Return the voltage signals that have no label of another kind and have the EEG's rate."""
     signals = [
         signal
         for signal in all_signals
@@ -196,15 +200,15 @@ def _blocks(
     lost = np.vstack([_spans(markers, LOST_LABEL, rate), padding])
     end = record_starts.max(initial=0) + length
     for first, last in sorted(padding.tolist(), reverse=True):
-        end = min(first, end) if last >= end else end  # in joined files some lies in the middle
+        end = min(first, end) if last >= end else end  # trim only the padding at the very end
     triggers = {s: CueColumn(s.length / header.record_s, name) for s, name in cue_signals.items()}
-    coders = {signal: _trigger_coder(path, header, signal) for signal in triggers}
+    decoders = {signal: _trigger_decoder(path, header, signal) for signal in triggers}
     n_done = start = 0
     for records in _records(path, header):
         starts = record_starts[n_done : (n_done := n_done + len(records)), None]
         for signal, column in triggers.items():
             places = starts * signal.length // length + np.arange(signal.length)
-            column.add(coders[signal](_counts(records, signal, header)), places.ravel())
+            column.add(decoders[signal](_counts(records, signal, header)), places.ravel())
         samples = np.array([_counts(records, s, header) * s.step + s.offset for s in eeg])
         positions = (starts + np.arange(length)).ravel()
         for first, last in lost[(lost[:, 1] > positions[0]) & (lost[:, 0] <= positions[-1])]:
@@ -237,10 +241,12 @@ def _timeline(path: Path, header: Header, length: int) -> tuple[Ints, list[Marke
     limits.check_lost_share(pauses.sum(), len(pauses) * length, length / header.record_s)
     starts = np.arange(len(stamps_s)) * length + pauses.cumsum()
     shifts_s = (starts * header.record_s / length - stamps_s).round(6)
-    homes = np.searchsorted(stamps_s, [marker.onset_s for marker in markers], side="right") - 1
+    record_indices = (
+        np.searchsorted(stamps_s, [marker.onset_s for marker in markers], side="right") - 1
+    )
     return starts, [
-        marker._replace(onset_s=marker.onset_s + shifts_s[max(home, 0)])
-        for marker, home in zip(markers, homes, strict=True)
+        marker._replace(onset_s=marker.onset_s + shifts_s[max(index, 0)])
+        for marker, index in zip(markers, record_indices, strict=True)
     ]
 
 
@@ -249,7 +255,8 @@ def _annotations(raw: bytes) -> Iterator[Marker]:
         times, *texts = entry.removesuffix(b"\x14").split(b"\x14")
         if found := _TIMES.fullmatch(times):
             for text in texts:
-                # An alias keeps the spelling of Latin-1 working, and marks a legacy code page.
+                # For text that is not UTF-8, the alias is its Latin-1 reading. --events accepts
+                # that spelling too, and `_blocks` tells the user that the encoding was guessed.
                 label = decode(text)
                 alias = "" if label.encode() == text else printable(text.decode("latin-1")) or label
                 yield Marker(float(found[1]), float(found[2] or 0), label, alias=alias)
@@ -276,11 +283,13 @@ def _counts(records: NDArray[np.uint8], signal: Signal, header: Header) -> NDArr
     return words.view("<i4").ravel() >> 8 * (4 - width)  # the shift extends the sign
 
 
-def _trigger_coder(path: Path, header: Header, signal: Signal) -> Callable[[NDArray[Any]], Floats]:
-    """Return how a signal's counts become codes.
+def _trigger_decoder(
+    path: Path, header: Header, signal: Signal
+) -> Callable[[NDArray[Any]], Floats]:
+    """Return a function that converts a trigger signal's digital values to event codes.
 
-    A status word's are its low bits. Its range is often just copied from the EEG's, so it is
-    scaled only if that gives whole numbers, and keeps them apart.
+    The code in a BDF status word is its low 16 bits. The header's physical range for that signal is
+    often just copied from the EEG, so it is applied only if it gives distinct whole numbers.
     """
 
     def scaled(counts: NDArray[Any]) -> Floats:

@@ -1,4 +1,4 @@
-"""GDF, FIF, BrainVision and EEGLAB, continuous or as epochs, through MNE."""
+"""Reading GDF, FIF, BrainVision and EEGLAB, continuous or as epochs, through MNE."""
 
 import re
 import shutil
@@ -21,7 +21,7 @@ from mubeta._recordings.cue_columns import CueColumn, add_cues_of, choose_cue_co
 from mubeta._recordings.gaps import BLOCK_VALUES, CUT_LABEL, LOST_LABEL, lost_columns
 from mubeta._recordings.labels import Role, role_of
 
-# Each format's first bytes, and the ending that MNE insists on.
+# Each format's first bytes, and the file name ending that MNE requires for it.
 _FORMATS = {
     "GDF": (rb"GDF \d", ".gdf"),
     "FIF": (rb"\0\0\0\x64\0\0\0\x1f", ".fif"),
@@ -43,7 +43,7 @@ def read(path: Path, hints: Hints) -> Contents:
         head = file.read(256)
     name = next(name for name, (start, _) in _FORMATS.items() if re.match(start, head))
     mne = import_extra("mne", extra="formats", purpose=f"Reading {name}")
-    with _reading(name), _named(path, _FORMATS[name][1]) as named_path:
+    with _explaining_mne_errors(name), _with_ending(path, _FORMATS[name][1]) as named_path:
         signal = _open(mne, named_path, name)
         n_epochs = len(signal.events) if hasattr(signal, "events") else 1
         limits.check_loadable(float(n_epochs) * len(signal.times) * len(signal.ch_names))
@@ -53,7 +53,7 @@ def read(path: Path, hints: Hints) -> Contents:
 
 
 def eeg_kind_among(kinds: list[str]) -> str:
-    return "eeg" if "eeg" in kinds else "misc"  # which channels get that are given no type
+    return "eeg" if "eeg" in kinds else "misc"  # MNE's type for channels that were given none
 
 
 def contents_of(signal: Any, name: str, hints: Hints) -> Contents:
@@ -90,7 +90,7 @@ def contents_of(signal: Any, name: str, hints: Hints) -> Contents:
     columns = [CueColumn(rate, wanted) for wanted in cue_rows.values()]
     for row, column in zip(cue_rows, columns, strict=True):
         codes = signal.get_data([row])[0]
-        is_scaled = 0 < np.nanmax(np.abs(codes), initial=0) < 0.5  # as if it were µV
+        is_scaled = 0 < np.nanmax(np.abs(codes), initial=0) < 0.5  # MNE converted it from µV to V
         column.add(np.rint(codes * 1e6) if is_scaled else codes, np.arange(len(codes)))
     add_cues_of(columns, contents)
     if name == "GDF":
@@ -128,13 +128,13 @@ def _epochs(epochs: Any, eeg: list[int], contents: Contents) -> Floats:
 
 
 @contextmanager
-def _reading(name: str) -> Iterator[None]:
+def _explaining_mne_errors(name: str) -> Iterator[None]:
     try:
         with warnings.catch_warnings(action="ignore"):
             yield
     except InputError:
         raise
-    except Exception as error:  # MNE has no error of its own
+    except Exception as error:  # MNE has no exception class for a damaged file
         raise InputError(
             f"MNE cannot read it as {name}: {printable(str(error))[:300] or repr(error)}. "
             "Keep the files of a recording together, or export it again as EDF."
@@ -142,14 +142,14 @@ def _reading(name: str) -> Iterator[None]:
 
 
 @contextmanager
-def _named(path: Path, ending: str) -> Iterator[Path]:
-    """Give a file the ending by which MNE knows its format."""
+def _with_ending(path: Path, ending: str) -> Iterator[Path]:
+    """Yield a path to the file that has this ending, since MNE chooses its reader by the ending."""
     if path.suffix == ending:
         yield path
         return
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
         link = Path(folder, f"recording{ending}")
-        with suppress(OSError):  # on Windows, only administrators may
+        with suppress(OSError):  # on Windows, making a link may need an administrator's rights
             link.symlink_to(path.resolve())
         if not link.exists():
             shutil.copyfile(path, link)
@@ -175,7 +175,7 @@ def _as_trial(marker: Marker, format_name: str) -> Marker:
 
 
 def _blocks(samples: Floats, contents: Contents) -> Iterator[Floats]:
-    if contents.format == "GDF":  # which stores a missing sample as the lowest value
+    if contents.format == "GDF":  # GDF stores a missing sample as the lowest value
         at_lowest = np.all(samples == np.fmin.reduce(samples, axis=1, keepdims=True), axis=0)
         samples[:, at_lowest & (len(samples) > 1) & (at_lowest.mean() < 0.5)] = np.nan
     for onset_s, duration_s, label, *_ in contents.markers:

@@ -1,4 +1,4 @@
-"""The hexadecimal text that a Cyton writes to its SD card."""
+"""Reading the hexadecimal text that a Cyton writes to its SD card."""
 
 import re
 from collections.abc import Iterator
@@ -30,7 +30,7 @@ def read(path: Path, hints: Hints) -> Contents:
     n_channels = 16 if is_daisy else 8
     assumptions = ["The card does not store the gain; 24 is assumed."]
     if not (rate := hints.true_rate or _footer_rate(path) or hints.rate):
-        rate = BOARDS["cyton"][1]  # the card gets every sample, with a Daisy too
+        rate = BOARDS["cyton"][1]  # the card is written at 250 Hz even with a Daisy
         assumptions.append(f"No rate is stated; the card's usual {rate:g} Hz is used (--rate).")
     limits.check_rate(rate)
     names, units = ("",) * n_channels, ("uV",) * n_channels
@@ -48,7 +48,10 @@ def _footer_rate(path: Path) -> float | None:
 
 
 def _rows(path: Path, n_channels: int) -> Iterator[Rows]:
-    """Skip time stamps, the footer and damaged lines; the counter shows any sample among them."""
+    """Yield the samples, skipping time stamps, the footer and damaged lines.
+
+    A sample on a damaged line later shows as lost, from the jump in the packet counter.
+    """
     row = re.compile(_ROW % n_channels + f"(?!{_SEPARATOR}[0-9A-F]{{6}})", re.IGNORECASE)
     separators = str.maketrans("", "", ',;\t |"')
     for lines in line_batches(path):

@@ -1,4 +1,4 @@
-"""Tables of numbers: OpenBCI GUI text, BrainFlow CSV, and their edited and re-saved copies."""
+"""Reading tables of numbers: OpenBCI GUI text, BrainFlow CSV, edited copies, and any others."""
 
 import itertools
 from collections.abc import Iterator, Sequence
@@ -55,7 +55,7 @@ def read(path: Path, hints: Hints) -> Contents:
     def later_rows() -> Iterator[Rows]:
         yield from map(reader.rows, itertools.chain([body[PREVIEW_LINES:]], batches))
         contents.faults.extend(reader.parser.damage())
-        if reader.met_code_page:
+        if reader.saw_non_utf8:
             contents.assumptions.append("It is not UTF-8 and is read as Windows-1252.")
 
     contents = _contents(preview, layout, first, later_rows(), hints, stated_rate(preview.header))
@@ -73,7 +73,7 @@ def read_array(
 ) -> Contents:
     """Read an array of shape (n_columns, n_samples) as a table, with any `labels` beside it.
 
-    If it is `whole`, as stacked trials are, no counter or time may put gaps into it.
+    With `whole`, as for stacked trials, no gaps are inserted for a counter or a time column.
     """
     limits.check_channel_count(len(values))
     preview = Preview.of_array(values, names)
@@ -140,7 +140,7 @@ def _contents(
 
 
 class _RowMaker:
-    """Puts times into seconds, and finds where trials begin, in batch after batch."""
+    """Builds `Rows` from successive batches: converts times to seconds, and finds trial starts."""
 
     def __init__(self, preview: Preview, layout: Layout) -> None:
         is_number = layout.time is not None and preview.is_numeric(layout.time)
@@ -186,7 +186,7 @@ class _RowReader:
             texts.insert(len(layout.markers), layout.trial)
         self._maker = _RowMaker(preview, layout)
         self.parser = RowParser(preview, numbers, texts)
-        self.met_code_page = False
+        self.saw_non_utf8 = False
 
     def rows(self, lines: list[str]) -> Rows:
         layout = self._layout
@@ -196,16 +196,16 @@ class _RowReader:
         if self._is_clock:
             times = np.array([clock_s(text) for text in texts[-1]])
         # A damaged row does not end the trial that it lies in.
-        is_sound = ~np.isnan(numbers).all(axis=0) | (texts != "").any(axis=0)
-        if not is_sound.all():
-            latest = np.maximum.accumulate(np.where(is_sound, np.arange(len(is_sound)), 0))
+        is_intact = ~np.isnan(numbers).all(axis=0) | (texts != "").any(axis=0)
+        if not is_intact.all():
+            latest = np.maximum.accumulate(np.where(is_intact, np.arange(len(is_intact)), 0))
             texts = texts[:, latest]
         labels = texts[: len(layout.markers)]
         for label in set(labels.ravel().tolist()):
             if (mended := mend_code_page(label)) != label:
                 labels[labels == label] = mended
         if layout.markers and not all(map(str.isascii, lines)):
-            self.met_code_page |= any(mend_code_page(line) != line for line in lines)
+            self.saw_non_utf8 |= any(mend_code_page(line) != line for line in lines)
         trials = None if layout.trial is None else texts[len(layout.markers)]
         return self._maker.rows(numbers[: len(layout.eeg)], counts, times, labels, trials)
 
@@ -231,7 +231,7 @@ def _rate(layout: Layout, hints: Hints, times_s: Floats, assumptions: list[str])
     if hints.rate:
         return hints.rate
     measured = measured_rate(times_s)
-    # The layout cannot tell a Daisy from the synthetic board as surely as its owner can.
+    # A Daisy and the synthetic board have nearly the same layout, so --board decides between them.
     board = layout.board if layout.board and len(layout.eeg) != 16 else hints.board or layout.board
     if board is None:
         if measured is None or not is_regular(times_s):

@@ -1,4 +1,4 @@
-"""LabRecorder's XDF, through pyxdf."""
+"""Reading LabRecorder's XDF, through pyxdf."""
 
 import logging
 import re
@@ -72,7 +72,7 @@ def read(path: Path, hints: Hints) -> Contents:
     for stream in cue_streams:
         stamps_s, markers = np.asarray(stream["time_stamps"], float), stream["time_series"]
         onsets_s = onsets_by_clock(stamps_s, times_s, positions, rate)
-        if _is_dense(stream) and isinstance(markers, np.ndarray):  # one on every sample
+        if _is_dense(stream) and isinstance(markers, np.ndarray):  # a value for every sample
             cue_columns.append(CueColumn(rate))
             cue_columns[-1].add(markers[:, 0], np.rint(np.nan_to_num(onsets_s * rate)))
         else:
@@ -101,7 +101,7 @@ def _load(path: Path, faults: list[str]) -> list[Stream]:
         with path.open("rb") as file, np.errstate(all="ignore"), intercepted("pyxdf.pyxdf") as log:
             # Dejittering would spread the samples evenly over the gaps, away from the markers.
             streams = pyxdf.load_xdf(file, dejitter_timestamps=False)[0]
-    except Exception as error:  # pyxdf has no error of its own
+    except Exception as error:  # pyxdf has no exception class for a damaged file
         raise InputError(f"It is damaged XDF ({error!r:.200}). Copy or record it again.") from error
     if any(record.levelno >= logging.ERROR for record in log):
         faults.append("It is cut off or damaged, and the readable part is used.")
@@ -182,7 +182,7 @@ def _has_markers(stream: Stream) -> bool:
 
 
 def _is_dense(stream: Stream) -> bool:
-    """Whether it has about as many samples as the rate that it states would give."""
+    """Return whether a stream has roughly as many samples as its stated rate would give."""
     steps_s = np.diff(stream["time_stamps"])
     return bool(steps_s.size and 0 < _rate(stream) * steps_s.clip(0, 1).mean() < 3)
 
@@ -196,7 +196,7 @@ def _type(stream: Stream) -> str:
 
 
 def _rate(stream: Stream) -> float:
-    return float(_text(stream["info"], "nominal_srate"))  # which pyxdf has parsed before
+    return float(_text(stream["info"], "nominal_srate"))  # valid, since pyxdf has parsed it too
 
 
 def _text(element: Any, key: str) -> str:

@@ -1,1 +1,1 @@
-"""Text as people and spreadsheets save it: its lines, its fields and what its columns hold."""
+"""Parsing text tables as people and spreadsheets save them: lines, fields and column roles."""

@@ -1,4 +1,4 @@
-"""Text that has a row for each channel, as an array does when it is saved as it is."""
+"""Reading text that has a row for each channel, such as a saved (channels, samples) array."""
 
 import itertools
 import re
@@ -59,7 +59,8 @@ def _is_long(line: str) -> bool:
 
 
 def _checked(rows: list[Floats], names: list[str]) -> tuple[Floats, list[str]]:
-    # pandas' header, and then its index. BrainFlow's counter looks like the first, until it wraps.
+    """Remove pandas' header and index, and refuse rows that may be whole trials."""
+    # pandas' header counts 0, 1, 2 and so on. So does BrainFlow's counter, but that wraps at 256.
     has_corner = not names[0] and (any(names) or np.isnan(rows[0][0]))
     counts = rows[0][int(np.isnan(rows[0][0])) :]
     counts_up = np.array_equal(counts, np.arange(len(counts)))

@@ -1,4 +1,4 @@
-"""How a table is written: its encoding, its lines, its separator and its numbers."""
+"""Detecting how a table is written: its encoding, its separator and its number format."""
 
 import codecs
 import csv
@@ -13,13 +13,14 @@ from mubeta._base.errors import InputError
 from mubeta._recordings.limits import MAX_LINE_CHARACTERS
 
 _READ_CHARACTERS = 2**18
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32-le"),
     (codecs.BOM_UTF32_BE, "utf-32-be"),
     (codecs.BOM_UTF16_LE, "utf-16-le"),
     (codecs.BOM_UTF16_BE, "utf-16-be"),
 )
-# Byte-order marks (joined files have several), DOS's end mark, and an SD card's unwritten blocks.
+# Removed from the text: byte-order marks (joined files have several), DOS's end-of-file mark, and
+# the bytes 00 or FF that fill an SD card's unwritten blocks.
 _NOISE = ("\ufeff", "\x1a", "\0", "\udcff\udcff")
 _UNDECODED = re.compile("[\udc80-\udcff]")
 
@@ -29,7 +30,7 @@ SEPARATORS = ("\t", ";", "|", ", ", ",", " ")
 _BLANKS = {"", "nan", "na", "n/a", "#n/a", "null", "none"}
 _CLOCK = re.compile(r"(\d\d?):(\d\d):(\d\d(?:[.,]\d+)?)")
 _ACCOUNTING = re.compile(r"^(?:\(([\d.,]+)\)|([\d.,]+)-)$")  # negatives as (5) or 5-
-_COMMENT = re.compile(r'[" \t]*(%|//|#(?!N/A|[A-Z/0]+[!?]))')  # but no spreadsheet error
+_COMMENT = re.compile(r'[" \t]*(%|//|#(?!N/A|[A-Z/0]+[!?]))')  # but not #N/A or #REF!
 _GROUPS = r"[+-]?[1-9]\d{0,2}(?:[%s '’\u00a0\u202f]\d{3})+(?:[%s]\d*)?"
 _GROUPED = {".": re.compile(_GROUPS % (",", ".")), ",": re.compile(_GROUPS % (".", ","))}
 
@@ -41,7 +42,10 @@ def head_text(head: bytes) -> str:
 
 
 def line_batches(path: Path, longest: int = MAX_LINE_CHARACTERS) -> Iterator[list[str]]:
-    """Yield every line, without its ending. Bytes that are not UTF-8 await `mend_code_page`."""
+    """Yield the lines in batches, without their endings.
+
+    Bytes that are not UTF-8 become surrogate escapes, which `mend_code_page` can decode later.
+    """
     with path.open("rb") as raw:
         encoding = _encoding(raw.read(64))
     errors = "surrogateescape" if encoding == "utf-8" else "replace"
@@ -73,7 +77,7 @@ def mend_code_page(text: str) -> str:
 
 
 def _encoding(head: bytes) -> str:
-    for mark, encoding in _MARKS:
+    for mark, encoding in _BYTE_ORDER_MARKS:
         if head.startswith(mark):
             return encoding
     even, odd = head[0:64:2].count(0), head[1:64:2].count(0)
@@ -116,7 +120,7 @@ class Dialect:
         return math.nan if field.casefold() in _BLANKS else None
 
     def is_data(self, fields: Sequence[str]) -> bool:
-        """Tell a row of samples from a title, a comment or the column names."""
+        """Return whether the fields are samples, and not a title, a comment or column names."""
         n_numbers = n_words = 0
         for field in fields:
             if (value := self.number(field)) is None:
@@ -139,7 +143,7 @@ def clock_s(field: str) -> float:
 
 
 def decimal_mark(fields: Iterable[str]) -> str:
-    """Let the numbers vote. "1,234" and "1.234" could be either, and so count for less."""
+    """Return the decimal mark that most fields use. "1,234" is ambiguous, so it counts for less."""
     votes = {".": 0.0, ",": 0.0}
     for field in fields:
         if found := re.fullmatch(r"[+−-]?[\d.,'’\s]*([.,])(\d+)([eE][+-]?\d+)?", field):
@@ -155,7 +159,7 @@ def sniff(lines: Sequence[str]) -> Dialect | None:
     for separator in SEPARATORS:
         rows = [Dialect(separator).split(line) for line in lines]
         dialect = Dialect(separator, decimal_mark(field for row in rows for field in row))
-        # A later separator must do clearly better, since it may only be cutting fields apart.
+        # A later separator must do clearly better, since it may only be splitting real fields.
         if (n_rows := sum(map(dialect.is_data, rows))) > 1.5 * most_rows:
             best, most_rows = dialect, n_rows
     return best

@@ -1,4 +1,4 @@
-"""Which columns of a table hold the EEG, the packet counter, the time and the markers."""
+"""Deciding which columns of a table hold the EEG, the packet counter, the time and the markers."""
 
 import math
 import re
@@ -18,7 +18,7 @@ from mubeta._recordings.text.preview import Preview, stated_channel_count
 from mubeta._recordings.timeline import LEAST_UNIX_TIME, is_regular
 
 GUI, BRAINFLOW, TABLE = "OpenBCI GUI text", "BrainFlow CSV", "table"
-_BRAINFLOW_BOARDS = {13: "ganglion", 22: "cyton", 30: "daisy"}  # by the place of the Unix time
+_BRAINFLOW_BOARDS = {13: "ganglion", 22: "cyton", 30: "daisy"}  # by the Unix time's column
 _GUI_BOARDS = {4: "ganglion", 8: "cyton", 16: "daisy"}
 _DAISY_END_BYTE = 20
 _MOST_AUX_COLUMNS = 5
@@ -28,7 +28,7 @@ _ELECTRODE_LIKE = re.compile(r"[a-z]{1,3}(\d{1,3}h?|z)", re.IGNORECASE)
 
 @dataclass(frozen=True)
 class Layout:
-    """Columns by their index. `board` is set if the layout shows which one it was.
+    """The indices of a table's columns, by role. `board` is set if the layout identifies one.
 
     `cue_names` has the user's name for each of the `markers`, or "".
     """
@@ -45,7 +45,7 @@ class Layout:
 
 
 def find_layout(preview: Preview, hints: Hints) -> Layout:
-    """Go by the columns' names where they have telling ones, and else by OpenBCI's order."""
+    """Assign roles by the columns' names where those are informative, else by OpenBCI's order."""
     roles = [_role(preview, column) for column in range(len(preview.names))]
     chosen = choose_cue_columns(preview.names, hints) if hints.cue_columns else {}
     for column in chosen:
@@ -106,7 +106,7 @@ def _eeg_layout(preview: Preview, roles: list[Role], board: str | None) -> Layou
     numbers = [re.fullmatch(r"(\D*)(\d+)", preview.names[column]) for column in named]
     inputs = [found for found in numbers if found and not position(found[0])]
     if len(inputs) == len(named) and len({found[1] for found in inputs}) == 1:
-        # Names that only count may run on through the accelerometer.
+        # Numbered names may continue over the accelerometer, so keep only the board's channels.
         named = [c for _, c in sorted(zip((int(found[2]) for found in inputs), named, strict=True))]
         known = layout.board or board
         named = named[
@@ -116,7 +116,7 @@ def _eeg_layout(preview: Preview, roles: list[Role], board: str | None) -> Layou
 
 
 def _role(preview: Preview, column: int) -> Role:
-    """Judge a column by its name, unless it holds times or nothing."""
+    """Return the role that a column's name gives, unless its values are times, text or blank."""
     role = role_of(split_unit(preview.names[column])[0])
     fields = [row[column] for row in preview.rows]
     if role is Role.MARKER:
@@ -127,13 +127,16 @@ def _role(preview: Preview, column: int) -> Role:
         return Role.TIME
     if role is Role.TRIAL:
         return role
-    # An electrode's column of text stays EEG, to be refused rather than left out.
+    # A column of text under an electrode's name stays EEG, so that it is refused and not dropped.
     is_blank = all(preview.dialect.number(field) is not None for field in fields)
     return role if role is Role.EEG and not is_blank else Role.OTHER
 
 
 def _brainflow_layout(preview: Preview, roles: list[Role]) -> Layout | None:
-    """Find a counter with the Unix time at a board's distance, perhaps after a row index."""
+    """Recognise BrainFlow's layout by the number of columns from the counter to the Unix time.
+
+    The counter is the first column, or the second if a row index precedes it.
+    """
     time = next(iter(_columns(roles, Role.TIME)), None)
     if time is None or not preview.is_numeric(time):
         return None
@@ -179,7 +182,7 @@ def _old_gui_layout(preview: Preview, roles: list[Role], board: str | None) -> L
 
 
 def _other_layout(preview: Preview, roles: list[Role], board: str | None) -> Layout:
-    """Take the first columns that are nothing else as EEG. Mends `roles` by what they hold."""
+    """Take the first columns without another role as EEG. Updates `roles` from the values."""
     for column, values in enumerate(preview.values[:3]):
         if roles[column] is Role.UNKNOWN and Role.UNKNOWN not in roles[:column]:
             roles[column] = _leading_role(values[np.isfinite(values)])
@@ -187,7 +190,7 @@ def _other_layout(preview: Preview, roles: list[Role], board: str | None) -> Lay
         if not preview.names[column] and is_regular(preview.values[column]):
             is_index = np.nanmedian(np.diff(preview.values[column])) == 1
             roles[column] = Role.OTHER if is_index else Role.TIME
-    # A row index never wraps, so a packet counter is any that does or that comes after it.
+    # A row index can look like a packet counter, but precedes it. So the last candidate is taken.
     counters = [c for c in _columns(roles, Role.COUNTER) if _is_packet_counter(preview.values[c])]
     counter = counters[-1] if counters else None
     markers = _columns(roles, Role.MARKER) or _unnamed_labels(preview, roles)
@@ -221,7 +224,7 @@ def _is_packet_counter(values: Floats) -> bool:
 
 
 def _time(preview: Preview, roles: list[Role]) -> int | None:
-    """Prefer a number to a time of day, which knows neither midnight nor summer time."""
+    """Prefer a numeric time to a time of day, which jumps at midnight and for summer time."""
     return max(_columns(roles, Role.TIME), key=preview.is_numeric, default=None)
 
 
@@ -254,7 +257,7 @@ def _unnamed_labels(preview: Preview, roles: list[Role]) -> list[int]:
     ends = [
         c for c in free[-1:] + free[:1] if c in unnamed and looks_like_labels(preview.values[c])
     ]
-    # Were it one of a board's channels or accelerations, a column of zeros would be switched off.
+    # If the column count fits a board, a column of zeros is an unused input and not labels.
     if len(free) in (*_GUI_BOARDS, *(n + 3 for n in _GUI_BOARDS)):
         ends = [column for column in ends if _has_codes(preview.values[column])]
     is_signal = [not looks_like_labels(preview.values[column]) for column in free]

@@ -1,4 +1,4 @@
-"""The start of a table: what its header states, and enough rows to tell its columns apart."""
+"""Parsing the start of a table: its header, and enough rows to infer what each column holds."""
 
 import math
 import re
@@ -31,7 +31,7 @@ class Preview:
     header : list of str
         The lines above the first sample.
     names : list of str
-        One a column; "" where it has none.
+        The name of each column, or "" if it has none.
     rows : list of list of str
         The first rows, each with a field for every column.
     values : ndarray, shape (n_columns, n_rows)
@@ -46,7 +46,7 @@ class Preview:
 
     @classmethod
     def of_array(cls, values: Floats, names: Sequence[str]) -> "Preview":
-        """Show an array of shape (n_columns, n_rows) as if it were a table."""
+        """Make the preview of an array of shape (n_columns, n_rows)."""
         shown = values[:, :_N_ARRAY_ROWS].astype(float)
         shown[~(np.abs(shown) < 1e20)] = math.nan
         return cls(Dialect(","), [], _padded([*names], len(values)), [[""] * len(values)], shown)
@@ -60,7 +60,7 @@ class Preview:
 
 
 def stated_rate(lines: Sequence[str]) -> float | None:
-    found = _RATE.search("_".join(lines))  # no pattern crosses an underscore
+    found = _RATE.search("_".join(lines))  # \W does not match "_", so a value is on its own line
     return float(found[1].replace(",", ".")) if found else None
 
 
@@ -78,7 +78,7 @@ def preview_of(lines: list[str]) -> Preview:
         )
     numbered_rows = list(_data_rows(lines, dialect))
     usual_width = statistics.mode(len(row) for _, row in numbered_rows)
-    # A title may be a few numbers, and the names may be too.
+    # Skip a title that consists of a few numbers, and column names that are numbers.
     starts = (
         n for n, row in numbered_rows if len(row) > usual_width / 2 and not _is_column_numbers(row)
     )
@@ -108,7 +108,7 @@ def _data_rows(lines: list[str], dialect: Dialect) -> Iterator[tuple[int, list[s
 
 
 def spaces_as_tabs(fields: list[str], dialect: Dialect) -> list[str]:
-    """Part the numbers between which an editor has turned a tab into spaces."""
+    """Split the numbers between which an editor has turned a tab into spaces."""
     parted = []
     for field in fields:
         words = field.split()

@@ -1,4 +1,4 @@
-"""Parsing a table's rows: whole batches in NumPy while they are regular, else line by line.
+"""Parsing a table's rows: regular batches at once in NumPy, and any others line by line.
 
 `numpy.loadtxt` rounds each number correctly, which makes it three times slower than pandas on the
 GUI's 17 digits. Here the digits around each decimal mark are gathered and weighted as arrays.
@@ -28,8 +28,9 @@ _SPLIT_IT = "Split the file there, and give the parts separately."
 _WHOLE, _FRACTION = 11, 20  # the most digits before and after the mark
 _WIDTH = _WHOLE + 1 + _FRACTION
 _PLACES = np.arange(_WIDTH) - _WHOLE
-# What each group of four places adds to the whole part (times ten, as the mark reads as a 0) and
-# to the first 16 decimals.
+# A number is copied into a window of _WIDTH bytes, aligned on its decimal mark, and read as eight
+# groups of four digits. The first row of weights sums the groups to ten times the whole part (the
+# mark reads as a digit 0). The second sums them to the first 16 decimals, as a whole number.
 _WEIGHTS = np.array([[1e8, 1e4, 1, 0, 0, 0, 0, 0], [0, 0, 0, 1e12, 1e8, 1e4, 1, 0]])
 # Which places hold digits, for each count of them before and after the mark.
 _MASKS = np.array(
@@ -73,7 +74,7 @@ class RowParser:
         return [f"Lines that are cut or damaged: {self.n_damaged}, first {self._first_damage}."]
 
     def _parse(self, lines: list[str]) -> NDArray[np.void]:
-        """Halve a batch until the few odd lines in it are all that is parsed slowly."""
+        """Parse a batch, bisecting it so that only the lines near irregular ones are slow."""
         if len(lines) < _SHORTEST_FAST_BATCH:
             rows = [row for line in lines if (row := self._parse_line(line))]
             return np.array(rows, self._dtype)
@@ -84,7 +85,7 @@ class RowParser:
             return np.concatenate([self._parse(lines[:middle]), self._parse(lines[middle:])])
 
     def _parse_regular(self, lines: list[str]) -> NDArray[np.void]:
-        if any(line in lines for line in self._preview.header[-1:]):  # names may be numbers
+        if any(line in lines for line in self._preview.header[-1:]):  # a repeated header
             raise IrregularError
         grid = Grid(lines, self._dialect)
         if grid.width <= max(self._numbers) or not self._fits(self._dialect.split(lines[0])):
@@ -143,7 +144,7 @@ class IrregularError(Exception):
 
 
 class Grid:
-    """Lines that all have the same number of fields."""
+    """A vectorised parser for lines that all have the same number of fields."""
 
     def __init__(self, lines: list[str], dialect: Dialect) -> None:
         separator = dialect.separator
@@ -152,7 +153,7 @@ class Grid:
         margin = "_" * _WIDTH
         self._dialect = dialect
         self._text = "\n".join([margin, *lines, margin])
-        # One byte a character, so that an index serves for the text too.
+        # Each character becomes one byte, so an index into the bytes is also one into the text.
         self._bytes = raw = np.frombuffer(self._text.encode("ascii", "replace"), np.uint8)
         is_end = raw == ord(separator[0])
         if separator == ", " and dialect.decimal == ",":
@@ -171,7 +172,7 @@ class Grid:
 
     def texts(self, column: int) -> NDArray[np.object_]:
         starts, ends = self._stops[self._before[:, column]] + 1, self._stops[self._after[:, column]]
-        # A column of markers seldom changes, so only the fields that differ are cut out.
+        # A column of markers seldom changes, so only a field unlike the one above is extracted.
         differs = ends - starts > _WIDTH
         keys = self._windows(starts)
         keys[np.arange(_WIDTH) >= (ends - starts)[:, None]] = 0
@@ -197,22 +198,26 @@ class Grid:
         digits = self._windows(marks - _WHOLE)
         digits -= ord("0")
         digits *= _MASKS.take(n_whole * (_FRACTION + 1) + n_fraction, axis=0, mode="clip")
-        whole, fraction = _WEIGHTS @ _in_fours(digits).astype(float).T
+        whole, fraction = _WEIGHTS @ _four_digit_groups(digits).astype(float).T
         values = (whole / 10 + fraction / 1e16) * (1 - 2 * negative)
         values[is_e9] *= 1e9
 
-        odd = (n_whole < 1) | (n_whole > _WHOLE) | (n_fraction > _FRACTION) | (n_fraction < 0)
+        is_irregular = (
+            (n_whole < 1) | (n_whole > _WHOLE) | (n_fraction > _FRACTION) | (n_fraction < 0)
+        )
         if digits.max() > 9:
-            odd[np.flatnonzero(digits > 9) // _WIDTH] = True
-        if odd.any():  # other exponents, blanks, quotes or damage
-            numbers = list(map(self._dialect.number, self._fields(starts[odd], ends[odd])))
+            is_irregular[np.flatnonzero(digits > 9) // _WIDTH] = True
+        if is_irregular.any():  # other exponents, blanks, quotes or damage
+            numbers = list(
+                map(self._dialect.number, self._fields(starts[is_irregular], ends[is_irregular]))
+            )
             if None in numbers:
                 raise IrregularError
-            values[odd] = numbers
+            values[is_irregular] = numbers
         return values.reshape(-1, len(columns))
 
     def _windows(self, starts: Ints) -> NDArray[np.uint8]:
-        """Copy `_WIDTH` bytes from each start. As one item each, they are gathered fastest."""
+        """Copy `_WIDTH` bytes from each start. NumPy is fastest if each window is one item."""
         items = np.ndarray(len(self._bytes) - _WIDTH + 1, f"V{_WIDTH}", self._bytes, strides=(1,))
         return items[starts].view(np.uint8).reshape(-1, _WIDTH)
 
@@ -221,8 +226,12 @@ class Grid:
         return [self._text[start:end].strip(' "') for start, end in spans]
 
 
-def _in_fours(digits: NDArray[np.uint8]) -> NDArray[np.uint32]:
-    """Join digits into numbers of four. In each word, a product adds the halves in the top one."""
+def _four_digit_groups(digits: NDArray[np.uint8]) -> NDArray[np.uint32]:
+    """Combine each four digits into one number from 0 to 9999.
+
+    A little-endian word with the bytes (a, b), times (10 << 8 | 1), has 10 a + b in its high byte.
+    The same step with 100 then combines two such pairs.
+    """
     twos = digits.view("<u2") * np.uint16(10 << 8 | 1)
     twos >>= 8
     fours = twos.view("<u4") * np.uint32(100 << 16 | 1)

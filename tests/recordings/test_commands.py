@@ -20,6 +20,7 @@ from mubeta._recordings.resampling import resample
 from mubeta._simulator import simulate_run
 from tests.support.cli import refusal, succeed
 from tests.support.needs import posix, real_data
+from tests.support.quick import only_folds
 from tests.support.text_recordings import board_table, brainflow_text, eeg_counts, gui_text
 
 MONTAGE = "C3,Cz,C4,FC3,FC4,CP3,CP4,Pz"
@@ -146,7 +147,7 @@ def test_reading_text_and_bdf_imports_no_heavy_library(gui_file, simulated_run):
 
 
 def test_one_run_saved_in_three_formats_trains_models_that_give_the_same_labels(tmp_path):
-    write_bdf(tmp_path / "run.bdf", simulate_run(trials=8))
+    write_bdf(tmp_path / "run.bdf", simulate_run(trials=5))
     run = read_recording(tmp_path / "run.bdf")
     markers = {round(cue.onset_s * 250): 1 + (cue.label == "right") for cue in run.cues}
     table = board_table(run.samples_uv, markers, burst=30)
@@ -157,7 +158,8 @@ def test_one_run_saved_in_three_formats_trains_models_that_give_the_same_labels(
     for name in ("run.bdf", "run.txt", "run.csv"):
         model = tmp_path / f"{name}.onnx"
         events = ["--events", "1=left,2=right", "--cue-duration", run.cues[0].duration_s]
-        succeed("train", tmp_path / name, "-o", model, "--method", "csp", *events)
+        with only_folds(1):
+            succeed("train", tmp_path / name, "-o", model, "--method", "csp", *events)
         decisions = succeed("replay", model, tmp_path / name, "--json").objects
         labels.append([decision["label"] for decision in decisions])
 

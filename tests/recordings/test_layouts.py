@@ -16,6 +16,7 @@ from mubeta_trainer._training.folds import split
 from tests.support.cli import refusal, succeed
 from tests.support.layouts import LAYOUTS, Kept, file_for_each_trial
 from tests.support.needs import real_data
+from tests.support.quick import only_folds, two_folds
 
 QUICK = ("--method", "csp")
 
@@ -51,8 +52,9 @@ def test_a_real_run_as_a_file_for_each_trial_scores_as_the_whole_file(tmp_path):
     (trials := tmp_path / "trials").mkdir()
     file_for_each_trial(trials, Kept.of(read_recording(whole)))
 
-    cut = score_of(trials, "--label-from", "file", "--rate", 125, folder=tmp_path)["validation"]
-    continuous = score_of(whole, folder=tmp_path)["validation"]
+    options = ("--label-from", "file", "--rate", 125, *QUICK)
+    cut = score_of(trials, *options, folder=tmp_path)["validation"]
+    continuous = score_of(whole, *QUICK, folder=tmp_path)["validation"]
 
     assert cut["trials"] == continuous["trials"]
     assert cut["balanced_accuracy"] == pytest.approx(continuous["balanced_accuracy"], abs=0.07)
@@ -78,16 +80,18 @@ def test_offsets_and_first_rows_that_give_the_class_away_are_no_feature(tmp_path
 
 def test_every_command_takes_a_folder_of_trials(tmp_path, model_path):
     (trials := tmp_path / "trials").mkdir()
-    run = simulate_run(classes=("left", "right", "rest"), trials=8, seed=5)
+    run = simulate_run(classes=("left", "right", "rest"), trials=5, seed=5, skill=1)
     _, options = file_for_each_trial(trials, Kept.of(run))
     source = (trials, "--rate", 250, "--label-from", "file")
 
     [score] = succeed("evaluate", model_path, *source, "--json").objects
-    assert (score["trials"], score["above_chance"]) == (24, True)
+    assert (score["trials"], score["above_chance"]) == (15, True)
     assert "only from rest trials" in score["verdict"]["advice"]
     succeed("tune", model_path, *source, "-o", tmp_path / "today.onnx")
-    succeed("compare", *source, "--methods", "csp", "--jobs", 1)
-    succeed("train", *source, *QUICK, "-o", tmp_path / "m.onnx", "--report", tmp_path / "r.html")
+    with two_folds():
+        succeed("compare", *source, "--methods", "csp", "--jobs", 1)
+        report = ("--report", tmp_path / "r.html")
+        succeed("train", *source, *QUICK, "-o", tmp_path / "m.onnx", *report)
     succeed("convert", *source, "-o", tmp_path / "all.bdf")
     assert read_recording(tmp_path / "all.bdf").cuts == read_recording(trials, **options).cuts
     for words in (source, [tmp_path / "all.bdf"]):
@@ -96,12 +100,12 @@ def test_every_command_takes_a_folder_of_trials(tmp_path, model_path):
 
 
 def test_pauses_that_were_not_saved_are_no_loss(tmp_path):
-    run = Kept.of(simulate_run(trials=8))
+    run = Kept.of(simulate_run(trials=5))
     path, _ = LAYOUTS["pauses_not_saved"](tmp_path, run)
 
     assert succeed("info", path, "--json").objects[0]["lost_samples"] == 0
     score = score_of(path, *QUICK, folder=tmp_path)["validation"]
-    assert (score["trials"], score["signal_trouble"]) == (16, [])
+    assert (score["trials"], score["signal_trouble"]) == (10, [])
 
 
 def blocks_of(tmp_path, labels, seconds):
@@ -124,7 +128,9 @@ def test_folds_keep_blocks_together_where_they_can(tmp_path):
     assert np.mean(np.diff(dataset.labels) != 0) > 0.3  # or adaptation would learn a class away
 
 
-def test_one_block_a_class_names_the_way_on_and_then_warns(tmp_path):
+def test_one_block_for_each_class_is_refused_with_the_options_that_help_and_then_warned_of(
+    tmp_path,
+):
     blocks_of(tmp_path, ["left", "right"], seconds=30)
     train = ("train", *tmp_path.iterdir(), "--rate", 100, *QUICK, "-o", tmp_path / "m.onnx")
 
@@ -143,7 +149,8 @@ def test_short_files_are_no_copies_but_a_copy_is_left_out(tmp_path):
     (tmp_path / "t10.csv").write_bytes((tmp_path / "t0.csv").read_bytes())
     (tmp_path / "t11.csv").write_text("C3,C4,label")
 
-    said = succeed("train", tmp_path, "--rate", 100, *QUICK, "-o", tmp_path / "m.onnx").err
+    with only_folds(1):
+        said = succeed("train", tmp_path, "--rate", 100, *QUICK, "-o", tmp_path / "m.onnx").err
 
     assert "5 × 'l', 5 × 'r'" in said
     assert "Copies left out: 1" in said

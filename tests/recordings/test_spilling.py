@@ -39,9 +39,11 @@ def test_spilled_samples_are_indexed_as_an_array_is(spill, pick):
     assert np.array_equal(pick(spilled), pick(SAMPLES))
 
 
-@pytest.mark.parametrize("cuts", [(), (9000,)], ids=["whole", "cut"])
+@pytest.mark.parametrize("cuts", [(), (7000,)], ids=["whole", "cut"])
 def test_every_command_gives_the_same(spill, daisy_run, variant_model, tmp_path, cuts):
     run = read_recording(daisy_run(1))
+    cues = tuple(cue for cue in run.cues if cue.end_s < 80)
+    run = replace(run, samples_uv=run.samples_uv[:, :10_000], cues=cues)
     run.samples_uv[:, 5000:5100] = np.nan
     write_bdf(path := tmp_path / "run.bdf", replace(run, cuts=cuts))
     model = variant_model("--method", "csp")

@@ -12,7 +12,7 @@ from mubeta_trainer._comparison import jobs
 from tests.support.cli import MUBETA, refusal, succeed
 from tests.support.needs import real_data
 
-BOTH = ("--methods", "csp,fbcsp", "--json")
+BOTH = ("--methods", "csp,cssp", "--json")
 
 
 @pytest.fixture(scope="module")
@@ -109,14 +109,14 @@ def test_a_cluster_does_the_work_and_gives_the_same_result(study, in_one_process
 
 
 def test_a_cluster_without_workers_is_refused(study, monkeypatch):
-    monkeypatch.setattr(jobs, "PATIENCE_S", 2)
+    monkeypatch.setattr(jobs, "CLUSTER_TIMEOUT_S", 2)
     with cluster_on_loopback(n_workers=0) as cluster:
         message = refusal("compare", study[0], "--scheduler", cluster.scheduler_address)
     assert "has no workers" in message
 
 
 def test_an_unreachable_scheduler_is_refused(study, monkeypatch):
-    monkeypatch.setattr(jobs, "PATIENCE_S", 1)
+    monkeypatch.setattr(jobs, "CLUSTER_TIMEOUT_S", 1)
     with socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))  # ours, and not listening
         address = f"127.0.0.1:{closed.getsockname()[1]}"
@@ -127,7 +127,7 @@ def test_an_unreachable_scheduler_is_refused(study, monkeypatch):
 def test_it_says_that_the_files_were_pooled_and_favours_no_method_for_real_movement():
     runs = [real_data(f"ganglion/moved-run{number}.bdf") for number in (1, 2)]
 
-    out = " ".join(succeed("compare", *runs, "--methods", "csp,fbcsp", "--jobs", 1).out.split())
+    out = " ".join(succeed("compare", *runs, "--methods", "csp", "--jobs", 1).out.split())
 
     assert "All 2 recordings were taken as one person's" in out
     assert "may come from eyes, muscle or movement, so they favour no method" in out

@@ -10,19 +10,20 @@ import typing as _typing
 from mubeta._base.imports import import_extra as _import_extra
 from mubeta_trainer import _methods
 
-_HOMES = {estimator: f"_methods.{method}" for method, estimator in _methods.METHODS.items()}
-_HOMES |= {"train": "_library", "TrainedModel": "_library"}
+_MODULE_OF = {estimator: f"_methods.{method}" for method, estimator in _methods.METHODS.items()}
+_MODULE_OF |= {"train": "_library", "TrainedModel": "_library"}
 
-__all__ = list(_HOMES)
+__all__ = list(_MODULE_OF)
 
 
 def __getattr__(name: str) -> _typing.Any:
-    # The command line imports this package also where the trainer's libraries are not installed.
-    if name not in _HOMES:
+    # Names are imported on first use, because the command line imports this package even where the
+    # trainer's libraries are not installed.
+    if name not in _MODULE_OF:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    for module in ("sklearn", "onnx") if _HOMES[name] == "_library" else ("sklearn",):
+    for module in ("sklearn", "onnx") if _MODULE_OF[name] == "_library" else ("sklearn",):
         _import_extra(module, extra="train", purpose=name)
-    return getattr(_importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
+    return getattr(_importlib.import_module(f"{__name__}.{_MODULE_OF[name]}"), name)
 
 
 def __dir__() -> list[str]:

@@ -1,4 +1,4 @@
-"""Training: validate, fit, export and check; and the result."""
+"""The public `train`, which validates, fits, exports and checks a model, and its result."""
 
 import logging
 import os
@@ -45,11 +45,11 @@ from mubeta_trainer._training.patterns import cut_imagery, discriminative_source
 
 _log = logging.getLogger(__name__)
 
-_CHECKED_S = 90.0
+_CHECKED_S = 90.0  # the length of training signal on which the exported model is checked
 
 
 class TrainedModel:
-    """What `train` gives. Printed, it is what `mubeta train` prints.
+    """The result of `train`. Printing it gives the same text as `mubeta train`.
 
     Attributes
     ----------
@@ -81,7 +81,7 @@ class TrainedModel:
         self._model, self._recordings, self._held_out = model, recordings, held_out
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the model file. A model that is already there is kept beside it, by its date.
+        """Write the model file. A model that is already there is kept under a dated name.
 
         Parameters
         ----------
@@ -161,7 +161,7 @@ def train(
     channels : sequence of str or None, default None
         The channels to use. None is the estimator's `channels`, or else all.
     false_commands_per_minute : float, default 0.5
-        How many a minute of rest may give, from 0.001 to 6. It sets the threshold.
+        The rate of false commands to allow during rest, from 0.001 to 6. It sets the threshold.
     resample : bool, default False
         Whether to convert recordings to the estimator's rate, or else to that of the first one,
         rather than refuse them.
@@ -215,7 +215,7 @@ def train_runs(
     false_per_minute: float,
     jobs: int,
 ) -> TrainedModel:
-    """Train on runs that are read already, as the command's are, with its many options."""
+    """Train on runs that have been read already. The command uses this, after its own reading."""
     dataset = gather(runs, classes, channels)
     if isinstance(template, WithClassifier):
         check_convertible(template.classifier, len(dataset.classes))
@@ -231,7 +231,8 @@ def train_runs(
         _log.info("onnxruntime cannot load on this computer, so the score is the fixed engine's.")
     splits = split(dataset, dataset.runs)
     progress = Progress("Training", len(splits) + 2)
-    with threadpool_limits(1):  # sums in one order give the same model on any number of cores
+    # One thread keeps the order of sums fixed, so the model is the same on any number of cores.
+    with threadpool_limits(1):
         estimator, (whole, *folds) = fit_all(dataset, splits, template, jobs, progress)
     card = whole.model.card
     if card.window_s < template.window_s - 0.1:
@@ -273,7 +274,7 @@ def train_runs(
 
 
 def _doubts(dataset: Dataset, model: FloatModel) -> tuple[str, ...]:
-    """Gather the evidence that a score is one of eyes, muscle or movement."""
+    """Collect any evidence that the score comes from eyes, muscle or movement."""
     runs = list(dataset.cued_runs.values())
     doubts, imagery = out_of_band_doubts(runs, dataset.classes), cut_imagery(runs, model.card)
     if imagery and len(imagery.classes) > 1:
@@ -283,7 +284,7 @@ def _doubts(dataset: Dataset, model: FloatModel) -> tuple[str, ...]:
 
 
 def _template(estimator: Any) -> Method:
-    """Find the method in a fitted search, or in a pipeline of one step."""
+    """Return the method to fit, which may be inside a fitted search or a pipeline of one step."""
     if estimator is None:
         return Auto()
     if isinstance(estimator, Method):

@@ -20,8 +20,8 @@ from mubeta._recordings.recording_file import Reading
 from mubeta._scoring.score import stored_score, stored_verdict
 from mubeta._scoring.score_text import describe_uses, describe_verdict
 
-_RAILED_SHARE = 0.1
-_FLAT_SHARE = 0.9
+_RAILED_SHARE = 0.1  # a channel is railed if more of its samples than this are at the rail
+_FLAT_SHARE = 0.9  # and flat if more than this equal its median
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -79,7 +79,7 @@ def _training_rows(model: Model) -> dict[str, str]:
 
 
 def _describe_folder(path: Path, *, as_json: bool) -> None:
-    """Give the real person's progress, or the simulated one's if the folder has no other."""
+    """Print the real person's progress, or the simulated person's if the folder has no other."""
     from mubeta._guide.folder import Folder
     from mubeta._guide.progress import describe_progress, progress_of
 
@@ -154,7 +154,8 @@ def _median_and_state(row_uv: Floats) -> tuple[float, str]:
     is_flat = np.mean(row_uv == median_uv) > _FLAT_SHARE
     size_uv = np.abs(row_uv, out=row_uv)
     peak_uv = size_uv.max()
-    # A clipped signal repeats its peak; one that only sits near some gain's rail does not.
+    # A clipped signal repeats its peak value exactly. A signal whose offset merely lies near the
+    # rail of some gain does not.
     at_a_rail = np.isclose(peak_uv, KNOWN_RAILS_UV, rtol=1e-3).any()
     if at_a_rail and np.mean(size_uv > peak_uv * (1 - 1e-5)) > _RAILED_SHARE:
         return median_uv, "railed"

@@ -1,4 +1,4 @@
-"""Types for option values, and the options of the commands that take a model."""
+"""Parsers of option values for argparse, and the options of the commands that take a model."""
 
 import math
 from argparse import ArgumentParser, ArgumentTypeError, Namespace, _ArgumentGroup
@@ -14,7 +14,7 @@ from mubeta._recordings.cues import tidy_label
 
 
 def names(text: str) -> tuple[str, ...]:
-    """Parse "a,b,c"."""
+    """Parse a list such as "a,b,c", in which no name may be empty or repeated."""
     parts = tuple(part.strip() for part in text.split(","))
     if not all(parts) or len(set(parts)) < len(parts):
         raise ArgumentTypeError(f"{text!r} has an empty or repeated name; write it like a,b,c")
@@ -22,14 +22,14 @@ def names(text: str) -> tuple[str, ...]:
 
 
 def classes(text: str) -> tuple[str, ...]:
-    """Parse names, spelled as they will be when a recording is read: "Rest" is "rest"."""
+    """Parse class names, and normalise them as the readers do: "Rest" becomes "rest"."""
     if not text.isprintable():
         raise ArgumentTypeError(f"{text!r} has a control character; give plain names")
     return names(",".join(map(tidy_label, text.split(","))))
 
 
 def one_of(choices: Collection[str], kind: str) -> Callable[[str], str]:
-    """Make the type of a name from a list, in any case."""
+    """Return a parser of one of `choices`, in upper or lower case. `kind` names them in errors."""
 
     def parse(text: str) -> str:
         if text.lower() not in choices:
@@ -41,7 +41,7 @@ def one_of(choices: Collection[str], kind: str) -> Callable[[str], str]:
 
 
 def number(least: float, most: float = math.inf) -> Callable[[str], float]:
-    """Make the type of a finite number within inclusive bounds."""
+    """Return a parser of a finite number within inclusive bounds."""
 
     def parse(text: str) -> float:
         try:
@@ -56,7 +56,7 @@ def number(least: float, most: float = math.inf) -> Callable[[str], float]:
 
 
 def whole_number(least: int, most: float = math.inf) -> Callable[[str], int]:
-    """Make the type of an integer within inclusive bounds."""
+    """Return a parser of an integer within inclusive bounds."""
 
     def parse(text: str) -> int:
         if not (text.removeprefix("-").isdecimal() and least <= int(text) <= most):

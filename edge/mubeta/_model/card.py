@@ -1,4 +1,4 @@
-"""What a model says about itself."""
+"""The model card: a model's classes, channels, timing, threshold and cross-validated score."""
 
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
@@ -11,23 +11,30 @@ MOST_CLASSES = 32
 LEAST_RATE_HZ = 100.0  # the filter banks reach 40 Hz, and need room above that
 MOST_RATE_HZ = 4000
 LEAST_TRIALS_TO_TRAIN, LEAST_TRIALS_TO_TUNE = 5, 3  # of each class
-WINDOW_RANGE_S, FALSE_PER_MINUTE_RANGE = (0.3, 8.0), (0.001, 6.0)  # that training may be asked for
+# The ranges that `train` accepts for the window and for the rate of false commands.
+WINDOW_RANGE_S, FALSE_PER_MINUTE_RANGE = (0.3, 8.0), (0.001, 6.0)
 MOST_WINDOW_HOPS = 100
 _MOST_MEMORY_HOPS = 2**20
 
 
 @dataclass(frozen=True)
 class ModelCard:
-    """The facts that every engine needs, and those that people ask for.
+    """The facts about a model that every engine needs, and those that `info` shows.
 
     Attributes
     ----------
     unused_channels : tuple of str
-        Those of `channels` that were dead in training. They keep their place, and are ignored.
+        The channels that were flat or railed in training. They stay in `channels`, so the input
+        still has a row for each, but their weights are zero.
+    hop_samples : int
+        The number of samples from one decision to the next.
+    window_hops : int
+        The length of the window that one decision is based on, in hops.
     threshold : float
         The evidence, from 0 to 1, at which a command fires.
     memory_hops : (int, int) or None
-        How many hops adaptation averages over, at first and at most. None if it doesn't adapt.
+        The number of hops that adaptation averages over: at the start, and once it has grown to
+        its limit. None if the model does not adapt.
     validation : dict
         The cross-validated score, as `evaluate --json` would print it.
     trained_on : tuple of str
@@ -80,6 +87,7 @@ class ModelCard:
         return tuple(name for name in self.classes if name != REST)
 
     def whole_hops(self, seconds: float) -> int:
+        """Return the number of complete hops in a duration, allowing for rounding error."""
         return int(seconds * self.sampling_rate / self.hop_samples + 1e-9)
 
     def summary(self) -> dict[str, Any]:

@@ -1,7 +1,7 @@
-"""How the channels usually vary together, which is what a failed electrode is judged against.
+"""The channels' usual covariance, which is used to detect and to rebuild a failed electrode.
 
-The signal is cut into blocks of half a second, and each channel's block is expanded in cosines
-from 7 to 36 Hz. All statistics here are of those coefficients, in µV².
+The signal is cut into blocks of half a second, and each channel's block is expanded in cosines from
+7 to 36 Hz. All statistics here are of those coefficients, in µV².
 """
 
 from dataclasses import asdict, dataclass
@@ -15,9 +15,9 @@ from mubeta._base.headsets import MAINS_HZ
 from mubeta._model.card import ModelCard
 
 BLOCK_HOPS = 5
-_BAND_HZ = (7.0, 36.0)  # the rhythms that models use, above most of a blink
-_DRIFT_TERMS = 4  # a cubic follows a blink, or the decay after an electrode's pop
-_OUTLIER_POWER = 2.0  # a stronger block is scaled down to this, as in re-centring
+_BAND_HZ = (7.0, 36.0)  # covers the rhythms that models use, and avoids most of a blink
+_DRIFT_TERMS = 4  # a cubic can fit a blink, or the decay after an electrode's pop
+_OUTLIER_POWER = 2.0  # a block's power is limited to this multiple of the usual, as in re-centring
 _ROUNDS = 4  # of reweighting; the estimate has settled by then
 _RIDGE = 1e-4  # of the mean variance; it keeps re-referenced or bridged channels invertible
 _LEAST_VARIANCE_UV2 = 1e-12
@@ -25,11 +25,12 @@ _MOST_UV2 = 1e30
 
 
 class BlockBasis:
-    """Measures blocks of raw samples with one matrix product.
+    """Computes the cosine coefficients and the mains of a block with one matrix product.
 
     Attributes
     ----------
     hz : ndarray, shape (n_cosines,)
+        The frequency of each cosine.
     matrix : ndarray, shape (n_samples, n_cosines + 4)
         The first columns are the cosines of a DCT-II, with drift and mains projected out. The last
         four give a sine's and a cosine's RMS at each of `MAINS_HZ`.
@@ -65,15 +66,15 @@ def mains_uv(measures: Floats) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class ChannelReference:
-    """The usual signal of a model's used channels.
+    """The statistics of the usual signal in the channels that a model uses.
 
     Attributes
     ----------
     covariance : ndarray, shape (n_used, n_used)
     residual_spectra : ndarray, shape (n_used, n_cosines)
-        The variance of what a regression on the other channels leaves of each channel.
+        The variance of each channel's residual, after a regression on the other channels.
     mains_uv : float
-        The usual RMS of mains, in the channel that had most.
+        The usual RMS of mains, in the channel where it was largest.
     """
 
     covariance: Floats
@@ -82,14 +83,18 @@ class ChannelReference:
 
     @cached_property
     def precision(self) -> Floats:
-        """The inverse of the covariance. Each row, divided by its diagonal, gives a residual."""
+        """The inverse of the covariance, with a small ridge.
+
+        Row i, divided by its diagonal entry, gives the residual of channel i after a regression on
+        the others.
+        """
         n_used, ridged = len(self.covariance), self.covariance.copy()
         ridged.flat[:: n_used + 1] += _RIDGE * ridged.trace() / n_used + _LEAST_VARIANCE_UV2
         return np.linalg.inv(ridged).astype(np.float64, copy=False)
 
     @classmethod
     def of(cls, measures: Floats) -> Self:
-        """Estimate a reference from blocks, robustly: strong blocks are weighted down."""
+        """Estimate a reference from the output of `BlockBasis.measure`, down-weighting outliers."""
         blocks = measures[..., :-4]
         variances = np.median(np.mean(blocks**2, axis=-1), axis=0)
         usual_mains_uv = float(np.median(mains_uv(measures), axis=0).max())
@@ -99,11 +104,15 @@ class ChannelReference:
         return reference
 
     def moved_towards(self, blocks: Floats, share: float) -> Self:
-        """Mix in blocks shaped (n_blocks, n_used, n_cosines). A `share` of 1 keeps only them."""
+        """Return a weighted mean of this reference and the statistics of new blocks.
+
+        `blocks` is shaped (n_blocks, n_used, n_cosines), and `share` is their weight, from 0 to 1.
+        """
         n_blocks, n_used, n_cosines = blocks.shape
         blocks = np.ascontiguousarray(blocks)
         weighted = (self.precision @ blocks).reshape(n_blocks, -1)
-        energies = np.vecdot(weighted, blocks.reshape(n_blocks, -1))  # a usual block's is its size
+        # Each block's squared Mahalanobis norm. For a usual block it is about n_used * n_cosines.
+        energies = np.vecdot(weighted, blocks.reshape(n_blocks, -1))
         limit = _OUTLIER_POWER * n_used * n_cosines
         weights = share / n_blocks * limit / np.maximum(energies, limit)
         products = (blocks @ blocks.mT.copy()).reshape(n_blocks, -1)
@@ -127,7 +136,7 @@ class ChannelReference:
 
     @classmethod
     def from_json(cls, content: dict[str, Any], card: ModelCard) -> Self:
-        """Build a reference that can be computed with, or raise ValueError or the like."""
+        """Build a reference that is finite and fits the card, or raise ValueError or the like."""
         n_used = len(card.channels) - len(card.unused_channels)
         n_cosines = len(BlockBasis(card.hop_samples, card.sampling_rate).hz)
         shapes = {

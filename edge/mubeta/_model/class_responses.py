@@ -1,7 +1,8 @@
-"""How each class moves a model's scores, which is what questions and cued trials are judged by.
+"""The calibration: the distribution of a model's scores for each class.
 
-The trainer measures this on held-out trials. Files of format versions 1 and 2 hold no such
-measurement, so theirs is estimated from the accuracy that they store.
+Questions and cued trials are decided by comparing scores with these distributions. The trainer
+measures them on held-out trials. Files of format versions 1 and 2 hold no such measurement, so
+their calibration is estimated from the accuracy that they store.
 """
 
 import math
@@ -17,14 +18,16 @@ from mubeta._recordings.recording import REST
 
 REACTION_S = 0.5  # a window that starts sooner after the cue holds time before the imagery
 _MOST_HOPS = 600
-_LARGEST = 1e6  # no stored number is near this, and its square is far from overflowing
-_ASSUMED_TRIALS = 3.0  # an estimated calibration gives way to a few rounds of the person's own
+_LARGEST = 1e6  # far above any valid number, yet its square cannot overflow
+# The weight of an estimated calibration, in trials. It is small, so that a few rounds of the
+# person's own data outweigh the estimate.
+_ASSUMED_TRIALS = 3.0
 _ASSUMED_DISTANCES = (1.0, 4.0)  # in standard deviations: from 69% to 98% right with two classes
 
 
 @dataclass(frozen=True, eq=False)
 class Response:
-    """The scores that each state gives, averaged over one span of a trial.
+    """The mean scores in each state, averaged over one span of a trial.
 
     The states are the model's commands, in their order, and then rest.
 
@@ -33,7 +36,7 @@ class Response:
     first_hop, last_hop : int
         The span, as the ends of its first and last windows, in hops after the cue.
     rest_scores : ndarray, shape (n_commands,)
-        The scores at rest in training. Today's rest replaces them as soon as it has been seen.
+        The scores at rest in training. Live, they are replaced once rest has been measured.
     projection : ndarray, shape (n_features, n_commands)
         Turns scores, less those at rest, into features whose noise is white, with variance 1.
     means : ndarray, shape (n_states, n_features)
@@ -50,7 +53,7 @@ class Response:
 
     @classmethod
     def from_json(cls, content: dict[str, Any], n_commands: int) -> Self:
-        """Build a response that the rules can compute with, or raise ValueError or the like."""
+        """Build a response with valid shapes and values, or raise ValueError or the like."""
         first_hop, last_hop = content["first_hop"], content["last_hop"]
         if {type(first_hop), type(last_hop)} != {
             int
@@ -96,7 +99,7 @@ def states_of(card: ModelCard) -> tuple[str, ...]:
 def estimated_calibration(card: ModelCard, *, knows_rest: bool) -> Calibration:
     """Estimate a calibration from the stored accuracy, taking all classes to be equally far apart.
 
-    With `knows_rest` the scores are log-odds against rest. Without, they are log-probabilities
+    With `knows_rest`, the scores are log-odds against rest. Otherwise they are log-probabilities
     less their mean, and rest lies midway between the commands.
     """
     n_commands, distance = len(card.commands), _distance_between_classes(card)
@@ -129,6 +132,6 @@ def estimated_calibration(card: ModelCard, *, knows_rest: bool) -> Calibration:
 def _distance_between_classes(card: ModelCard) -> float:
     """Return the distance, in standard deviations, that would give the stored accuracy."""
     accuracy = float(card.validation.get("balanced_accuracy") or 0)
-    against_one = max(accuracy, 0) ** (1 / (len(card.classes) - 1))
+    pairwise_accuracy = max(accuracy, 0) ** (1 / (len(card.classes) - 1))
     least, most = (NormalDist().cdf(distance / 2) for distance in _ASSUMED_DISTANCES)
-    return 2 * NormalDist().inv_cdf(min(most, max(least, against_one)))
+    return 2 * NormalDist().inv_cdf(min(most, max(least, pairwise_accuracy)))

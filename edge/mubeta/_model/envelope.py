@@ -1,7 +1,8 @@
-"""The outer layers of an ONNX file: its producer, its metadata, its constants and our checksum.
+"""Reading and editing an ONNX file at the level of protobuf fields, without the onnx package.
 
-Handling these few protobuf fields here spares the Pi the onnx package, spares the fixed engine
-onnxruntime, and keeps damaged bytes away from native code.
+This covers the producer, the metadata, the graph's constants and nodes, and mubeta's checksum. So a
+Raspberry Pi does not need the onnx package, the integer engines do not need onnxruntime, and a
+damaged file is refused before any native code parses it.
 """
 
 import zlib
@@ -19,7 +20,7 @@ _PRODUCER_FIELD, _PRODUCER_VERSION_FIELD, _GRAPH_FIELD, _METADATA_FIELD = 2, 3, 
 _NODE_FIELD, _CONSTANT_FIELD, _RESULT_FIELD = 1, 5, 12
 _INPUT_FIELD, _OUTPUT_FIELD = 1, 2
 _NAME_FIELD, _DATA_FIELD = 8, 9
-_NUMBER, _BYTES = 0, 2  # the only wire types in those messages
+_VARINT, _BYTES = 0, 2  # protobuf's wire types; those messages use no others
 _CHECKSUM_KEY = "mubeta.crc32"
 # In a file whose checksum does not fit, only so many fields are read. That is far more than the
 # top level of a model has, and keeps 64 MB of other data from taking a minute to refuse.
@@ -28,7 +29,7 @@ _MOST_UNCHECKED_FIELDS = 100
 
 @dataclass(frozen=True)
 class Envelope:
-    """What could be read; `intact` says that the checksum is there and fits."""
+    """The top-level fields that could be read. `intact` is true if the checksum is correct."""
 
     producer: str
     producer_version: str
@@ -42,6 +43,7 @@ def seal(content: bytes) -> bytes:
 
 
 def open_envelope(content: bytes) -> Envelope:
+    """Read the top-level fields of any bytes, which need not be a model. This never raises."""
     intact = seal(content[: -len(seal(b""))]) == content
     most_fields = None if intact else _MOST_UNCHECKED_FIELDS
     producer, version, metadata = "", "", {}
@@ -57,10 +59,10 @@ def open_envelope(content: bytes) -> Envelope:
 
 
 def operands(content: bytes, result: str) -> list[str]:
-    """Return the names of what goes into the graph's node that gives `result`."""
-    for node in _all(dict(_fields(content))[_GRAPH_FIELD], _NODE_FIELD):
-        if result.encode() in _all(node, _OUTPUT_FIELD):
-            return [name.decode() for name in _all(node, _INPUT_FIELD)]
+    """Return the names of the inputs of the node that has the output `result`."""
+    for node in _values_of(dict(_fields(content))[_GRAPH_FIELD], _NODE_FIELD):
+        if result.encode() in _values_of(node, _OUTPUT_FIELD):
+            return [name.decode() for name in _values_of(node, _INPUT_FIELD)]
     raise LookupError(f"no node gives {result}")
 
 
@@ -73,19 +75,23 @@ def constant(content: bytes, name: str) -> Floats:
 def rewritten(
     content: bytes, constants: Mapping[str, Floats], metadata: Mapping[str, bytes]
 ) -> bytes:
-    """Return a sealed model with other values in some constants, and all this metadata."""
+    """Return a copy of a model with new values in some constants, and with its metadata replaced.
+
+    Each constant must keep its size. The copy has a new checksum.
+    """
     for name, values in constants.items():
         old = _tensor(content, name)
         old_data, data = dict(_fields(old))[_DATA_FIELD], values.astype("<f4").tobytes()
         if len(data) != len(old_data) or not old.endswith(old_data):
             raise ValueError(f"a constant {name} of another shape")
-        content = content.replace(old, old[: -len(data)] + data, 1)  # so no length changes
-    first_entry = _field(_METADATA_FIELD, _all(content, _METADATA_FIELD)[0])
+        # The new data is as long as the old, so no enclosing message's length has to be updated.
+        content = content.replace(old, old[: -len(data)] + data, 1)
+    first_entry = _field(_METADATA_FIELD, _values_of(content, _METADATA_FIELD)[0])
     return with_metadata(content[: content.rindex(first_entry)], metadata)
 
 
 def with_metadata(content: bytes, metadata: Mapping[str, bytes]) -> bytes:
-    """Append metadata to a model that has none, and seal it."""
+    """Append metadata, and then the checksum, to a model that has no metadata."""
     entries = (_entry(key, value) for key, value in metadata.items() if key != _CHECKSUM_KEY)
     return seal(content + b"".join(entries))
 
@@ -95,12 +101,13 @@ def pruned(content: bytes, outputs: Collection[str]) -> bytes:
     graph = dict(_fields(content))[_GRAPH_FIELD]
     wanted = {name.encode() for name in outputs}
     needed, kept = set(wanted), []
-    for number, value in reversed(list(_fields(graph))):  # a node comes after those that feed it
+    # ONNX lists nodes in topological order, so one pass backwards finds all that are needed.
+    for number, value in reversed(list(_fields(graph))):
         if number == _NODE_FIELD:
-            if needed.isdisjoint(_all(value, _OUTPUT_FIELD)):
+            if needed.isdisjoint(_values_of(value, _OUTPUT_FIELD)):
                 continue
-            needed.update(_all(value, _INPUT_FIELD))
-        elif number == _RESULT_FIELD and _all(value, 1)[0] not in wanted:
+            needed.update(_values_of(value, _INPUT_FIELD))
+        elif number == _RESULT_FIELD and _values_of(value, 1)[0] not in wanted:
             continue
         kept.append(_field(number, value))
     new_graph = b"".join(reversed(kept))
@@ -108,7 +115,7 @@ def pruned(content: bytes, outputs: Collection[str]) -> bytes:
 
 
 def _tensor(content: bytes, name: str) -> bytes:
-    tensors = _all(dict(_fields(content))[_GRAPH_FIELD], _CONSTANT_FIELD)
+    tensors = _values_of(dict(_fields(content))[_GRAPH_FIELD], _CONSTANT_FIELD)
     return {dict(_fields(tensor))[_NAME_FIELD]: tensor for tensor in tensors}[name.encode()]
 
 
@@ -124,7 +131,7 @@ def _field(number: int, value: bytes) -> bytes:
     return bytes([*head, length]) + value
 
 
-def _all(message: bytes, number: int) -> list[bytes]:
+def _values_of(message: bytes, number: int) -> list[bytes]:
     return [value for each, value in _fields(message) if each == number]
 
 
@@ -140,11 +147,12 @@ def _fields(message: bytes, most: int | None = None) -> Iterator[tuple[int, byte
         if tag & 7 == _BYTES and at + value <= len(message):
             yield tag >> 3, message[at : at + value]
             at += value
-        elif tag & 7 != _NUMBER or at >= len(message):
+        elif tag & 7 != _VARINT or at >= len(message):
             return
 
 
 def _varint(message: bytes, at: int) -> tuple[int, int]:
+    """Return the varint at `at` and the position after it, which is past the end if it is bad."""
     value = 0
     for index, byte in enumerate(message[at : at + 10]):
         value |= (byte & 0x7F) << 7 * index

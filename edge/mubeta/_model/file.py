@@ -1,4 +1,4 @@
-"""Opening a model file. models/README.md specifies the format."""
+"""Reading, checking and writing a model file. models/README.md specifies the format."""
 
 import json
 import logging
@@ -34,13 +34,14 @@ CHANNELS_KEY = "mubeta.channel_reference"
 TRAINING_KEY = "mubeta.training"  # what `tune` needs to know of the training signal
 FILTERS_KEY = "mubeta.filters"
 PROVENANCE_KEY = "mubeta.provenance"
-ESTIMATOR_KEY = "mubeta.estimator"  # its parameters, as text for people
+ESTIMATOR_KEY = "mubeta.estimator"  # the estimator's parameters, as text for people
 TABLES_KEY = "mubeta.tables"
 NO_TABLES_KEY = "mubeta.no_tables"  # why the model has no integer form
 DOUBT_KEY = "mubeta.tables_doubt"  # why its integer form is a poor one
-SPATIAL_NAME, POWER_WEIGHTS_NAME = "spatial_filters", "power_weights"  # of the graph's constants
-_HEAD_BYTES = 16  # enough to hold the producer
-_START_OF_ONNX = b"\x08"  # the tag of ir_version
+# The names of the graph's constants that `tune` rescales.
+SPATIAL_NAME, POWER_WEIGHTS_NAME = "spatial_filters", "power_weights"
+_HEAD_BYTES = 16  # the start of a model, long enough to include the producer's name
+_START_OF_ONNX = b"\x08"  # the protobuf tag of ir_version, which is an ONNX file's first field
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,15 +57,15 @@ class Model:
 
     @property
     def no_tables(self) -> str:
-        """Why it has no integer form, or "" if it has one."""
+        """The reason why the model has no integer form, or "" if it has one."""
         return self.metadata.get(NO_TABLES_KEY, b"").decode(errors="replace")
 
     def filters(self) -> dict[str, Any]:
-        """Return the description of its filters, which no engine reads."""
+        """Return the stored description of the model's filters, which no engine reads."""
         return json.loads(self.metadata[FILTERS_KEY])
 
     def bands_hz(self) -> list[tuple[float, float]]:
-        """Return the edges of its band-pass filters, in rising order and each band once."""
+        """Return the edges of the model's band-pass filters, in rising order and each band once."""
         with refusing_nonsense(self.name):
             edges_hz = np.array([band["edges_hz"] for band in self.filters()["bands"]], np.float64)
             if not np.isfinite(edges_hz).all():
@@ -72,21 +73,22 @@ class Model:
             return sorted({(low, high) for low, high in edges_hz.tolist()})
 
     def provenance(self) -> Provenance:
-        """Return the settings of its training. Format versions 1 and 2 record none."""
+        """Return the settings of training. Format versions 1 and 2 record none."""
         with refusing_nonsense(self.name):
             return Provenance.from_json(json.loads(self.metadata.get(PROVENANCE_KEY, b"{}")))
 
     def trainer_version(self) -> str | None:
-        """Return the version of mubeta that trained it. Tuning does not change this."""
+        """Return the version of mubeta that trained the model. Tuning does not change it."""
         return open_envelope(self.content).producer_version or None
 
     def calibration(self) -> Calibration:
-        """Return the calibration for questions and cued trials, or an estimate if it has none."""
+        """Return the calibration for questions and cued trials, estimated if none is stored."""
         with refusing_nonsense(self.name):
             if CALIBRATION_KEY in self.metadata:
                 return Calibration.from_json(json.loads(self.metadata[CALIBRATION_KEY]), self.card)
             knows_rest = REST in self.card.classes
-            if self.version > 1:  # a gate that never saw rest has weights that sum to zero
+            # A gate that was fitted without rest has weights that sum to zero over the commands.
+            if self.version > 1:
                 weights = json.loads(self.metadata[TRAINING_KEY])["gate"]["weights"]
                 knows_rest = bool(abs(np.sum(weights, axis=1)).max() > 1e-9)
             return estimated_calibration(self.card, knows_rest=knows_rest)
@@ -99,7 +101,7 @@ class Model:
             return ChannelReference.from_json(json.loads(self.metadata[CHANNELS_KEY]), self.card)
 
     def tables(self) -> Tables:
-        """Return the integer form, or say why there is none."""
+        """Return the integer form, or raise an InputError that says why there is none."""
         if self.no_tables:
             raise InputError(
                 f"{self.name} runs in the float engine only: {self.no_tables}. "
@@ -117,7 +119,7 @@ class Model:
 
 
 def is_model(path: Path) -> bool:
-    """Tell a model from a recording, without judging whether it is sound."""
+    """Tell a model from a recording by its name or first bytes, without validating it."""
     if path.suffix.lower() == ".onnx":
         return True
     if not path.is_file():
@@ -134,7 +136,7 @@ def check_model_path(path: Path, inputs: Iterable[Path] = ()) -> None:
 
 
 def write_model(model: Model, path: Path) -> None:
-    """Write it whole or not at all, and keep a model that it replaces beside it."""
+    """Write a model atomically. An earlier file at `path` is kept beside it, under a dated name."""
     check_model_path(path)
     with replacing(path) as draft:
         draft.write_bytes(model.content)
@@ -148,7 +150,8 @@ def read_model(path: str | os.PathLike[str]) -> Model:
             size = os.fstat(file.fileno()).st_size
             content = file.read(size) if size <= MOST_BYTES else None
     except OSError as error:
-        reason = "Is a directory" if Path(path).is_dir() else error.strerror  # as Windows won't say
+        # Windows reports a directory as "Permission denied".
+        reason = "Is a directory" if Path(path).is_dir() else error.strerror
         raise InputError(
             f"Cannot read the model {path}: {reason}. Give a file that `mubeta train` wrote."
         ) from error
@@ -200,7 +203,11 @@ def new_model(
     estimator: str = "",
     doubt: str = "",
 ) -> Model:
-    """Add our metadata to an ONNX model that has none. As `tables`, text says why it has none."""
+    """Add mubeta's metadata to an ONNX model that has none, and check the result.
+
+    `tables` is the integer form, or else the reason why there is none. `doubt` is the reason why
+    the integer form is a poor one, if it is.
+    """
     parts = {CARD_KEY: asdict(card), RULES_KEY: asdict(rules), TRAINING_KEY: training}
     parts[FILTERS_KEY] = filters
     if calibration:
@@ -230,7 +237,10 @@ def compact_json(value: object) -> str:
 
 @contextmanager
 def refusing_nonsense(name: str) -> Iterator[None]:
-    """Report contents that pass the checksum and still make no sense."""
+    """Turn the errors of parsing invalid contents into an InputError that names the model.
+
+    This is for files whose checksum is correct, but whose metadata or graph is malformed.
+    """
     try:
         yield
     except (AttributeError, LookupError, RecursionError, TypeError, ValueError) as error:

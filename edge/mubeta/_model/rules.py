@@ -1,11 +1,12 @@
-"""The numbers by which the decoder judges quality and gives commands, as a model stores them."""
+"""The parameters of the decoder's rules for quality and for commands, as a model stores them."""
 
 from dataclasses import asdict, dataclass
 from typing import Any, Self
 
 MOST_BASELINE_S = 600.0
 _MOST_HOPS = 2**20
-_MOST_SCORE = 2**26  # 1,024 nats
+_MOST_SCORE = 2**26  # 1,024 nats in Q16
+# The valid range of each field. A field that is not listed is a number of hops, of at least 1.
 _RANGES = {
     "settling_hops": (0, 1000),
     "bridged_percent": (0, 99),
@@ -28,18 +29,22 @@ _RANGES = {
 
 @dataclass(frozen=True)
 class QualityRules:
-    """When a hop is faulty, and for how long. The defaults are format version 1's: keep them.
+    """When a hop counts as faulty, and for how long.
+
+    Files of format version 1 store no rules and get these defaults, so do not change them.
 
     Attributes
     ----------
     settling_hops : int
-        How long the filters ring on after a fault.
+        How long the filters' transient is taken to last after a fault.
     bridged_percent : int
-        The share of a hop that may be lost, and held over, without it being a gap.
+        The share of a hop's samples that may be lost, and replaced by the last good value, before
+        the hop counts as a gap.
     artifact_ratio, power_memory_hops, most_artifact_rise : int
-        The power that makes an artifact is at least that set in training. In format version 2, on
-        a day with a stronger signal, it rises to `artifact_ratio` times the mean power of recent
-        sound hops. Later versions attenuate the signal instead.
+        The power limit for artifacts is at least the one set in training. In format version 2, on
+        a day with a stronger signal, the limit rises to `artifact_ratio` times the mean power of
+        the last `power_memory_hops` clean hops, but by a factor of `most_artifact_rise` at most.
+        Later versions attenuate the signal instead.
     """
 
     settling_hops: int = 5
@@ -54,29 +59,34 @@ class QualityRules:
 
 @dataclass(frozen=True)
 class TriggerRules:
-    """From the gate's scores to commands; docs/commands.md explains each. Scores are Q16 nats.
+    """The parameters that turn the gate's scores into commands. docs/commands.md explains each.
+
+    Scores are in nats, in Q16. The "level" is the score, above that of rest, at which a command
+    fires.
 
     Attributes
     ----------
     baseline_hops : int
-        The rest that a stream begins with, unless its user says otherwise.
+        The default length of the baseline, which is the period of rest at the start of a stream.
     least_baseline_hops : int
         A baseline with fewer clean hops is not used, unless they are over half of it.
     memory_hops : int
-        Of the running mean of the unadapted scores, and of the rest level when that follows it.
+        The time constant of the running mean of the unadapted scores, and of the resting score
+        while that tracks the mean.
     silence_hops : int
-        So long after the last command, the rest level begins to follow that mean.
+        The time after the last command at which the resting score starts to track the mean.
     most_rise : int
-        How far imagery can lift that mean above the rest level.
+        The most that imagery can lift the running mean above the resting score.
     evidence_hops, lead_hops : int
-        The time constants of "is anything imagined?" and of "which?".
+        The time constants of the evidence that any movement is imagined, and of each command's
+        lead over the others.
     floor_percent, release_percent : int
-        Shares of the level: how far below rest one decision may count, and where a period of
-        imagery is over.
+        Percentages of the level. One decision counts as at most `floor_percent` below rest, and a
+        period of imagery ends when the evidence falls below `release_percent`.
     even_odds : int
         The score, above rest's, at which imagery is as likely as rest: a threshold of 0.5.
     least_level : int
-        No threshold stands for a lower score, which rest would never fall below.
+        The lowest level at any threshold. With a lower one, rest would never release a command.
     least_lead : int
         By how much a command must lead every other.
     """
@@ -97,14 +107,15 @@ class TriggerRules:
 
 @dataclass(frozen=True)
 class TriggerRulesV2(TriggerRules):
-    """The further numbers of format version 2.
+    """The trigger's parameters in format version 2, which has three more.
 
     Attributes
     ----------
     ceiling_percent : int
         How far above rest one decision may count, as a share of the level.
     long_hold_hops, late_release_percent : int
-        A period of imagery that has lasted so long is over only below this share of the level.
+        A period of imagery that has lasted `long_hold_hops` ends only when the evidence falls
+        below `late_release_percent` of the level.
     """
 
     ceiling_percent: int
@@ -114,19 +125,22 @@ class TriggerRulesV2(TriggerRules):
 
 @dataclass(frozen=True)
 class LevelRules:
-    """What the bands' levels say of muscle, eyes and gain. Levels are Q16 nats.
+    """The parameters that detect muscle, closed eyes and a changed gain from the bands' levels.
+
+    A band's level is its mean log power relative to training, in nats and Q16.
 
     Attributes
     ----------
     usual_level_hops : int
-        The memory of each level's running mean.
+        The time constant of each level's running mean.
     disturbing_rise, most_excess : int
-        The highest rise of a level above its mean, less `disturbing_rise`, is summed over the hops,
-        within 0 and `most_excess`. The signal is disturbed from when the sum is full until it is 0.
+        The allowance and the limit of a CUSUM test. In each hop, the largest rise of a level above
+        its mean, less `disturbing_rise`, is added to a sum that is kept from 0 to `most_excess`.
+        The signal counts as disturbed from when the sum reaches that limit until it is 0 again.
     disturbed_creep : int
-        The most rise that the running means take from a hop while that sum is above 0.
+        While the sum is above 0, a hop's rise is limited to this before it enters a running mean.
     steady_level_hops : int
-        All levels must be far from training's for so long before the attenuation changes.
+        How long all levels must be far from those of training before the attenuation changes.
     """
 
     usual_level_hops: int
@@ -138,7 +152,7 @@ class LevelRules:
 
 @dataclass(frozen=True)
 class Rules:
-    """`trigger` is None for format version 1, and `levels` for versions 1 and 2."""
+    """All the rules of a model. `trigger` is None in format version 1, and `levels` in 1 and 2."""
 
     quality: QualityRules = QualityRules()
     trigger: TriggerRules | None = None
@@ -149,7 +163,10 @@ class Rules:
 
     @classmethod
     def from_json(cls, content: dict[str, Any], version: int) -> Self:
-        """Build rules that no engine can overflow on, or raise ValueError or the like."""
+        """Build rules whose values cannot overflow any engine.
+
+        Invalid content raises ValueError, TypeError, LookupError or AttributeError.
+        """
         levels = content.get("levels") or {}
         for name, value in (content["quality"] | content["trigger"] | levels).items():
             least, most = _RANGES.get(name, (1, _MOST_HOPS))

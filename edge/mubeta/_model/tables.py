@@ -14,30 +14,29 @@ from mubeta._model.card import ModelCard
 
 VALUE_BITS = 16  # of log powers, and of all values between layers
 VALUE_LIMIT = 2**31 - 1
-ARTIFACT_ENERGY = 2**32
-
-
-_MOST_BITS = 40
+ARTIFACT_ENERGY = 2**32  # the weighted energy at which a hop is an artifact: see Limits
+_MOST_BITS = 40  # the most fractional bits that a layer's weights are given
 
 
 @dataclass(frozen=True)
 class Formats:
-    """The scales and limits that a model's tables were made for.
+    """The fixed-point scales and the limits that a model's tables were made for.
 
-    The defaults are those of format version 1, which does not store them: keep them, and change
-    FORMATS instead.
+    A field that ends in `_bits` is a number of fractional bits. Files of format version 1 do not
+    store these fields and get the defaults, so do not change the defaults: change FORMATS instead.
     """
 
-    step_limit: int = 2**19 - 1  # counts from one sample to the next: 11.7 mV, beyond any brain
-    spatial_shift: int = 19  # takes steps times spatial weights to rows within ±2^30
+    # The largest difference between consecutive samples, in counts: 11.7 mV, far above any EEG.
+    step_limit: int = 2**19 - 1
+    spatial_shift: int = 19  # scales differences times spatial weights to within ±2^30
     coefficient_bits: int = 30  # of spatial weights, biquads and taps
     swing_bits: int = 14  # of the weights that measure a swing
     gain_bits: int = 22  # of the gains before whitening
     white_bits: int = 14  # of whitened signals, and of the filters that mix them
     white_limit: int = 2**21  # 128 standard deviations
     whitener_bits: int = 24
-    whitener_limit: int = 32 << 24  # ends its growth where a direction has no signal
-    outlier_power: int = 2  # adaptation scales a stronger hop down to this many times the mean
+    whitener_limit: int = 32 << 24  # bounds the whitener's entries in directions with no signal
+    outlier_power: int = 2  # adaptation limits a hop's power to this multiple of the mean
     point_limit: int = 2**26  # of a radial basis's inputs and centres
     margin_limit: int = 4 << VALUE_BITS  # of a voter's margin
     margin_shift: int = 4
@@ -45,7 +44,7 @@ class Formats:
 
 
 FORMATS = Formats()  # of new models
-# The most that the engines are known not to overflow on.
+# The largest value of each field for which the engines are known not to overflow.
 _WIDEST_FORMATS = Formats(
     step_limit=2**24,
     spatial_shift=62,
@@ -71,10 +70,11 @@ def _expect_range(values: Ints | int, least: int, most: int) -> None:
         raise ValueError(f"a value outside {least} to {most}")
 
 
-def _runs(n_inputs: int, run_length: int) -> int:
-    if run_length < 1 or n_inputs % run_length:
-        raise ValueError(f"{n_inputs} values in runs of {run_length}")
-    return n_inputs // run_length
+def _count_groups(n_inputs: int, group_size: int) -> int:
+    """Return how many equal groups the inputs form, or raise ValueError if some are left over."""
+    if group_size < 1 or n_inputs % group_size:
+        raise ValueError(f"{n_inputs} values in runs of {group_size}")
+    return n_inputs // group_size
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,23 +92,28 @@ class Affine:
 
 @dataclass(frozen=True)
 class LogRatio:
-    """x − ln Σ exp x, over each run of `group_size`."""
+    """x − ln Σ exp x (the log-softmax), within each group of `group_size` consecutive inputs."""
 
     group_size: int
 
     def n_outputs(self, n_inputs: int) -> int:
-        return _runs(n_inputs, self.group_size) * self.group_size
+        return _count_groups(n_inputs, self.group_size) * self.group_size
 
 
 @dataclass(frozen=True)
 class Square:
+    """x², for each input."""
+
     def n_outputs(self, n_inputs: int) -> int:
         return n_inputs
 
 
 @dataclass(frozen=True, eq=False)
 class Curves:
-    """Sums of curves through `heights` (n_outputs, n_inputs, n_knots), at x = 0, 1, 2…"""
+    """For each output, a sum of one piecewise linear function of each input.
+
+    `heights` (n_outputs, n_inputs, n_knots) holds the functions' values at x = 0, 1, 2 and so on.
+    """
 
     heights: Ints
 
@@ -120,7 +125,11 @@ class Curves:
 
 @dataclass(frozen=True, eq=False)
 class RadialBasis:
-    """Σ `weights` · exp(−|x − `centres`|²) >> `shift`; both are (n_machines, n_centres, ·)."""
+    """For each kernel machine, Σ `weights` · exp(−|x − `centres`|²) >> `shift`.
+
+    `centres` is shaped (n_machines, n_centres, inputs_per_machine), and `weights` (n_machines,
+    n_centres, outputs_per_machine).
+    """
 
     centres: Ints
     weights: Ints
@@ -128,7 +137,7 @@ class RadialBasis:
 
     def n_outputs(self, n_inputs: int) -> int:
         n_machines, n_centres, per_machine = _expect(self.centres, None, None, None)
-        _expect(self.centres, _runs(n_inputs, per_machine), None, None)
+        _expect(self.centres, _count_groups(n_inputs, per_machine), None, None)
         _expect_range(self.shift, 0, 62)
         return n_machines * _expect(self.weights, n_machines, n_centres, None)[2]
 
@@ -140,7 +149,7 @@ class Vote:
     n_classes: int
 
     def n_outputs(self, n_inputs: int) -> int:
-        _runs(n_inputs, self.n_classes)
+        _count_groups(n_inputs, self.n_classes)
         return self.n_classes
 
 
@@ -149,14 +158,14 @@ Layer: TypeAlias = Affine | LogRatio | Square | Curves | RadialBasis | Vote
 
 @dataclass(frozen=True, eq=False)
 class Whitening:
-    """The adaptive stage.
+    """The tables of the adaptive stage, which keeps each band's rows white.
 
     Attributes
     ----------
     gains : ndarray, shape (n_bands, rank)
-        Take each row to Q14, with a variance of 1 in training.
+        They scale each row to Q14, so that its variance in training was 1.
     filters : ndarray, shape (n_bands, signals_per_band, rank)
-        Unit vectors in Q14.
+        The spatial filters that are applied to the whitened rows: unit vectors in Q14.
     """
 
     gains: Ints
@@ -165,17 +174,19 @@ class Whitening:
 
 @dataclass(frozen=True, eq=False)
 class Limits:
-    """What makes a hop faulty.
+    """The limits beyond which a hop counts as faulty.
 
     Attributes
     ----------
     rail, flat, swing : ndarray, shape (n_channels,)
-        In counts: for the mean sample, the summed size of the steps, and their weighted sum.
-        A rail of 0 is never reached.
+        In converter counts. `rail` limits the hop's absolute mean, and 0 switches that test off.
+        `flat` is the least sum of the absolute differences between consecutive samples. `swing`
+        limits the sum of those differences weighted by `swing_weights`.
     swing_weights : ndarray, shape (hop_samples,)
         A smooth window, so that mains does not count as a swing.
     energy_shifts, energy_weights : ndarray, shape (n_signals,)
-        Σ weight · min(a signal's energy >> shift, energy_cap) reaches ARTIFACT_ENERGY in one.
+        A hop is an artifact if Σ weight · min(energy >> shift, energy_cap), summed over the
+        signals, reaches ARTIFACT_ENERGY.
     """
 
     rail: Ints
@@ -196,11 +207,12 @@ class Tables:
     sections : ndarray, shape (n_bands, n_sections, 5)
         b0, b1, b2, −a1, −a2, as CMSIS-DSP orders them.
     row_bands : ndarray, shape (n_rows,)
+        The index of each row's band. A row is the output of one spatial filter in one band.
     taps : ndarray, shape (n_signals, rows_per_signal, n_taps), or None
     power_shift : int
-        Applied to a signal before it is squared.
+        A signal is shifted right by this many bits before it is squared.
     log_offsets : ndarray, shape (n_signals,)
-        Take the log of a window's energy to the log of its mean square in µV².
+        Added to the log of a window's integer energy, they give the log of its mean square in µV².
     gate : Affine
         From unadapted log powers to a score for each command. In format version 1, one for rest
         follows.
@@ -238,7 +250,10 @@ class Tables:
 
     @classmethod
     def from_json(cls, content: Any, card: ModelCard, version: int) -> Self:
-        """Build tables that fit together, or raise ValueError, TypeError or the like."""
+        """Build tables whose shapes and ranges are consistent with each other and with the card.
+
+        Invalid content raises ValueError, TypeError, LookupError or AttributeError.
+        """
         tables = _from_json(content)
         if not isinstance(tables, cls):
             raise TypeError("no tables")
@@ -255,12 +270,12 @@ class Tables:
         _expect_range(self.power_shift, 0, 30)
         n_signals = n_rows
         if self.taps is not None:
-            n_signals = _runs(n_rows, _expect(self.taps, None, None, None)[1])
+            n_signals = _count_groups(n_rows, _expect(self.taps, None, None, None)[1])
             _expect(self.taps, n_signals, None, None)
         if (self.whitening is None) != (card.memory_hops is None):
             raise ValueError("adaptation that is only half there")
         if self.whitening is not None:
-            rank = _expect(self.whitening.gains, n_bands, _runs(n_signals, n_bands))[1]
+            rank = _expect(self.whitening.gains, n_bands, _count_groups(n_signals, n_bands))[1]
             n_signals = n_bands * _expect(self.whitening.filters, n_bands, None, rank)[1]
         limits = self.limits
         for table in (limits.rail, limits.flat, limits.swing):
@@ -310,10 +325,11 @@ def _from_json(value: Any, declared: Any = None) -> Any:
 
 
 class NoIntegerFormError(ArithmeticError):
-    """The model can run in floats only. The message completes a sentence that says so."""
+    """The model can run in floats only. The message is the reason, as a clause in lower case."""
 
 
 def rounded(values: Floats, bits: int = 0, limit: int = VALUE_LIMIT) -> Ints:
+    """Convert to fixed point with `bits` fractional bits, or raise NoIntegerFormError."""
     scaled = np.rint(np.asarray(values) * 2.0**bits)
     if not np.all(abs(scaled) <= limit):
         raise NoIntegerFormError("its numbers span too wide a range for 32-bit integers")
@@ -321,7 +337,10 @@ def rounded(values: Floats, bits: int = 0, limit: int = VALUE_LIMIT) -> Ints:
 
 
 def bits_for(weights: Floats) -> int:
-    """Keep the summed sizes along axis 1 within 2^30, so that no 32-bit input overflows."""
+    """Return the most fractional bits with which Σ |weights| along axis 1 stays within 2^30.
+
+    A sum of products of such weights with 32-bit inputs then cannot overflow 64 bits.
+    """
     largest_sum = abs(weights).sum(axis=1).max()
     return max(0, min(_MOST_BITS, 30 - math.frexp(largest_sum)[1]))
 

@@ -1,1 +1,1 @@
-"""The one form that every method's result takes, with its arithmetic in float64."""
+"""The signal chain, which is the form of every method's result, with its arithmetic in float64."""

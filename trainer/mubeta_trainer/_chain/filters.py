@@ -1,6 +1,6 @@
-"""Band-passes as the papers name them, and filtering as the engines do.
+"""The band-pass designs that the papers use, and causal filtering that matches the engines.
 
-Each is of odd order or a Butterworth, and so has a zero at 0 Hz.
+Each design is a Butterworth or is of odd order, and so has the zero at 0 Hz that the engines need.
 """
 
 from dataclasses import dataclass
@@ -11,7 +11,7 @@ from scipy.signal import butter, cheby2, ellip, sosfilt
 from mubeta._base.arrays import Floats
 
 N_SECTIONS = 5
-STOP_DB = 60.0  # mains can be a thousand times the beta rhythm
+STOP_DB = 60.0  # stop-band attenuation; mains can be a thousand times the beta rhythm
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,7 +21,7 @@ class Band:
     Attributes
     ----------
     edges_hz : (float, float)
-        For people to read; `sos` does the work.
+        The nominal edges, for display and analysis. Filtering uses only `sos`.
     sos : ndarray, shape (n_sections, 6)
         A band-pass as SciPy designs it. It must have a zero at 0 Hz, as every Butterworth and
         every Chebyshev II of odd order has, because the engines filter differences of samples.
@@ -39,7 +39,11 @@ def butterworth(edges_hz: tuple[float, float], sampling_rate: float, order: int)
 
 
 def filter_causally(sos: Floats, samples: Floats) -> Floats:
-    """Filter along the last axis as the engines do: forwards, settled on the first sample."""
+    """Filter forwards along the last axis, from the steady state for the first sample.
+
+    That is how the engines filter. Subtracting the first sample achieves it, as the gain at 0 Hz is
+    0.
+    """
     return sosfilt(sos, samples - samples[..., :1])
 
 
@@ -52,8 +56,9 @@ def hop_sums(values: Floats, hop_samples: int) -> Floats:
 
 def chebyshev(edges_hz: tuple[float, float], sampling_rate: float) -> Floats:
     """Design a Chebyshev II band-pass with half power at the edges."""
-    # SciPy wants the edges of the stop band. On the warped axis, that band has the same geometric
-    # centre as the pass band, and is wider by a factor that order and attenuation fix.
+    # SciPy takes the edges of the stop band. After the bilinear transform's frequency warping,
+    # those edges have the same geometric centre as the pass band, and are further apart by a factor
+    # that depends only on the order and the attenuation.
     low, high = np.tan(np.pi * np.array(edges_hz) / sampling_rate)
     widening = np.cosh(np.arccosh(np.sqrt(10 ** (STOP_DB / 10) - 1)) / N_SECTIONS)
     half_width = widening * (high - low) / 2

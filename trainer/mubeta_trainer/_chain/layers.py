@@ -1,8 +1,9 @@
 """The layers that lead from log powers to class scores.
 
-Each maps (..., n_inputs) to (..., n_outputs). A chain's last layer gives one score a class, in
-nats: their softmax is the probabilities. The fixed engine holds every value in Q16, so a layer's
-inputs and outputs should lie within ±30,000 and matter no finer than 0.001.
+Each maps (..., n_inputs) to (..., n_outputs). A chain's last layer gives one score for each class,
+in nats, and the softmax of those scores gives the probabilities. The fixed engine holds every value
+in Q16, so a layer's inputs and outputs should lie within ±30,000, and differences below 0.001
+should not matter.
 """
 
 from dataclasses import dataclass
@@ -14,8 +15,9 @@ from scipy.special import log_softmax
 
 from mubeta._base.arrays import Floats, Ints
 
-# Features are logs of power, so a spread this small is no signal. Dividing by less would carry
-# the fixed engine's rounding into the scores.
+# The least standard deviation by which a feature is divided. Features are logs of power, so a
+# smaller spread means that there is no signal, and dividing by it would amplify the fixed engine's
+# rounding errors.
 LEAST_SPREAD = 0.03
 
 
@@ -36,7 +38,7 @@ class Affine:
 
 @dataclass(frozen=True)
 class LogRatio:
-    """Turn log powers into the log of each one's share of its run of `group_size` neighbours."""
+    """Turn log powers into log shares of the total, in each group of `group_size` inputs."""
 
     group_size: int
 
@@ -54,12 +56,14 @@ class Square:
 
 @dataclass(frozen=True, eq=False)
 class Curves:
-    """Sum one piecewise-linear curve per input: naive Bayes, at a cost that no trial adds to.
+    """Sum one piecewise linear function of each input.
+
+    This evaluates naive Bayes at a cost that does not grow with the number of training trials.
 
     Attributes
     ----------
     heights : ndarray, shape (n_outputs, n_inputs, n_knots)
-        Each curve's value where its input is 0, 1, … n_knots − 1. It is level beyond both ends.
+        Each curve's value where its input is 0, 1, … n_knots − 1. It is constant beyond that.
     """
 
     heights: Floats
@@ -75,9 +79,9 @@ class Curves:
 
 @dataclass(frozen=True, eq=False)
 class RadialBasis:
-    """Kernel machines side by side, each on its own run of inputs, with the kernel exp(−|x − c|²).
+    """Several kernel machines, each with its own group of inputs and the kernel exp(−|x − c|²).
 
-    A kernel's width goes into the affine layer before this one, and its intercept into the one
+    A kernel's width is folded into the affine layer before this one, and its intercept into the one
     after. Machines with fewer centres are padded with zero weights.
 
     Attributes
@@ -101,10 +105,11 @@ class RadialBasis:
 
 @dataclass(frozen=True)
 class Vote:
-    """Count each class's votes, and break ties by its voters' largest margin.
+    """Count each class's votes, and break ties by the largest margin among its voters.
 
-    The input is one run of `n_classes` margins for each voter, who votes for its largest. A
-    class's output is its votes plus a sixteenth of that margin, which is limited to ±4.
+    The input has one group of `n_classes` margins for each voter, which votes for the class with
+    the largest margin. A class's output is its number of votes, plus a sixteenth of the largest
+    margin among its voters. That margin is limited to ±4, so it can never outweigh a vote.
     """
 
     n_classes: int
@@ -173,7 +178,7 @@ class Scikit:
     Attributes
     ----------
     examples : ndarray, shape (n_examples, n_inputs)
-        Some of what it was fitted to, on which its ONNX form can be tried.
+        A sample of its training points, on which its ONNX form is checked.
     """
 
     classifier: Any
@@ -195,7 +200,7 @@ class Scikit:
 
 
 def class_margins(decisions: Floats) -> Floats:
-    """Give scikit-learn's one margin for two classes a column for each."""
+    """Turn scikit-learn's single margin for two classes into one column for each class."""
     return decisions[:, None] * [-0.5, 0.5] if decisions.ndim == 1 else decisions
 
 
@@ -215,18 +220,22 @@ def standardiser(points: Floats, spread: float = 1.0) -> Affine:
 
 
 def then(first: Affine, second: Affine) -> Affine:
+    """Return the composition of two affine layers, which applies `first` and then `second`."""
     return Affine(second.weights @ first.weights, second(first.bias))
 
 
 def side_by_side(layers: list[Affine]) -> Affine:
-    """Give each layer its own run of inputs and of outputs."""
+    """Join layers block-diagonally, so that each has its own group of inputs and of outputs."""
     weights = block_diag(*(layer.weights for layer in layers))
     return Affine(weights, np.concatenate([layer.bias for layer in layers]))
 
 
-def weighted_sums(weights: Floats, run_length: int) -> Affine:
-    """Sum runs of inputs, value by value, with weights (n_output_runs, n_input_runs)."""
-    return linear(np.kron(weights, np.eye(run_length)).astype(np.float64))
+def weighted_sums(weights: Floats, group_size: int) -> Affine:
+    """Return a layer whose output groups are weighted sums of its input groups, element by element.
+
+    `weights` is shaped (n_output_groups, n_input_groups).
+    """
+    return linear(np.kron(weights, np.eye(group_size)).astype(np.float64))
 
 
 def fused(*layers: Layer) -> tuple[Layer, ...]:

@@ -1,4 +1,7 @@
-"""samples → spatial filters → band-passes → power over a window → log → layers → class scores."""
+"""The signal chain that every method produces, and its online re-centring, in float64.
+
+samples → spatial filters → band-passes → power over a window → log → layers → class scores
+"""
 
 from dataclasses import dataclass, replace
 
@@ -13,12 +16,13 @@ from mubeta._model.tables import FORMATS
 from mubeta_trainer._chain.filters import Band, filter_causally, hop_sums
 from mubeta_trainer._chain.layers import Layer
 
+# The limit of each entry of a whitening matrix, which is the same as in the integer engines.
 LARGEST_ENTRY = FORMATS.whitener_limit / 2**FORMATS.whitener_bits
 
 
 @dataclass(frozen=True, eq=False)
 class SignalChain:
-    """What a method found. The engines run this, and know no method.
+    """The filters and layers that a method found. The engines run a chain, whatever its method.
 
     Attributes
     ----------
@@ -27,10 +31,11 @@ class SignalChain:
     layers : tuple of Layer
         From the natural log of each signal's mean square to the class scores.
     taps : ndarray, shape (n_signals, rows_per_signal, n_taps), optional
-        FIR filters, newest sample first. Each signal is then the sum of a run of filtered rows.
+        FIR filters, newest sample first. Each signal is then the sum of its own filtered rows.
     white_filters : ndarray, shape (n_bands, signals_per_band, rank), optional
-        These make a chain adaptive. Each band then has `rank` rows that were white in
-        training and are kept so, and the signals are these unit-length filters' outputs.
+        If given, the chain is adaptive. Each band then has `rank` rows, which were white in
+        training and are kept white by `Recentring`. The signals are the outputs of these spatial
+        filters, each of unit length, on the whitened rows.
     """
 
     bands: tuple[Band, ...]
@@ -41,7 +46,7 @@ class SignalChain:
     white_filters: Floats | None = None
 
     def unadapted(self) -> "SignalChain":
-        """Return the chain as it is before any re-centring, with no need of whitening."""
+        """Return a fixed chain that behaves as this one does before any re-centring."""
         if self.white_filters is None:
             return self
         pairs = zip(self.bands, self.white_filters, strict=True)
@@ -51,8 +56,8 @@ class SignalChain:
     def signals(self, samples: Floats, learns: NDArray[np.bool_] | None = None) -> Floats:
         """Map samples (..., n_channels, n_samples) to (..., n_signals, n_samples).
 
-        An adaptive chain takes trials as following one another, and learns from the hops that
-        `learns`, shaped (..., n_hops), marks.
+        An adaptive chain treats the trials as consecutive in time. It adapts to the hops for which
+        `learns`, shaped (..., n_hops), is true, or by default to all.
         """
         by_band = [filter_causally(band.sos, band.spatial @ samples) for band in self.bands]
         if self.white_filters is not None:
@@ -89,22 +94,25 @@ def _through_taps(rows: Floats, taps: Floats) -> Floats:
 
 
 def memory_hops_for(rank: int) -> tuple[int, int]:
-    """Return how many hops are averaged, at first and at most.
+    """Return the number of hops that re-centring averages over: at the start, and at most.
 
-    Few find a new day's signal soon, but with fewer than the rank one hop could overshoot. Many
-    keep a single trial from being learned away.
+    A short memory at the start adapts quickly to a new day's signal, but with fewer hops than the
+    rank, one update could overshoot. A long memory later keeps re-centring from cancelling the
+    change of power in a single trial.
     """
     return max(30, 2 * rank), 600
 
 
 class Recentring:
-    """Whitens each hop of some streams by a matrix P that has seen only the hops before it.
+    """Online whitening: each hop is multiplied by a matrix P that depends only on earlier hops.
 
-    With E for a hop's whitened covariance less the identity, P ← P − (E·P + P·E) / 4n. That needs
-    only products, and keeps P symmetric, so that it settles on C^(−1/2) and cannot drift round
-    by rotation. A hop of outlying power is scaled down first.
+    The update is P ← P − (E·P + P·E) / 4n, where E is the hop's whitened covariance less the
+    identity, and n is the memory in hops. It needs only matrix products. It also keeps P symmetric,
+    so that P converges to C^(−1/2) for the signal's covariance C, and cannot drift by a rotation. A
+    hop with outlying power is scaled down before the update.
 
-    The streams advance together, which shares the cost of each NumPy call among them.
+    Several independent streams are processed together, which shares the overhead of each NumPy
+    call.
     """
 
     def __init__(self, n_streams: int, n_bands: int, rank: int, hop_samples: int) -> None:
@@ -113,7 +121,7 @@ class Recentring:
         self._memory_hops, self._most_memory_hops = memory_hops_for(rank)
 
     def whiten(self, rows: Floats, learns: NDArray[np.bool_] | None = None) -> Floats:
-        """Go on with the first few streams.
+        """Whiten the next samples of the first `len(rows)` streams, and update their matrices.
 
         Parameters
         ----------
@@ -128,7 +136,7 @@ class Recentring:
         *shape, rank, n_samples = rows.shape
         hop_samples, whiteners = self._hop_samples, self._whiteners[: len(rows)]
         n_hops = n_samples // hop_samples
-        # Training spends much time in this loop, which is quickest with each hop in one piece.
+        # Training spends much time in this loop, which is fastest if each hop is contiguous.
         by_hop = rows[..., : n_hops * hop_samples].reshape(*shape, rank, n_hops, hop_samples)
         hops = np.ascontiguousarray(np.moveaxis(by_hop, 3, 0))
         learning = [True] * n_hops if learns is None else learns.tolist()
@@ -138,11 +146,11 @@ class Recentring:
             np.matmul(whiteners, hop, out=signals)
             if learns_it:
                 outlying = np.vecdot(values, values) / (FORMATS.outlier_power * rank)
-                push = signals / np.maximum(outlying, hop_samples) @ (signals.mT @ whiteners)
-                push -= whiteners
-                push *= 1 / (4 * self._memory_hops)
-                whiteners -= push
-                whiteners -= push.mT
+                step = signals / np.maximum(outlying, hop_samples) @ (signals.mT @ whiteners)
+                step -= whiteners
+                step *= 1 / (4 * self._memory_hops)
+                whiteners -= step
+                whiteners -= step.mT
                 if np.vdot(whiteners, whiteners) > LARGEST_ENTRY**2:
                     whiteners.clip(-LARGEST_ENTRY, LARGEST_ENTRY, out=whiteners)
                 self._memory_hops = min(self._memory_hops + 1, self._most_memory_hops)
@@ -154,7 +162,7 @@ def recentre_online(
 ) -> Floats:
     """Apply `Recentring` to one stream, shaped (..., n_bands, rank, n_samples).
 
-    Any leading axes run on in time, as trials that follow one another. `learns` is shaped
+    Any leading axes are treated as trials that follow one another in time. `learns` is shaped
     (..., n_hops).
     """
     *leading, n_bands, rank, n_samples = rows.shape

@@ -1,1 +1,1 @@
-"""The commands that the trainer adds. They import its libraries only when run."""
+"""The commands that the trainer adds. They import the trainer's libraries only when they run."""

@@ -85,7 +85,8 @@ def _load_person(name: str, files: list[tuple[Path, str]], args: Namespace) -> "
     recordings: dict[str, Recording] = {}
     whose = f"{printable(name)}: " if name else ""
     try:
-        # Day by day, since a day's trial files become one run.
+        # Each day is loaded separately, because files that hold one trial each are joined into one
+        # run, which must not span days.
         for day in dict.fromkeys(day for _, day in files):
             rate = next((run.sampling_rate for run in recordings.values()), None)
             paths = [path for path, day_of_path in files if day_of_path == day]

@@ -102,7 +102,7 @@ def run(args: Namespace) -> None:
 
 
 def load_train(command: str) -> Callable[..., "TrainedModel"]:
-    """Give another command the library's `train`, or say what it must have installed."""
+    """Return the library's `train` for another command, or raise if its libraries are missing."""
     require_trainer(command)
     from mubeta_trainer._library import train
 
@@ -114,7 +114,7 @@ def _at_rate(runs: dict[str, Recording], to_hz: float) -> dict[str, Recording]:
     from mubeta_trainer._methods.method import check_rate
 
     from_hz = next(iter(runs.values())).sampling_rate
-    check_rate(from_hz)  # raising the rate does not bring back the beta band
+    check_rate(from_hz)  # upsampling cannot restore a beta band that was never recorded
     if from_hz == to_hz:
         return runs
     _log.info("Resampling from %g to %g Hz.", from_hz, to_hz)
@@ -124,7 +124,7 @@ def _at_rate(runs: dict[str, Recording], to_hz: float) -> dict[str, Recording]:
 def _write_report(model: "TrainedModel", args: Namespace) -> None:
     try:
         model.write_report(args.report)
-    except Exception as error:  # whatever went wrong, nobody should think the training lost
+    except Exception as error:  # whatever failed, the user must learn that the model is saved
         raise InputError(
             f"The model is saved as {args.output}, but the report failed: {error}"
         ) from error

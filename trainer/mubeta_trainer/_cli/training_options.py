@@ -22,8 +22,11 @@ _TRAINER_LIBRARIES = ("scipy", "sklearn", "onnx", "joblib", "threadpoolctl")
 
 
 def require_trainer(command: str) -> None:
+    """Import the trainer's libraries, or raise an InputError that says how to install them."""
     is_first = "sklearn" not in sys.modules
-    gc.disable()  # these imports make no garbage, and looking for it takes a quarter of their time
+    # These imports create no garbage, yet the garbage collector takes a quarter of their time.
+    # Freezing their objects afterwards keeps later collections from scanning them.
+    gc.disable()
     try:
         for module in _TRAINER_LIBRARIES:
             import_extra(module, extra="train", purpose=f"`mubeta {command}`")
@@ -68,6 +71,7 @@ def load_recordings(
 
 
 def _warn_of_rest_by_another_name(recordings: Iterable[Recording], args: Namespace) -> None:
+    """Warn of a class such as "neutral", which would become a command, and say how to rename it."""
     labels = sorted({cue.label for recording in recordings for cue in recording.cues})
     if not (suspects := list(filter(sounds_like_rest, args.classes or labels))):
         return

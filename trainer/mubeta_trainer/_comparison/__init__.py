@@ -1,1 +1,1 @@
-"""Cross-validating several methods on the same folds, and telling which are really behind."""
+"""Cross-validating several methods on the same folds, and testing which are significantly worse."""

@@ -26,7 +26,7 @@ _Result = TypeVar("_Result")
 
 _log = logging.getLogger(__name__)
 
-PATIENCE_S = 5
+CLUSTER_TIMEOUT_S = 5  # how long to wait for a Dask scheduler, and then for its first worker
 _DASK_PORT = 8786
 
 
@@ -40,13 +40,15 @@ def cross_validate(
     pairs = list(product(people, estimators))
     progress = Progress("Comparing", sum(len(person.held_out) + 1 for person, _ in pairs))
     fits = parallel()(
-        delayed(_attempt)(fit_fold, person.dataset, held_out, estimator)
+        delayed(_result_or_reason)(fit_fold, person.dataset, held_out, estimator)
         for person, estimator in pairs
         for held_out in person.held_out
     )
     fitted = iter(list(progress.over(fits)))
     scores = parallel()(
-        delayed(_attempt)(_score, person.dataset, list(islice(fitted, len(person.held_out))))
+        delayed(_result_or_reason)(
+            _score, person.dataset, list(islice(fitted, len(person.held_out)))
+        )
         for person, _ in pairs
     )
     results = list(progress.over(scores))
@@ -57,14 +59,14 @@ def cross_validate(
 
 
 def _score(dataset: Dataset, folds: Sequence[Fold | str]) -> Score | str:
-    """Pool the folds, unless one of them failed."""
+    """Return the score of all folds together, or the reason why the first failed fold failed."""
     fitted = [fold for fold in folds if isinstance(fold, Fold)]
     reasons = [fold for fold in folds if isinstance(fold, str)]
     return reasons[0] if reasons else validate(dataset, fitted).score
 
 
-def _attempt(job: Callable[..., _Result], *arguments: Any) -> _Result | str:
-    """Do a job, or say why these trials do not allow it."""
+def _result_or_reason(job: Callable[..., _Result], *arguments: Any) -> _Result | str:
+    """Return a job's result, or the text of its error if the method cannot fit these trials."""
     try:
         return job(*arguments)
     except (ArithmeticError, ValueError) as error:
@@ -73,7 +75,7 @@ def _attempt(job: Callable[..., _Result], *arguments: Any) -> _Result | str:
 
 @contextmanager
 def on_cores(jobs: int | None) -> Iterator[None]:
-    """Run `jobs` jobs at once, or one on each core."""
+    """Within this context, joblib runs `jobs` jobs at once, or by default one on each core."""
     try:
         with parallel_config(n_jobs=jobs or -1):
             yield
@@ -85,11 +87,13 @@ def on_cores(jobs: int | None) -> Iterator[None]:
 
 @contextmanager
 def on_cluster(address: str) -> Iterator[None]:
+    """Within this context, joblib runs its jobs on the Dask cluster with this scheduler."""
     distributed = import_extra("distributed", extra="cluster", purpose="--scheduler")
-    # Knowing its size, joblib sends a data set to the cluster once, and not with every job.
+    # If Dask knows that a data set is large, joblib sends it to the cluster once, and not with
+    # every job.
     sizeof = import_extra("dask.sizeof", extra="cluster", purpose="--scheduler").sizeof
     sizeof.register(Dataset, lambda dataset: dataset.samples_uv.nbytes)
-    # Its client logs tracebacks for what is explained below.
+    # Dask's client logs tracebacks for the failures that are turned into plain errors here.
     with intercepted("distributed.client"), _connect(distributed, address) as client:
         _check_workers(client, address)
         try:
@@ -110,7 +114,7 @@ def _connect(distributed: Any, address: str) -> Any:
     host, port = host_and_port(place, _DASK_PORT)
     host = f"[{host}]" if ":" in host else host
     try:
-        return distributed.Client(f"{scheme or 'tcp'}://{host}:{port}", timeout=PATIENCE_S)
+        return distributed.Client(f"{scheme or 'tcp'}://{host}:{port}", timeout=CLUSTER_TIMEOUT_S)
     except (OSError, RuntimeError, TypeError, ValueError) as error:
         raise InputError(
             f"Cannot reach a Dask scheduler at {address} ({error}). Give the address that "
@@ -120,7 +124,7 @@ def _connect(distributed: Any, address: str) -> Any:
 
 def _check_workers(client: Any, address: str) -> None:
     try:
-        client.wait_for_workers(1, timeout=PATIENCE_S)
+        client.wait_for_workers(1, timeout=CLUSTER_TIMEOUT_S)
     except TimeoutError as error:
         raise InputError(
             f"The scheduler at {address} has no workers. Start some with `dask worker {address}`."

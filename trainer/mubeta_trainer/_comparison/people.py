@@ -1,4 +1,4 @@
-"""Whose recording a file is, of which day, and the folds on which every method is scored."""
+"""Assigning files to people and days, and dividing each person's trials into folds."""
 
 import os
 import re
@@ -15,13 +15,11 @@ from mubeta_trainer._training.dataset import Dataset
 from mubeta_trainer._training.folds import holds_out_whole, split
 
 _WILDCARDS = {"PERSON": "(?P<person>[^/]+?)", "DAY": "(?P<day>[^/]+?)", "*": "[^/]*"}
-
-
-_LEAST_GROUPS = 2
+_LEAST_GROUPS = 2  # whole days or runs are held out if there are at least this many
 
 
 def sort_out(paths: Sequence[Path], layout: str | None) -> dict[str, list[tuple[Path, str]]]:
-    """Return each person's files with their days. What the layout leaves unsaid is "".
+    """Return each person's files, each with its day. A person or day that is not named is "".
 
     A layout such as "PERSON/DAY/*" or "PERSON-DAY-*.bdf" describes the end of every path.
     """
@@ -51,7 +49,7 @@ def _as_regex(layout: str) -> str:
 
 @dataclass(frozen=True, eq=False)
 class Person:
-    """Trials, divided into folds.
+    """One person's trials, and the folds on which every method is scored.
 
     Attributes
     ----------

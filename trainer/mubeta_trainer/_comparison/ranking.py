@@ -1,4 +1,4 @@
-"""The methods in order, each tested against the best, and that in words and tables."""
+"""Ranking the methods, testing each against the best, and describing the result."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -15,10 +15,7 @@ from mubeta._scoring.verdict import Remark
 from mubeta_trainer._comparison.people import Person
 
 _MEASURES = ("balanced_accuracy", "kappa", "hit_rate", "false_commands_per_minute")
-
-
-_N_SHUFFLES = 9_999
-
+_N_SHUFFLES = 9_999  # with the observed order, the smallest p-value is 0.0001
 
 _DEFAULT_METHOD = "auto"
 _FEW_PEOPLE = 6  # with fewer, even a method that wins for everyone has p > 0.05
@@ -26,7 +23,7 @@ _FEW_PEOPLE = 6  # with fewer, even a method that wins for everyone has p > 0.05
 
 @dataclass(frozen=True, eq=False)
 class Standing:
-    """One method's scores, one a person, and its p-value against the best unless it is that."""
+    """One method's score for each person, and its p-value against the best (None for the best)."""
 
     method: str
     scores: list[Score]
@@ -57,7 +54,7 @@ class Standing:
 
 @dataclass(frozen=True, eq=False)
 class Ranking:
-    """The methods that fitted everyone, best first, and why each of the others did not."""
+    """The methods that could be fitted to everyone, best first, and why the others could not."""
 
     people: Sequence[Person]
     standings: list[Standing]
@@ -91,7 +88,10 @@ class Ranking:
 
 
 def rank(people: Sequence[Person], results: Mapping[str, Sequence[Score | str]]) -> Ranking:
-    """Order methods by their results, which are a score or a reason for each person."""
+    """Order the methods by balanced accuracy, and test each against the best.
+
+    `results` has, for each method and person, a score or the reason why there is none.
+    """
     scores, failures = {}, dict[str, str]()
     for method, outcomes in results.items():
         for person, outcome in zip(people, outcomes, strict=True):
@@ -103,7 +103,7 @@ def rank(people: Sequence[Person], results: Mapping[str, Sequence[Score | str]])
         reasons = (f"{method}: {reason}" for method, reason in failures.items())
         raise InputError("\n".join(["No method could be fitted.", *reasons]))
 
-    # Rounded, so that of methods which tie, the one named first wins.
+    # The sums are rounded, so that in a tie the method that was named first wins.
     order = sorted(scores, key=lambda m: -round(sum(s.balanced_accuracy for s in scores[m]), 9))
     p_values = p_values_against_best(np.column_stack([_paired(people, scores[m]) for m in order]))
     standings = [
@@ -123,13 +123,14 @@ def _paired(people: Sequence[Person], scores: Sequence[Score]) -> Floats:
 
 
 def p_values_against_best(scores: Floats) -> Floats:
-    """Map scores (n_pairs, n_methods), whose rows are trials or people, to one p-value a method.
+    """Map scores (n_pairs, n_methods), whose rows are trials or people, to a p-value per method.
 
-    If methods are equally good, their names can be shuffled within each row. The last method's
-    p-value is how often shuffling leaves as wide a gap between the first and the last; it is then
-    set aside, and the rest are tested again. Taking the widest gap of each shuffle corrects both
-    for the number of comparisons and for choosing the best afterwards. For two methods that are
-    right or wrong in each trial, this is McNemar's exact test.
+    This is a step-down permutation test of the range. If the methods are equally good, their scores
+    can be permuted within each row. The worst method's p-value is the share of permutations in
+    which the range of the methods' totals is at least the observed one. That method is then
+    removed, and the rest are tested again. Using the range corrects both for the number of
+    comparisons and for choosing the best afterwards. For two methods that are right or wrong in
+    each trial, this is McNemar's exact test.
     """
     rng = np.random.default_rng(0)
     ranking = np.argsort(-scores.sum(axis=0), kind="stable")
@@ -176,17 +177,17 @@ def conclusion(ranking: Ranking) -> Remark:
             f"{whose}{' '.join(doubted[0].doubts)} Imagine without moving, and record again.",
         )
 
-    level = [standing.method for standing in others if not standing.behind]
+    tied = [standing.method for standing in others if not standing.behind]
     headline = f"{best.method} scores {'highest, ' if others else ''}{best.balanced_accuracy:.1%}"
-    if level:
-        rivals = " and ".join(level) if len(level) <= 2 else f"{len(level)} others"
+    if tied:
+        rivals = " and ".join(tied) if len(tied) <= 2 else f"{len(tied)} others"
         headline += f", but its lead over {rivals} could be luck"
     elif others:
         headline += ", and is clearly ahead of the rest"
     advice = f"Train with `--method {best.method}`."
-    if _DEFAULT_METHOD in (best.method, *level):
+    if _DEFAULT_METHOD in (best.method, *tied):
         advice = f"Keep the default method, {_DEFAULT_METHOD}."
-    if level and 1 < len(ranking.people) < _FEW_PEOPLE:
+    if tied and 1 < len(ranking.people) < _FEW_PEOPLE:
         advice += f" It takes about {_FEW_PEOPLE} people or more to tell methods apart."
     return Remark(f"{headline}.", advice)
 
@@ -238,7 +239,7 @@ def person_table(ranking: Ranking) -> list[list[str]]:
 
 
 def _beats_chance(standing: Standing, ranking: Ranking) -> bool:
-    """Say whether it does for anyone, allowing for how many scores there are to choose from."""
+    """Say whether a method beats chance for anyone, with Bonferroni's correction for all scores."""
     n_scores = len(ranking.standings) * len(ranking.people)
     least_p = max(SIGNIFICANCE / n_scores, 1e-4)  # no p-value is resolved much more finely
     return any(score.above_chance and score.p_value < least_p for score in standing.scores)

@@ -1,1 +1,1 @@
-"""From a chain to a model file: the ONNX graph, the integer tables, and their check."""
+"""Turning a signal chain into a model file: the ONNX graph, the integer tables, and their check."""

@@ -1,4 +1,4 @@
-"""A scikit-learn classifier as ONNX nodes, by skl2onnx, and only if they give its answers."""
+"""Converting a scikit-learn classifier to ONNX with skl2onnx, and checking the result."""
 
 import warnings
 from collections.abc import Iterator
@@ -19,16 +19,18 @@ from mubeta_trainer._export.graph_builder import ML_OPSET, OPSET
 from mubeta_trainer._learning import scikit
 from mubeta_trainer._learning.classifiers import FLOAT_ONLY_CLASSIFIERS
 
-_MADE_UP_SHAPE = (40, 4, 8)  # trials of each class, windows, features
+_SYNTHETIC_SHAPE = (40, 4, 8)  # trials of each class, windows, features
 
 
 @dataclass(frozen=True, eq=False)
 class Conversion:
-    """A model whose last output becomes the scores: by a log, or else by `to_scores`.
+    """A converted classifier, and how its last output becomes the class scores.
 
     Attributes
     ----------
     to_scores : ndarray of shape (n_classes, n_outputs), or None
+        The matrix that maps the output to the scores. None if the output is probabilities, whose
+        logs are the scores.
     """
 
     model: onnx.ModelProto
@@ -36,17 +38,17 @@ class Conversion:
 
 
 def convert(layer: Scikit) -> Conversion:
-    """Return the first reading of skl2onnx's model that agrees with scikit-learn, or refuse."""
+    """Return the first candidate conversion that agrees with scikit-learn, or raise InputError."""
     name, expected = scikit.name_of(layer.classifier), softmax(layer(layer.examples), axis=1)
     if not has_onnxruntime():
         raise float_only_error(f"{name} is not linear, and so has no integer form")
     import_extra("skl2onnx", extra="train", purpose=f"Exporting {name}")
     try:
-        for conversion, scores in _readings(layer, expected.shape[1]):
+        for conversion, scores in _candidates(layer, expected.shape[1]):
             if scikit.agree(scores, expected):
                 return conversion
         cause = "its ONNX form gives other probabilities than scikit-learn does"
-    except Exception as error:  # neither library has a base for its errors
+    except Exception as error:  # the errors of skl2onnx and onnxruntime share no narrower base
         first_line = str(error).partition("\n")[0][:200]
         cause = f"skl2onnx cannot convert it to run here ({first_line})"
     raise InputError(
@@ -74,23 +76,25 @@ def check_convertible(classifier: Any, n_classes: int) -> None:
         if classifier in FLOAT_ONLY_CLASSIFIERS and not has_onnxruntime():
             raise float_only_error(f"the classifier {classifier} has no integer form")
         return
-    n_trials, n_windows, n_features = _MADE_UP_SHAPE
+    n_trials, n_windows, n_features = _SYNTHETIC_SHAPE
     labels = np.tile(np.arange(n_classes), n_trials)
     features = np.random.default_rng(0).normal(size=(len(labels), n_windows, n_features))
     features += np.eye(n_classes, n_features)[labels, None]
     layers: tuple[object, ...] = ()
-    with suppress(InputError):  # it may need more features, so let the real ones decide
+    # If the classifier cannot be fitted here, it may only need more features than these. It is then
+    # checked later, on the real ones.
+    with suppress(InputError):
         layers = scikit.as_layers(scikit.fitted(classifier, features, labels, 0), features, labels)
     for layer in layers:
         if isinstance(layer, Scikit):
             convert(layer)
 
 
-def _readings(layer: Scikit, n_classes: int) -> Iterator[tuple[Conversion, Floats]]:
-    """Yield ways to read the converted classifier, each with its scores on the examples.
+def _candidates(layer: Scikit, n_classes: int) -> Iterator[tuple[Conversion, Floats]]:
+    """Yield each way to interpret skl2onnx's output, with the scores that it gives the examples.
 
-    With two classes, skl2onnx doubles the log-odds of LDA, though its raw scores are right; and
-    which column of an SVC's margins is whose depends on the version.
+    There are several because, with two classes, skl2onnx doubles the log-odds of LDA although its
+    raw scores are right, and because the order of an SVC's margins depends on its version.
     """
     model, outputs = _converted(layer, raw_scores=False)
     if layer.has_probabilities:
@@ -105,14 +109,16 @@ def _readings(layer: Scikit, n_classes: int) -> Iterator[tuple[Conversion, Float
 
 
 def _converted(layer: Scikit, *, raw_scores: bool) -> tuple[onnx.ModelProto, Floats]:
+    """Return the ONNX model, and its last output for the layer's examples."""
     from skl2onnx import to_onnx
 
     points = layer.examples.astype(np.float32)
     options = {"raw_scores": True} if raw_scores else {}
     opsets = {"": OPSET, "ai.onnx.ml": ML_OPSET}
-    *steps, last = scikit.steps_of(layer.classifier)  # skl2onnx trips over "passthrough"
+    *steps, last = scikit.steps_of(layer.classifier)  # skl2onnx fails on a "passthrough" step
     classifier = make_pipeline(*steps, last) if steps else last
-    with warnings.catch_warnings(action="ignore"):  # of what skl2onnx does, not the user
+    # They concern skl2onnx's internals, not the user.
+    with warnings.catch_warnings(action="ignore"):
         model = to_onnx(
             classifier, points[:1], "scikit", options={id(last): options}, target_opset=opsets
         )

@@ -1,4 +1,4 @@
-"""Everything that goes into a model file."""
+"""A trained model in float64, with everything that its file will hold."""
 
 from dataclasses import dataclass
 
@@ -18,20 +18,20 @@ from mubeta_trainer._chain.signal_chain import SignalChain
 
 @dataclass(frozen=True, eq=False)
 class FaultLimits:
-    """What makes a hop faulty.
+    """The limits beyond which a hop counts as faulty.
 
     Attributes
     ----------
     rail_uv : float
-        A channel whose mean is this large is railed.
+        A channel is railed if its mean over the hop is at least this far from zero.
     flat_uv : ndarray, shape (n_channels,)
-        A channel whose mean step from sample to sample is smaller is flat.
+        A channel is flat if the mean absolute difference between its samples is below this.
     swing_uv : float
-        A channel that moves further than this in a hop, mains aside, has an artifact.
+        A hop is an artifact if a channel rises or falls by more than this, not counting mains.
     artifact_powers : ndarray, shape (n_signals,)
-        So has a hop whose signals' mean squares, as shares of these, average 1 or more.
+        A hop is also an artifact if its signals' mean squares, divided by these, average 1 or more.
     usual_powers : ndarray, shape (n_signals,), or None
-        The signals' median mean squares, which the bands' levels are measured from.
+        Each signal's median mean square in training. The bands' levels are relative to these.
     """
 
     rail_uv: float
@@ -43,14 +43,14 @@ class FaultLimits:
 
 @dataclass(frozen=True, eq=False)
 class FloatModel:
-    """A model in float64, for samples in µV. Its gate is among the `notes`."""
+    """A model in float64, for samples in µV. Its gate is `notes.gate`."""
 
     card: ModelCard
     chain: SignalChain
     notes: TrainingNotes
     rules: Rules
     limits: FaultLimits
-    estimator: str = ""  # how it was asked for, if not as the method's default
+    estimator: str = ""  # the estimator's parameters as text, if any is not the default
     calibration: Calibration | None = None
     channel_reference: ChannelReference | None = None
     provenance: Provenance | None = None
@@ -72,16 +72,21 @@ class FloatModel:
 
 
 def swing_weights(hop_samples: int) -> Floats:
-    """Return weights for a hop's steps that give a ramp its rise, and mains next to nothing."""
+    """Return the weights whose sum with a hop's sample differences measures its rise or fall.
+
+    They are a Hann window with a mean of 1. So a ramp gives its total rise, and mains nearly
+    cancels.
+    """
     window = np.hanning(hop_samples + 2)[1:-1]
     return window / window.mean()
 
 
 def sections_for_steps(chain: SignalChain) -> Floats:
-    """Return the band-passes for differences of samples: (n_bands, n_sections, 6).
+    """Return the band-passes to apply to sample differences, shaped (n_bands, n_sections, 6).
 
-    Taking differences is one of each filter's zeros at 0 Hz, done first. It removes the
-    electrodes' offset exactly, so that filters start settled and need no bits for it.
+    Each band-pass has a zero at 0 Hz, the factor 1 − z⁻¹. The engines apply that factor first, by
+    taking differences, so it is divided out here. Differences have no electrode offset, so the
+    filters start in their steady state and need no bits for the offset.
     """
     n_sections = max(len(band.sos) for band in chain.bands)
     sections = np.tile([1.0, 0, 0, 1, 0, 0], (len(chain.bands), n_sections, 1))

@@ -15,13 +15,13 @@ from mubeta_trainer._export.float_model import FloatModel, sections_for_steps, s
 from mubeta_trainer._export.graph_builder import GraphBuilder
 from mubeta_trainer._export.graph_layers import add_layers
 
-_NEVER = 1e30  # a limit that an unused channel cannot reach
-_LEAST_POWER_SHARE = 1e-12  # of an artifact's; keeps the log of silence finite
+_NEVER = 1e30  # an offset so large that an unused channel never shows a fault
+_LEAST_POWER_SHARE = 1e-12  # of an artifact's power; added so that the log of silence is finite
 
 
 def build_graph(float_model: FloatModel) -> GraphBuilder:
     graph, chain, limits = GraphBuilder(), float_model.chain, float_model.limits
-    measures = _measure(graph, float_model)
+    measures = _channel_measures(graph, float_model)
     signals = _band_pass(graph, measures, chain)
     if chain.taps is not None:
         signals = _taps(graph, signals, chain.taps, chain.hop_samples)
@@ -30,7 +30,8 @@ def build_graph(float_model: FloatModel) -> GraphBuilder:
         signals, n_paths = _whiten(graph, signals, chain.white_filters, chain.hop_samples), 2
     by_signal = graph.op("Reshape", signals, [1, -1, chain.hop_samples])
     energies = graph.op("ReduceSumSquare", by_signal, axes=[2], keepdims=0)
-    # Picking one of each pair by a matrix costs nothing, as it merges with the next product.
+    # An adaptive model has each signal twice: adapted, then unadapted. Selecting one of the two
+    # with a matrix costs nothing, since that matrix is merged into the next product.
     picks = np.eye(n_paths * n_signals)
     adapted, unadapted = picks[::n_paths], picks[n_paths - 1 :: n_paths]
 
@@ -67,8 +68,11 @@ def _gate(graph: GraphBuilder, log_powers: str, float_model: FloatModel) -> None
     graph.op("Softmax", logits, name=graph.output("gate", (1, n_commands + 1)))
 
 
-def _measure(graph: GraphBuilder, float_model: FloatModel) -> str:
-    """Return each channel's steps, mean and swing, (n_channels, hop + 2), and judge them."""
+def _channel_measures(graph: GraphBuilder, float_model: FloatModel) -> str:
+    """Add the output `channel_faults`, and return the channels' measures, (n_channels, hop + 2).
+
+    A channel's measures are its sample differences, then its mean, and then its swing.
+    """
     hop, limits = float_model.chain.hop_samples, float_model.limits
     samples = graph.input("samples", (len(float_model.used), 1 + hop))
     to_steps = np.diff(np.eye(1 + hop))
@@ -89,7 +93,7 @@ def _measure(graph: GraphBuilder, float_model: FloatModel) -> str:
 
 
 def _band_pass(graph: GraphBuilder, measures: str, chain: SignalChain) -> str:
-    """Filter a hop by matrix products alone; return (n_groups, group_size, hop)."""
+    """Apply the spatial filters and band-passes as matrix products: (n_groups, group_size, hop)."""
     hop, bands = chain.hop_samples, chain.bands
     group_size = math.gcd(*(len(band.spatial) for band in bands))  # rows that share a product
     spatial = np.concatenate([band.spatial for band in bands])
@@ -107,7 +111,10 @@ def _band_pass(graph: GraphBuilder, measures: str, chain: SignalChain) -> str:
 
 
 def _block_form(sos: Floats, hop: int) -> Floats:
-    """Return M such that [outputs, next state] = [inputs, state] · M, by trying each unit."""
+    """Return the block state-space matrix M, such that [outputs, next state] = [inputs, state] · M.
+
+    The filter is linear, so each row of M is its response to one unit input or one unit state.
+    """
     units = np.eye(hop + 2 * len(sos))
     states = units[:, hop:].reshape(len(units), len(sos), 2).swapaxes(0, 1)
     outputs, next_states = sosfilt(sos, units[:, :hop], zi=states)
@@ -124,29 +131,33 @@ def _taps(graph: GraphBuilder, rows: str, taps: Floats, hop: int) -> str:
 
 
 def _whiten(graph: GraphBuilder, rows: str, filters: Floats, hop: int) -> str:
-    """Return each signal adapted and then unadapted, and offer the next whitener."""
+    """Return each signal adapted and then unadapted, and add the output `next_whitener`.
+
+    The update is that of `Recentring`: P ← P − (E·P + P·E) / 4n.
+    """
     n_bands, _, rank = filters.shape
     whitener, next_whitener = graph.state("whitener", (n_bands, rank, rank))
     memory_hops = graph.input("memory_hops", (1,))
     white = graph.op("MatMul", whitener, rows)
 
-    # All of this is a quarter of the formula's E, so that only n is left to divide by.
+    # The factor 1/4 is folded into the constants, so that only the division by n is left.
     energy_limit = FORMATS.outlier_power * rank
     products = graph.op("MatMul", white, graph.op("Transpose", white, perm=[0, 2, 1]))
     products = graph.op("Mul", products, energy_limit / 4)
     energy = graph.op("ReduceSumSquare", white, axes=[1, 2])
     covariances = graph.op("Div", products, graph.op("Clip", energy, float(energy_limit * hop)))
-    push = graph.op("MatMul", graph.op("Sub", covariances, np.eye(rank) / 4), whitener)
-    both_ways = graph.op("Add", push, graph.op("Transpose", push, perm=[0, 2, 1]))
+    step = graph.op("MatMul", graph.op("Sub", covariances, np.eye(rank) / 4), whitener)
+    both_ways = graph.op("Add", step, graph.op("Transpose", step, perm=[0, 2, 1]))
     moved = graph.op("Sub", whitener, graph.op("Div", both_ways, memory_hops))
     graph.op("Clip", moved, -LARGEST_ENTRY, LARGEST_ENTRY, name=next_whitener)
     return graph.op("MatMul", filters, graph.op("Concat", white, rows, axis=2))
 
 
 def _log_powers(graph: GraphBuilder, energies: str, floors: Floats, chain: SignalChain) -> str:
-    """Keep a sum for each window that is under way.
+    """Return the log of each signal's mean square over the window.
 
-    Nothing is ever subtracted: a running float32 sum would go negative after a large step.
+    The state holds a partial sum for each of the overlapping windows. A single running sum would
+    have to subtract old hops, and in float32 it could go negative after a large step.
     """
     n_hops = chain.window_hops
     sums, next_sums = graph.state("window_state", (n_hops, len(floors)))

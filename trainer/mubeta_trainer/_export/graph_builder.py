@@ -1,4 +1,4 @@
-"""Writing an ONNX graph as one would write the formulas."""
+"""A small builder of ONNX graphs, in which each call adds a node and returns its output's name."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -15,7 +15,7 @@ IR_VERSION = 8
 
 
 class GraphBuilder:
-    """Values are names; any other operand becomes a constant."""
+    """Collects nodes. An operand that is a string names a value; any other becomes a constant."""
 
     def __init__(self) -> None:
         self._nodes: list[onnx.NodeProto] = []
@@ -41,7 +41,7 @@ class GraphBuilder:
         return self.ops(kind, *operands, names=[name], **attributes)[0]
 
     def ops(self, kind: str, *operands: Any, names: Sequence[str], **attributes: Any) -> list[str]:
-        """Add a node with several results; an empty name is made up."""
+        """Add a node with several outputs, and return their names. Empty names are generated."""
         results = [name or f"{kind}_{len(self._nodes)}_{i}" for i, name in enumerate(names)]
         inputs = [value if isinstance(value, str) else self.constant(value) for value in operands]
         self._nodes.append(helper.make_node(kind, inputs, results, **attributes))
@@ -65,7 +65,7 @@ class GraphBuilder:
         return helper.make_model(graph, opset_imports=opsets, ir_version=IR_VERSION, **fields)
 
     def constant(self, value: Any, name: str = "") -> str:
-        """Only those that `tune` replaces need a name."""
+        """Add a constant, and return its name. Only those that `tune` edits need a `name`."""
         array = np.asarray(value)
         array = array.astype(np.float32 if array.dtype.kind == "f" else np.int64)
         name = name or f"constant_{len(self._constants)}"

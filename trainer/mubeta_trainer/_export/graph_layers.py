@@ -1,7 +1,8 @@
-"""Each layer as ONNX nodes, on a row shaped (1, n).
+"""Each layer as ONNX nodes, which work on a row shaped (1, n).
 
-A node costs more to start than these small ones cost to run. So a layer is written as affine maps
-around a core, and maps that meet are multiplied out into one node.
+For arrays this small, the overhead of a node is greater than its arithmetic. So each layer is
+written as affine maps around a non-linear core, and consecutive affine maps are merged into one
+node.
 """
 
 import itertools
@@ -44,7 +45,7 @@ def _log_ratio(layer: layers.LogRatio) -> _Steps:
 
 
 def _curves(layer: layers.Curves) -> _Steps:
-    """A curve is its first height, plus each segment's rise times a ramp from 0 to 1."""
+    """Write each curve as its first height, plus each segment's rise times a ramp from 0 to 1."""
     n_outputs, n_inputs, n_knots = layer.heights.shape
     spread = np.repeat(np.eye(n_inputs), n_knots - 1, axis=0)
     rises = np.diff(layer.heights).reshape(n_outputs, -1)
@@ -56,12 +57,14 @@ def _curves(layer: layers.Curves) -> _Steps:
 
 
 def _radial_basis(layer: layers.RadialBasis, *, merges: bool = False) -> _Steps:
-    """−|x − c|² is x·2c − x²·1 − |c|², so one product gives every distance.
+    """Compute all distances with one product, since −|x − c|² = x·2c − x²·1 − |c|².
 
-    If it `merges` into a last affine layer, one narrow product serves for all the machines' sums.
+    With `merges`, the kernels' weights are returned as an affine step, so that they merge with the
+    chain's last affine layer into one small product.
     """
     n_machines, _, per_machine = layer.centres.shape
-    middles = layer.centres.mean(axis=1, keepdims=True)  # float32 needs the terms to be small
+    # Centring keeps the three terms small, so that float32 loses little when they cancel.
+    middles = layer.centres.mean(axis=1, keepdims=True)
     centres = (layer.centres - middles).mT
 
     def core(graph: GraphBuilder, row: str) -> str:

@@ -1,6 +1,7 @@
-"""A model in integers, scaled by worst-case bounds so that no input can overflow it.
+"""Converting a model to integers, scaled by worst-case bounds so that no input can overflow.
 
-Along the way, `gains` holds how many integer units each row or signal has for 1 in the chain.
+At each stage, `gains` holds the scale of each row or signal: the integer value that stands for 1.0
+in the float64 chain.
 """
 
 import math
@@ -19,16 +20,18 @@ from mubeta_trainer._chain import layers
 from mubeta_trainer._export.float_model import FloatModel, sections_for_steps, swing_weights
 from mubeta_trainer._learning.scikit import name_of
 
-_FULLEST = 0.98  # the rest of the range is for rounding errors, which the poles amplify
-_IMPULSE_S = 30.0
+_USABLE_RANGE = 0.98  # the remainder is headroom for rounding errors, which the poles amplify
+_IMPULSE_S = (
+    30.0  # the length of the impulse response that a filter's worst-case gain is taken from
+)
 _ROW_BITS = 30
 _SUM_BITS = 62
-_LARGEST_FEEDFORWARD = np.array([1.0, 1.99, 1.0])  # five products then fit 63 bits
+_LARGEST_FEEDFORWARD = np.array([1.0, 1.99, 1.0])  # so that a biquad's five products fit 63 bits
 _ENERGY_LIMIT_BITS = 16
 
 
 def integer_tables(float_model: FloatModel) -> tables.Tables:
-    """Convert, or raise NoIntegerFormError."""
+    """Return the model's integer form, or raise NoIntegerFormError."""
     chain, card = float_model.chain, float_model.card
     spatial, gains = _within_range(np.concatenate([band.spatial for band in chain.bands]))
     gains *= 2.0 ** (FORMATS.coefficient_bits - FORMATS.spatial_shift) / UV_PER_COUNT
@@ -72,22 +75,25 @@ def integer_tables(float_model: FloatModel) -> tables.Tables:
 
 
 def _within_range(weights: Floats) -> tuple[Ints, Floats]:
-    """Scale each row of weights so that its sum of products stays below its largest input."""
-    gains = _FULLEST / np.maximum(abs(weights).sum(axis=1), 1e-30)
+    """Scale each row of weights so that its output cannot exceed its largest input.
+
+    Return the integer weights, and the factor that each row was scaled by.
+    """
+    gains = _USABLE_RANGE / np.maximum(abs(weights).sum(axis=1), 1e-30)
     return rounded(weights * gains[:, None], FORMATS.coefficient_bits), gains
 
 
 def _cascade(sos: Floats, sampling_rate: float) -> tuple[Ints, float]:
-    """Share out a filter's gain so that every section's output may just fill the range.
+    """Scale each biquad so that its worst-case output just fills the range.
 
-    The most that a filter can make of an input within ±1 is the summed size of its impulse
-    response.
+    The largest output for any input within ±1 is the sum of the absolute values of the impulse
+    response. Return the integer sections, and the factor that the whole cascade was scaled by.
     """
     response, gain, sections = unit_impulse(round(_IMPULSE_S * sampling_rate)), 1.0, []
     for section in sos:
         response = sosfilt(section, response)
         fullest_coefficient = np.max(abs(section[:3]) / _LARGEST_FEEDFORWARD)
-        scale = min(_FULLEST / abs(response).sum(), 1 / fullest_coefficient)
+        scale = min(_USABLE_RANGE / abs(response).sum(), 1 / fullest_coefficient)
         response, gain = response * scale, gain * scale
         sections.append(np.r_[section[:3] * scale, -section[4:]])
     return rounded(np.array(sections), FORMATS.coefficient_bits), gain

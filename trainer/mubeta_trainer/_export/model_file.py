@@ -1,4 +1,4 @@
-"""Putting a model file together, and checking that both engines do what was fitted."""
+"""Assembling a model file, and checking its graph and its integer form against the fit."""
 
 import logging
 from dataclasses import replace
@@ -24,12 +24,17 @@ from mubeta_trainer._learning.scikit import FLOAT_TOLERANCE, JUDGED_QUANTILE
 
 _log = logging.getLogger(__name__)
 
+# Errors in probability. Above the first there is a warning; above the second, no integer form.
 _FIXED_TOLERANCE = 0.01
 _FIXED_REFUSAL = 0.1
 
 
 def assemble(float_model: FloatModel, *, no_tables: str = "", doubt: str = "") -> Model:
-    """`no_tables` is why to leave the integer form out, `doubt` why to warn of it."""
+    """Build the model file in memory.
+
+    If `no_tables` is given, the integer form is left out, with that text as the reason. `doubt` is
+    the text of a warning about the integer form.
+    """
     try:
         tables = no_tables or integer_tables(float_model)
     except NoIntegerFormError as reason:
@@ -85,7 +90,11 @@ def _filters(chain: SignalChain) -> dict[str, Any]:
 
 
 def export_checked(float_model: FloatModel, samples_uv: Floats) -> Model:
-    """Assemble a model that agrees with its float form on these finite samples, or refuse."""
+    """Assemble a model, and check it against the float64 chain on these finite samples.
+
+    A graph that disagrees raises InputError. An integer form that disagrees gets a warning, or is
+    left out.
+    """
     model = _runnable_here(assemble(float_model))
     error = _probability_error(float_model, model, "float", samples_uv)
     if not error <= FLOAT_TOLERANCE:

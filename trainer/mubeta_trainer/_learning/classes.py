@@ -1,4 +1,4 @@
-"""Weighing classes equally, and setting each against the rest."""
+"""Helpers that give all classes equal weight, and that form one-versus-rest contrasts."""
 
 import numpy as np
 
@@ -21,7 +21,7 @@ def balanced_weights(labels: Ints) -> Floats:
 
 
 def contrasts(n_classes: int) -> range:
-    """Return the classes to set against the rest. Of two, the second would repeat the first."""
+    """Return the classes that each get a one-versus-rest contrast. Two classes need only one."""
     return range(n_classes if n_classes > 2 else 1)
 
 
@@ -31,7 +31,7 @@ def own_or_rest(labels: Ints, contrast: int) -> Ints:
 
 
 def against_rest(means: Floats) -> Floats:
-    """Map (n_classes, ...) to (n_contrasts, 2, ...): a class's own, and the others' mean."""
+    """Map (n_classes, ...) to (n_contrasts, 2, ...): a class's value, and the others' mean."""
     return np.array(
         [[means[k], np.delete(means, k, axis=0).mean(axis=0)] for k in contrasts(len(means))]
     )

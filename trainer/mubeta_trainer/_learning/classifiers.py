@@ -1,6 +1,6 @@
-"""Classifiers as layers that end in logits, and temperature scaling of those.
+"""Classifiers, fitted and returned as layers that end in logits, and temperature scaling.
 
-`CLASSIFIERS` are those of Ang et al. 2008, section V. An SVM sets each class against the rest.
+`CLASSIFIERS` are those of Ang et al. 2008, section V. The SVMs are one-versus-rest.
 """
 
 import warnings
@@ -43,10 +43,9 @@ MOST_LEAVES = 64
 N_NEIGHBOURS = 3
 MOST_NEIGHBOUR_POINTS = 1000
 
-
-MOST_LINEAR_POINTS = 2000  # fitting costs the square of this
+MOST_LINEAR_POINTS = 2000  # the time to fit an SVM grows with the square of the points
 MOST_CENTRES = 300  # each costs an exponential in every live decision
-MOST_NATS_PER_MARGIN = 2.0
+MOST_NATS_PER_MARGIN = 2.0  # the largest factor by which temperature scaling multiplies a margin
 
 KernelMachine: TypeAlias = tuple[Affine, RadialBasis, Affine]
 
@@ -55,7 +54,7 @@ def nbpw(features: Floats, labels: Ints) -> tuple[Layer, ...]:
     """Naive Bayes with Parzen windows."""
     table = densities(features, labels)
     steps = table.knots[:, 1] - table.knots[:, 0]
-    # Naive Bayes counts correlated features twice, and so is too sure of itself.
+    # Naive Bayes counts correlated features twice, so its probabilities are overconfident.
     scale = inverse_temperature(table.at(features).sum(axis=-2), labels, most=1)
     return (
         Affine(np.diag(1 / steps), -table.knots[:, 0] / steps),
@@ -76,7 +75,7 @@ def svm(features: Floats, labels: Ints) -> tuple[Layer, ...]:
 
 
 def cart(features: Floats, labels: Ints) -> tuple[Layer, ...]:
-    """A decision tree. A leaf's odds are its trials of each class, plus one."""
+    """A decision tree. A leaf's odds are its weighted counts of trials in each class, plus one."""
     points, point_labels = as_points(features, labels)
     learner = DecisionTreeClassifier(
         min_samples_split=min(LEAST_TRIALS_TO_SPLIT, len(labels)) * features.shape[1],
@@ -100,7 +99,8 @@ def cart(features: Floats, labels: Ints) -> tuple[Layer, ...]:
 def knn(features: Floats, labels: Ints) -> tuple[Layer, ...]:
     """The vote of the three nearest trials. If all agree, their odds are 4 to 1."""
     kept = subsampled(labels, MOST_NEIGHBOUR_POINTS)
-    # One window a trial, or the three neighbours would mostly be one trial thrice.
+    # Only one window of each trial is kept, or the three neighbours would usually be windows of the
+    # same trial.
     points, labels = features[kept, features.shape[1] // 2], labels[kept]
     votes = np.eye(count_classes(labels))[labels] * len(labels) * balanced_weights(labels)[:, None]
     return (Neighbours(points, votes * np.log1p(N_NEIGHBOURS) / N_NEIGHBOURS, N_NEIGHBOURS),)
@@ -111,15 +111,20 @@ FLOAT_ONLY_CLASSIFIERS = ("cart", "knn")  # their layers have no integer form
 
 
 def logistic(points: Floats, labels: Ints, inverse_penalty: float) -> Affine:
-    """Fit (n_points, n_features) with equally likely classes; the layer gives a score for each."""
+    """Fit a class-balanced logistic regression to (n_points, n_features), with a score per class.
+
+    `inverse_penalty` is scikit-learn's C.
+    """
     centre = points.mean(axis=0)
     two_classes = labels.max() == 1
-    # scikit-learn fits one weight vector to two classes, which costs twice the penalty.
+    # For two classes scikit-learn fits one weight vector, the difference of the two, whose penalty
+    # is twice as large. Doubling C makes up for that.
     total = len(labels) * inverse_penalty * (2 if two_classes else 1)
     model = LogisticRegression(max_iter=300)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ConvergenceWarning)  # stopping early only regularises
-        # The points' weights set the penalty, since its own parameter changed name in 1.10.
+        # The penalty is set through the sample weights, because scikit-learn 1.10 renames its
+        # parameter.
         model.fit(points - centre, labels, sample_weight=total * balanced_weights(labels))
     weights, bias = model.coef_, model.intercept_
     if two_classes:
@@ -133,7 +138,10 @@ def linear_svm(features: Floats, labels: Ints) -> Affine:
 
 
 def kernel_svm(features: Floats, labels: Ints) -> KernelMachine:
-    """Fit with a Gaussian kernel as wide as the cloud of points: scikit-learn's "scale"."""
+    """Fit an SVM with a Gaussian kernel on standardised features, with gamma = 1 / n_features.
+
+    That is the width that scikit-learn calls "scale".
+    """
     spread = features.shape[-1] ** -0.5
     scaling, points, machines = _fit_svms(features, labels, "rbf", spread, MOST_CENTRES)
     support = machines.weights.any(axis=0)
@@ -142,7 +150,7 @@ def kernel_svm(features: Floats, labels: Ints) -> KernelMachine:
 
 
 def in_parallel(machines: list[KernelMachine]) -> KernelMachine:
-    """Give each machine its own run of inputs and of margins."""
+    """Combine kernel machines into one, in which each has its own inputs and margins."""
     scalings, kernels, intercepts = zip(*machines, strict=True)
     sizes = np.max([(*k.centres.shape[1:], k.weights.shape[-1]) for k in kernels], axis=0)
     n_centres, n_inputs, n_outputs = sizes
@@ -169,7 +177,8 @@ def _fit_svms(
     machines = Affine(np.zeros((n_classes, len(points))), np.zeros(n_classes))
     for k in contrasts(n_classes):
         own = point_labels == k
-        # The class weighs as much as the rest, and a trial's windows share one C of 1.
+        # The class has the same total weight as all the others together, and the windows of one
+        # trial share a C of 1.
         shares = balanced_weights(point_labels) * np.where(own, 1, 1 / (n_classes - 1))
         weights = shares / shares.sum() * min(len(labels), len(points))
         svm = SVC(kernel=kernel, gamma=1.0).fit(points, own, sample_weight=weights)
@@ -182,8 +191,8 @@ def _fit_svms(
 def inverse_temperature(scores: Floats, labels: Ints, most: float) -> float:
     """Find the factor, up to `most`, that minimises the scores' cross-entropy. No label changes.
 
-    The scores are (n_trials, n_windows, n_classes). As in Platt scaling, n trials of a class can
-    vouch for no more than the probability (n + 1) / (n + n_classes).
+    The scores are (n_trials, n_windows, n_classes). The targets are smoothed as in Platt scaling:
+    for a class with n trials, the target probability is (n + 1) / (n + n_classes).
     """
     counts = np.bincount(labels)[labels, None]
     n_classes = scores.shape[-1]

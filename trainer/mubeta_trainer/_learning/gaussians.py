@@ -13,7 +13,7 @@ from mubeta_trainer._learning.classes import class_means
 
 @dataclass(frozen=True, eq=False)
 class Gaussians:
-    """One normal distribution a class.
+    """A multivariate normal distribution for each class.
 
     Attributes
     ----------
@@ -41,7 +41,10 @@ class Gaussians:
         return add(square(whiten(points)))
 
     def chernoff_weight(self) -> float:
-        """Return ½ less the bound on the error, averaged over pairs. Li et al., eq. (14)."""
+        """Return ½ less the Chernoff bound on the error, averaged over pairs of classes.
+
+        Li et al., eq. (14).
+        """
         beta = np.linspace(0, 1, 101)
         log_volumes = np.linalg.slogdet(self.covariances).logabsdet
         bounds = []
@@ -62,9 +65,10 @@ def _moments(features: Floats, labels: Ints) -> tuple[Floats, Floats]:
 
 
 def pooled(features: Floats, labels: Ints) -> tuple[Floats, Floats]:
-    """Return the class means, and the covariance within classes.
+    """Return the class means, and the pooled covariance within classes.
 
-    It is shrunk toward a sphere as if that had been seen in one more trial for each feature.
+    The covariance is shrunk towards a multiple of the identity, which gets the weight of n_features
+    trials.
     """
     means, covariances = _moments(features, labels)
     n_trials, _, n_features = features.shape
@@ -74,7 +78,7 @@ def pooled(features: Floats, labels: Ints) -> tuple[Floats, Floats]:
 
 
 def fit_gaussians(features: Floats, labels: Ints) -> Gaussians:
-    """Give each class its own covariance, shrunk in the same way toward the pooled one."""
+    """Fit each class's covariance, shrunk in the same way towards the pooled covariance."""
     means, covariances = _moments(features, labels)
     counts, n_features = np.bincount(labels)[:, None, None], features.shape[-1]
     _, within = pooled(features, labels)
@@ -90,7 +94,7 @@ def fisher(features: Floats, labels: Ints) -> Affine:
 
 
 def discriminant_axes(features: Floats, labels: Ints) -> tuple[Floats, Floats]:
-    """Multiple discriminant analysis: the n_classes − 1 directions that part the classes most.
+    """Multiple discriminant analysis: the n_classes − 1 most discriminative directions.
 
     Returns
     -------

@@ -23,9 +23,9 @@ from mubeta_trainer._learning.classes import (
 )
 
 N_KNOTS = 64
-OUTLIER_SHARE = 0.01  # of each density, spread evenly, so that no one feature can veto a class
-MOST_JOINT_TRIALS = 400  # joint densities cost the square of this
-
+# This share of each density is uniform, so that one outlying feature cannot rule out a class.
+OUTLIER_SHARE = 0.01
+MOST_JOINT_TRIALS = 400  # the cost of a joint density grows with the square of the trials
 
 LEAST_GAIN_BITS = 0.1  # the paper's δ
 REDUNDANCY_WEIGHT = 0.5  # Battiti's β, which the paper leaves open
@@ -55,12 +55,12 @@ class Densities:
 
 
 def normal_width(n_trials: int, n_features: int = 1) -> float:
-    """Return the kernel width, in standard deviations, that would be best for normal data."""
+    """Return the kernel width, in standard deviations, by Silverman's rule for normal data."""
     return (4 / ((n_features + 2) * n_trials)) ** (1 / (n_features + 4))
 
 
 def densities(features: Floats, labels: Ints) -> Densities:
-    """Ang et al. 2008, eq. (15) to (17), with the kernel's missing factor 1/h."""
+    """Estimate Parzen densities: Ang et al. 2008, eq. (15) to (17), with the missing factor 1/h."""
     n_features = features.shape[-1]
     margin = np.maximum(features.std(axis=(0, 1)), LEAST_SPREAD) / 2
     low, high = features.min(axis=(0, 1)) - margin, features.max(axis=(0, 1)) + margin
@@ -78,14 +78,14 @@ def densities(features: Floats, labels: Ints) -> Densities:
 
 
 def information_bits(features: Floats, labels: Ints) -> Floats:
-    """Return what each feature alone tells of the class. Ang et al. 2008, eq. (6) and (7)."""
+    """Return each feature's mutual information with the class. Ang et al. 2008, eq. (6) and (7)."""
     posteriors = softmax(densities(features, labels).at(features), axis=-1)
-    doubt = balanced_weights(labels) @ entr(posteriors).sum(axis=-1).mean(axis=1)
-    return (np.log(count_classes(labels)) - doubt) / np.log(2)
+    conditional_entropy = balanced_weights(labels) @ entr(posteriors).sum(axis=-1).mean(axis=1)
+    return (np.log(count_classes(labels)) - conditional_entropy) / np.log(2)
 
 
 def joint_information_nats(points: Floats, labels: Ints, width: float | None = None) -> float:
-    """Return what the features (n_trials, n_features) together tell of the class.
+    """Return the joint mutual information of the features (n_trials, n_features) with the class.
 
     Suk and Lee 2013, eq. (7) and (13) to (15), with the class entropies weighted by their priors.
     The kernel has the features' covariance times `width` squared; its constant factor cancels.
@@ -102,9 +102,10 @@ def joint_information_nats(points: Floats, labels: Ints, width: float | None = N
 
 
 def csp_information_nats(points: Floats, labels: Ints, width: float | None = None) -> float:
-    """Average the joint information of each contrast's run of CSP features.
+    """Return the mean, over the contrasts, of the joint information of each one's CSP features.
 
-    Taken all together, they would be so many that each trial's kernel covered only itself.
+    All contrasts' features together would have so many dimensions that each trial's kernel covered
+    no other trial.
     """
     n_contrasts = len(contrasts(count_classes(labels)))
     if points.shape[1] < n_contrasts:  # a lone signal
@@ -115,12 +116,12 @@ def csp_information_nats(points: Floats, labels: Ints, width: float | None = Non
 
 
 def mibif(features: Floats, labels: Ints, most: int) -> list[int]:
-    """Take the features that tell most on their own."""
+    """Mutual information-based best individual features: rank each feature on its own."""
     return np.argsort(-information_bits(features, labels), kind="stable")[:most].tolist()
 
 
 def minbpw(features: Floats, labels: Ints, most: int) -> list[int]:
-    """Add the feature that makes the NBPW classifier's answers tell most, while that helps."""
+    """Greedily add the feature that adds most information to the NBPW classifier's answers."""
     points, point_labels = as_points(features, labels)
     log_densities = densities(features, labels).at(points)
     n_classes = count_classes(labels)
@@ -139,12 +140,13 @@ def minbpw(features: Floats, labels: Ints, most: int) -> list[int]:
 
 
 def mifs(features: Floats, labels: Ints, most: int) -> list[int]:
-    """Add the feature that tells most, less what it shares with those chosen, while that helps."""
+    """Greedily add the feature with most information, less β times its redundancy."""
     relevance = information_bits(features, labels)
     points, _ = as_points(features, labels)
     standard = standardiser(points)(points)
     correlations = standard.T @ standard / len(points)
-    # Exact for normal features. A histogram of a few dozen trials would be mostly bias.
+    # The mutual information of two features, −½ log₂(1 − r²), is exact if they are jointly normal.
+    # An estimate from a histogram of a few dozen trials would be mostly bias.
     shared = -np.log2(np.maximum(1 - correlations**2, 1e-12)) / 2
     return _greedily(
         lambda chosen: relevance - REDUNDANCY_WEIGHT * shared[chosen].sum(axis=0), most
@@ -152,6 +154,7 @@ def mifs(features: Floats, labels: Ints, most: int) -> list[int]:
 
 
 def _greedily(gains_bits: Callable[[list[int]], Floats], most: int) -> list[int]:
+    """Select up to `most` features, and at least one, until the best gain is below δ."""
     chosen: list[int] = []
     while len(chosen) < most:
         gains = gains_bits(chosen)

@@ -1,4 +1,4 @@
-"""The user's own scikit-learn classifier or feature selector, in place of a paper's."""
+"""Fitting a user's scikit-learn classifier or feature selector, and turning it into layers."""
 
 from collections.abc import Callable
 from copy import deepcopy
@@ -25,13 +25,15 @@ from mubeta_trainer._learning.classes import as_points, count_classes, subsample
 from mubeta_trainer._learning.classifiers import MOST_NATS_PER_MARGIN, temperature_scaled
 
 _MOST_EXAMPLES = 200
-# Votes, trees and neighbours jump, so that rounding alone may move a few decisions far.
+# Two sets of probabilities agree if this quantile of their differences is within the tolerance. The
+# outputs of votes, trees and nearest neighbours are discontinuous, so rounding alone can change a
+# few decisions by a large amount.
 JUDGED_QUANTILE = 0.95
 FLOAT_TOLERANCE = 0.002
 
 
 def fitted(template: Any, features: Floats, labels: Ints, random_state: int) -> Any:
-    """Fit a copy to every window. What has no seed of its own gets ours, so that runs repeat."""
+    """Fit a copy to every window. Unseeded steps get `random_state`, so that fits repeat."""
     if not hasattr(template, "get_params") or isinstance(template, type):
         raise InputError(
             f"{template!r} is no scikit-learn estimator. Give one, as in LogisticRegression() or "
@@ -59,7 +61,7 @@ def name_of(estimator: Any) -> str:
 
 
 def agree(scores: Floats, probabilities: Floats) -> bool:
-    """Judge (n, n_classes) scores as an exported model is judged."""
+    """Say whether scores (n, n_classes) give these probabilities, within the export's tolerance."""
     errors = abs(softmax(scores, axis=1) - probabilities).max(axis=1)
     return bool(np.quantile(errors, JUDGED_QUANTILE) <= FLOAT_TOLERANCE)
 
@@ -77,10 +79,11 @@ def selected(selector: Any) -> list[int]:
 
 
 def as_layers(classifier: Any, features: Floats, labels: Ints) -> tuple[Layer, ...]:
-    """Give a fitted classifier the plainest form that keeps its answers.
+    """Return the simplest layers that give the same answers as a fitted classifier.
 
-    One that behaves as a linear map becomes that map, whatever its class, and so gets the integer
-    and C forms. Margins become probabilities as those of mubeta's own SVM do.
+    A classifier that behaves as an affine map becomes that map, whatever its type, and so has an
+    integer form and can be exported to C. Margins become probabilities by temperature scaling, as
+    those of mubeta's own SVM do.
     """
     points, point_labels = as_points(features, labels)
     whole = Scikit(classifier, points[subsampled(point_labels, _MOST_EXAMPLES)])
@@ -103,6 +106,7 @@ def as_layers(classifier: Any, features: Floats, labels: Ints) -> tuple[Layer, .
 
 
 def steps_of(estimator: Any) -> list[Any]:
+    """Return the steps of a pipeline, with nested ones flattened and "passthrough" left out."""
     if not hasattr(estimator, "steps"):
         return [estimator]
     working = [step for _, step in estimator.steps if step not in (None, "passthrough")]
@@ -117,7 +121,10 @@ def _with_margins(svm: Any, shape: str) -> Any:
 
 
 def _as_affine(function: Callable[[Floats], Floats], examples: Floats) -> Affine | None:
-    """Find the affine map that a function is, among the examples and well beyond, if it is one."""
+    """Return the affine map that equals `function`, or None if there is none.
+
+    The two are compared on the examples, and on points ten times as far from their mean.
+    """
     centre = examples.mean(axis=0)
     points = np.r_[examples, centre + 10 * (examples - centre)]
     try:
@@ -130,6 +137,7 @@ def _as_affine(function: Callable[[Floats], Floats], examples: Floats) -> Affine
 
 
 def _with_same_probabilities(whole: Scikit) -> Affine | None:
+    """Return an affine layer whose softmax gives the classifier's probabilities, or None."""
     classifier, examples = whole.classifier, whole.examples
     if not hasattr(classifier, "decision_function"):
         return None
@@ -138,7 +146,7 @@ def _with_same_probabilities(whole: Scikit) -> Affine | None:
         return None
     expected, candidates = classifier.predict_proba(examples), [layer]
     unsure = abs(expected[:, 1] - 0.5) < 0.49
-    if len(layer.bias) == 2 and unsure.sum() > 2:  # Platt's scaling is a line too
+    if len(layer.bias) == 2 and unsure.sum() > 2:  # Platt scaling is affine in the log-odds too
         line = np.polyfit(layer(examples[unsure])[:, 1], logit(expected[unsure, 1]) / 2, 1)
         candidates.append(then(layer, Affine(line[0] * np.eye(2), line[1] * np.array([-1, 1]))))
     return next((each for each in candidates if agree(each(examples), expected)), None)
@@ -154,5 +162,6 @@ def _as_linear_votes(svm: Any, examples: Floats, n_classes: int) -> tuple[Layer,
     for pair, classes in enumerate(combinations(range(n_classes), 2)):
         signs[pair, classes, pair] = 1, -1
     ballots = linear(np.concatenate(signs))
-    others = np.where(ballots.weights.any(axis=1), 0.0, -1.0)  # below whichever of the pair wins
+    # A class outside the pair gets the margin −1, so that it never wins that pair's vote.
+    others = np.where(ballots.weights.any(axis=1), 0.0, -1.0)
     return fused(by_pair, Affine(ballots.weights, others), Vote(n_classes))

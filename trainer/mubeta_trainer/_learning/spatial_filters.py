@@ -11,12 +11,12 @@ from mubeta_trainer._learning.classes import against_rest, class_means
 
 # A direction with less than this share of the strongest one's power holds only rounding error.
 RANK_TOLERANCE = 1e-8
-# One with less than this share of the median one's is what a file's or a board's coarser rounding
-# leaves of a duplicated or average-referenced channel.
+# A direction with less than this share of the median direction's power is also empty. It is the
+# quantisation noise, of a file or a board, in a duplicated or average-referenced channel.
 _EMPTY_SHARE = 3e-4
-
-
-REACH = 0.56  # on the map of the head, just over a step of the 10-20 system, such as C3 to Cz
+# The greatest distance of a Laplacian neighbour, in the units of `position`. It is just over one
+# step of the 10-20 system, such as from C3 to Cz.
+REACH = 0.56
 
 
 def check_signal(powers: Floats) -> None:
@@ -27,7 +27,7 @@ def check_signal(powers: Floats) -> None:
 def class_covariances(covariances: Floats, labels: Ints) -> Floats:
     """Average (n_trials, n, n) by class, each trial scaled to unit trace so that none dominates.
 
-    Ramoser et al. 2000, whose CSP the papers use.
+    This follows Ramoser et al. 2000, whose form of CSP the other papers use.
     """
     check_signal(covariances)
     return class_means(_with_unit_trace(covariances), labels)
@@ -39,7 +39,7 @@ def _with_unit_trace(covariances: Floats) -> Floats:
 
 
 def principal_components(covariance: Floats) -> tuple[Floats, Floats]:
-    """Return the powers (rank,) and orthonormal rows (rank, n_channels) that hold signal."""
+    """Return the powers (rank,) and directions (rank, n_channels) of the non-empty components."""
     powers, directions = np.linalg.eigh(covariance)
     real = powers > RANK_TOLERANCE * powers[-1]
     real &= powers > _EMPTY_SHARE * np.median(powers[real])
@@ -53,24 +53,25 @@ def whitener(covariance: Floats) -> Floats:
 
 
 def pairs_allowed(means: Floats, n_pairs: int) -> int:
-    """Limit the pairs of filters to what the rank allows; a lone signal allows none."""
+    """Limit the number of filter pairs to half the signal's rank. A rank of 1 allows no pair."""
     return min(n_pairs, len(whitener(means.mean(axis=0))) // 2)
 
 
 def csp(means: Floats, n_pairs: int) -> Floats:
-    """Find each class's filters against the rest, from class covariances (n_classes, n, n).
+    """Find the one-versus-rest CSP filters, from class covariances (n_classes, n, n).
 
     Returns
     -------
     ndarray, shape (n_contrasts, 2 * n_pairs, n)
-        From weakest in the class to strongest, so that filters i and −1 − i are partners. There
-        are fewer if the rank is too low, and a lone signal is returned as it is: (1, 1, n).
+        Ordered from least to most power in the class, so that filters i and −1 − i form a pair.
+        There are fewer if the rank is too low. A rank of 1 gives one filter, shaped (1, 1, n).
     """
     whitening = whitener(means.mean(axis=0))
     n_pairs = min(n_pairs, len(whitening) // 2)
     if not n_pairs:
         return whitening[None, -1:]
-    # The mean of all classes is a blend of one and the rest, so it gives the same eigenvectors.
+    # The mean of all classes is a weighted sum of one class and the rest, so whitening with it
+    # gives the same eigenvectors as whitening with their plain sum.
     own = against_rest(means)[:, 0]
     rotations = np.linalg.eigh(whitening @ own @ whitening.T).eigenvectors
     return rotations[..., np.r_[:n_pairs, -n_pairs:0]].swapaxes(-1, -2) @ whitening
@@ -82,10 +83,10 @@ def powers(filters: Floats, covariances: Floats) -> Floats:
 
 
 def patterns(filters: Floats, covariances: Floats) -> Floats:
-    """Return how each filter's source shows at each channel, from the trials' covariances.
+    """Return each filter's spatial pattern, from the trials' covariances.
 
-    Haufe et al. 2014, eq. (6), for each filter alone: Σw / wᵀΣw. Those of one CSP are uncorrelated,
-    so for them this is the usual inverse.
+    This is Haufe et al. 2014, eq. (6), for each filter alone: Σw / wᵀΣw. The outputs of one set of
+    CSP filters are uncorrelated, so for them it equals the usual inverse of the filter matrix.
     """
     spread = filters @ _with_unit_trace(covariances).mean(axis=0)
     variances = (spread * filters).sum(axis=1, keepdims=True)
@@ -93,7 +94,7 @@ def patterns(filters: Floats, covariances: Floats) -> Floats:
 
 
 def safe_log(values: Floats) -> Floats:
-    """Take the log of powers, of which a flat stretch's is zero."""
+    """Return the log of powers, with a floor, since a flat stretch has a power of zero."""
     return np.log(np.maximum(values, 1e-300))
 
 
@@ -104,16 +105,16 @@ def in_signal_units(filters: Floats, covariances: Floats) -> Floats:
 
 
 def csp_rows(covariances: Floats, labels: Ints, n_pairs: int) -> Floats:
-    """Go from the trials' covariances to every contrast's filters: (n_rows, n)."""
+    """Return the CSP filters of all contrasts, (n_rows, n), from the trials' covariances."""
     filters = csp(class_covariances(covariances, labels), n_pairs)
     return in_signal_units(np.concatenate(filters), covariances)
 
 
 def small_laplacian(channels: Sequence[str]) -> Floats:
-    """Return the (n_channels, n_channels) derivation.
+    """Return the (n_channels, n_channels) matrix that subtracts the mean of a channel's neighbours.
 
-    A channel's neighbours are the nearest in front, behind, to the left and to the right, of
-    those present and within reach. One that has none, or no known place, stays as it is.
+    A channel's neighbours are the nearest in front, behind, to the left and to the right, among
+    those within `REACH`. A channel that has none, or no known position, is left unchanged.
     """
     places = np.array([position(name) or (np.nan, np.nan) for name in channels])
     derivation = np.eye(len(channels))

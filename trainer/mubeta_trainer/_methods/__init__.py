@@ -1,4 +1,4 @@
-"""The methods. They differ in how they search; what they find is always a chain."""
+"""The training methods. Each searches in its own way, and each returns a signal chain."""
 
 import importlib
 from typing import TYPE_CHECKING
@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from mubeta_trainer._methods.method import Method
 
-# Each name is a module in this folder, with this estimator. None is imported until it is used.
+# Each key is a module in this folder, and its value is the estimator class in that module. A module
+# is imported only when it is used.
 METHODS = {
     "auto": "Auto",
     "csp": "CSP",
@@ -21,7 +22,7 @@ METHODS = {
 
 
 def method_name(estimator: "Method") -> str:
-    """Name an estimator's method, also if it is of the user's own subclass."""
+    """Return the name of an estimator's method. A user's subclass gets that of its base class."""
     names = {class_name: name for name, class_name in METHODS.items()}
     kinds = [kind.__name__ for kind in type(estimator).__mro__]
     return next((names[kind] for kind in kinds if kind in names), kinds[0])

@@ -1,4 +1,4 @@
-"""The default: a tangent-space classifier on running whitening, distilled into spatial filters."""
+"""The default method: a tangent-space classifier after online whitening, as spatial filters."""
 
 from dataclasses import dataclass, replace
 
@@ -16,15 +16,15 @@ from mubeta_trainer._methods.recentring import recentring_span, whitened_bands
 from mubeta_trainer._methods.trials import Trials
 
 BANDS_HZ = ((8.0, 12.0), (12.0, 17.0), (17.0, 24.0), (24.0, 35.0))  # about half an octave each
-N_SECTIONS = 2  # gentle skirts overlap, and delay the signal least
+N_SECTIONS = 2  # a low order lets the bands overlap, and delays the signal least
 WINDOWS_PER_TRIAL = 5
 FILTERS_PER_CONTRAST = 6
 FILTERS_PER_BAND = 18  # so that more classes still fit a microcontroller
-# For one trial; they are shared among its windows, which say nearly the same.
+# The regressions' C for one trial. It is divided among the trial's windows, which overlap.
 TANGENT_INVERSE_PENALTY = 0.05
 FINAL_INVERSE_PENALTY = 0.15
-INVERSE_TEMPERATURE = 1.3  # so strong a penalty leaves the probabilities too modest on new runs
-_TRIALS_A_PART = 200
+INVERSE_TEMPERATURE = 1.3  # the strong penalty makes the probabilities underconfident on new runs
+_TRIALS_PER_PART = 200
 _LEAST_POWER = 1e-4  # of a whitened signal; keeps logs finite where a window is short or flat
 
 
@@ -92,7 +92,8 @@ class Auto(Method):
         log_powers = np.log(
             np.concatenate([powers(filters, c) for c in _in_parts(covariances)]) + _LEAST_POWER
         )
-        # The tangent weights say which filters matter: the weaker ones are penalised more.
+        # Scaling each feature by the root of its filter's importance makes the regression penalise
+        # the less important filters more.
         emphasis = np.sqrt(importances / importances.max())
         classifier = _fit(log_powers * emphasis, trials.labels, FINAL_INVERSE_PENALTY)
         temperature = linear(INVERSE_TEMPERATURE * np.eye(trials.n_classes))
@@ -103,12 +104,14 @@ class Auto(Method):
 def _adapted_covariances(trials: Trials, bands: list[Band]) -> Floats:
     """Adapt through each run as if live; return (n_trials, n_windows, n_bands, rank, rank)."""
     span = recentring_span(trials)
-    # Windows start at the cue itself: live, most of them hold some time before the imagery too.
+    # Windows start at the cue, and not after the reaction time, because most live windows also
+    # include some time before the imagery.
     from_cue = replace(trials, first_hop=round(trials.cue_sample / trials.hop_samples))
     starts = (from_cue.first_hop + from_cue.window_starts(WINDOWS_PER_TRIAL)) * trials.hop_samples
     length, rank = trials.window_hops * trials.hop_samples, len(bands[0].spatial)
     covariances = np.empty((len(trials.labels), len(starts), len(bands), rank, rank))
-    # The runs advance together, a trial at a time. The longest come first, and so end last.
+    # All runs are whitened together, one trial of each at a time. They are passed longest first, so
+    # that those which still have trials are always the first streams.
     by_run = sorted((np.flatnonzero(trials.runs == run) for run in np.unique(trials.runs)), key=len)
     recentring = Recentring(len(by_run), len(bands), rank, trials.hop_samples)
     for step in range(len(by_run[-1])):
@@ -125,8 +128,9 @@ def _adapted_covariances(trials: Trials, bands: list[Band]) -> Floats:
 def _tangent_filters(covariances: Floats, labels: Ints) -> tuple[Floats, Floats]:
     """Fit a classifier to the covariances' logarithms, and keep its weights' main directions.
 
-    Its score is Σ λ·vᵀ log(C) v over the eigenvectors v of its weights, which is close to
-    Σ λ·log(vᵀ C v): spatial filters and log power, with no matrix logarithm to take live.
+    The classifier's weights form a symmetric matrix, with eigenvalues λ and eigenvectors v. Its
+    score for a covariance C is Σ λ·vᵀ log(C) v, which is close to Σ λ·log(vᵀ C v). That is a sum
+    of the log powers of spatial filters v, so no matrix logarithm is needed live.
 
     Returns
     -------
@@ -134,7 +138,8 @@ def _tangent_filters(covariances: Floats, labels: Ints) -> tuple[Floats, Floats]
     importances : ndarray, shape (n_bands, n_filters)
     """
     n_bands, rank = covariances.shape[2:4]
-    # The upper triangle stands for a symmetric matrix. A weight of √2 keeps the norm.
+    # A symmetric matrix is vectorised as its upper triangle. Weighting the off-diagonal entries by
+    # √2 keeps the Frobenius norm.
     upper, scales = np.triu_indices(rank), np.sqrt(2 - np.eye(rank))
     vectorised = [(_logarithms(part) * scales)[..., *upper] for part in _in_parts(covariances)]
     weights = _fit(np.concatenate(vectorised), labels, TANGENT_INVERSE_PENALTY).weights
@@ -156,7 +161,7 @@ def _logarithms(covariances: Floats) -> Floats:
 
 def _in_parts(by_trial: Floats) -> list[Floats]:
     """Split trials into views, so that the temporary arrays made from each stay small."""
-    return np.array_split(by_trial, len(by_trial) // _TRIALS_A_PART + 1)
+    return np.array_split(by_trial, len(by_trial) // _TRIALS_PER_PART + 1)
 
 
 def _fit(features: Floats, labels: Ints, inverse_penalty: float) -> Affine:

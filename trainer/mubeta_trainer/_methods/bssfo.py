@@ -1,7 +1,8 @@
 """Suk and Lee 2013, "A Novel Bayesian Framework for Discriminative Feature Extraction in BCIs".
 
-The posterior over a band's edges is held as particles: Algorithm 1. Each is weighed by the mutual
-information of its CSP features, which come from spectra, so that no band has to be filtered.
+The posterior over a band's edges is represented by particles, as in the paper's Algorithm 1. Each
+particle is a band, weighted by the mutual information of its CSP features with the class. The
+features are computed from the trials' spectra, so that no candidate band has to be filtered.
 """
 
 from collections.abc import Callable, Sequence
@@ -38,16 +39,18 @@ if TYPE_CHECKING:
 
 
 N_PAIRS = 1
-BLUR_HZ = 1.5  # turns the particles into a density, for the picture
+BLUR_HZ = 1.5  # the width of the kernel that smooths the particles in the report's picture
 
 
 RANGE_HZ = (4.0, 40.0)
 RHYTHMS_HZ = np.array([(8.0, 14.0), (14.0, 30.0)])  # mu and beta: the prior's two means
-STEP_HZ = 0.5  # finer edges change nothing, and on a grid a band is weighed and run only once
+# Band edges lie on a grid of this step. Finer edges change nothing, and on a grid many particles
+# coincide, so that each band is evaluated and run only once.
+STEP_HZ = 0.5
 LEAST_WIDTH_HZ = 2.0  # a narrower filter would ring for much of a window
 
 
-HIGHEST_HZ = 48.0  # clear of the bands that are searched, and of the mains
+HIGHEST_HZ = 48.0  # spectra end here: above the bands that are searched, and below mains
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
@@ -73,7 +76,7 @@ class BSSFO(Method):
     n_particles : int, default 120
         The bands that are weighed in a round. The paper has 30; more make the seed matter less.
     n_rounds : int, default 10
-        How often they are weighed.
+        The number of rounds of weighing and resampling.
     prior_spread_hz : float, default 5.0
         The standard deviation of the first edges around those of the mu and beta rhythms.
     diffusion_hz : float, default 1.0
@@ -81,7 +84,7 @@ class BSSFO(Method):
     parzen_width : float or None, default None
         The kernel's width in standard deviations. None is the best one for normal data.
     most_bands : int, default 12
-        How many bands may stand for the particles that are kept. Each adds to the live cost.
+        The most bands that the kept particles are clustered into. Each adds to the live cost.
     laplacian : bool, default False
         Whether to subtract each electrode's neighbours first. It needs the channels' names.
 
@@ -186,7 +189,7 @@ class BSSFO(Method):
 
 
 def _on_grid(bands_hz: Floats) -> Floats:
-    """Make each row of (n, 2) a band: in order, on the grid, wide enough and within the range."""
+    """Turn each row of (n, 2) into a valid band: ordered, on the grid, wide enough and in range."""
     low, high = np.sort(bands_hz, axis=1).T
     widening = np.maximum(LEAST_WIDTH_HZ - (high - low), 0) / 2
     low, high = np.round(np.array([low - widening, high + widening]) / STEP_HZ) * STEP_HZ
@@ -195,17 +198,20 @@ def _on_grid(bands_hz: Floats) -> Floats:
 
 
 def prior(rng: np.random.Generator, n_particles: int, spread_hz: float) -> Floats:
-    """Draw bands around both rhythms, evenly: independent draws would leave holes and clumps."""
+    """Draw bands around the mu and beta rhythms, from a scrambled Halton sequence.
+
+    That covers the prior evenly, whereas independent draws would leave gaps and clusters.
+    """
     offsets_hz = spread_hz * ndtri(Halton(2, seed=rng).random(-(-n_particles // 2)))
     return _on_grid((offsets_hz[:, None] + RHYTHMS_HZ).reshape(-1, 2)[:n_particles])
 
 
 def resample(weights: Floats, draw: float) -> Ints:
-    """Choose parents by evenly spaced points that one uniform draw shifts: systematic resampling.
+    """Return each new particle's parent, by systematic resampling with the uniform number `draw`.
 
-    A particle then gets its share of copies, to within one. Weights differ by a factor of two at
-    most, so the paper's independent draws would lose a third of the particles in every round, by
-    luck alone.
+    Each particle gets its expected number of copies, to within one. The weights differ by a factor
+    of two at most, so the paper's independent draws would lose a third of the particles in every
+    round by chance alone.
     """
     return np.searchsorted(np.cumsum(weights)[:-1], (np.arange(len(weights)) + draw) / len(weights))
 
@@ -227,7 +233,8 @@ def posterior(
 
     bands_hz = prior(rng, n_particles, prior_spread_hz)
     for _ in range(n_rounds - 1):
-        bands_hz = bands_hz[np.lexsort(bands_hz.T[::-1])]  # so that a lost one has a close heir
+        # Sorted, so that resampling replaces a particle with its neighbour.
+        bands_hz = bands_hz[np.lexsort(bands_hz.T[::-1])]
         parents = resample(weigh(bands_hz), rng.random())
         noise_hz = rng.normal(0, diffusion_hz, bands_hz.shape)
         # Eq. (5): a particle's first copy stays where it is, so that a good band is not lost.
@@ -237,15 +244,16 @@ def posterior(
 
 
 def best_bands(bands_hz: Floats, weights: Floats, most: int) -> tuple[Floats, Floats]:
-    """Keep the particles above the mean weight, eq. (16), or else the best one.
+    """Keep the particles above the mean weight, eq. (16), or else the best one, and cluster them.
 
-    Up to `most` of them stand for all, each with the weight of those nearest to it. They come
-    heaviest first, with weights that again sum to 1.
+    Return up to `most` medoids, heaviest first. Each has the total weight of its cluster, and those
+    weights again sum to 1.
     """
-    kept = weights > weights.mean() * (1 + 1e-9)  # rounding must not part equal weights
+    kept = weights > weights.mean() * (1 + 1e-9)  # the margin keeps equal weights on one side
     kept[weights.argmax()] = True
     bands_hz, weights = bands_hz[kept], weights[kept]
-    distances = cdist(np.log(bands_hz), np.log(bands_hz), "sqeuclidean")  # in octaves, as EEG is
+    # Distances are between log frequencies, since EEG bands widen with frequency.
+    distances = cdist(np.log(bands_hz), np.log(bands_hz), "sqeuclidean")
     chosen, to_chosen = list[int](), np.full(len(weights), np.inf)
     while len(chosen) < most and to_chosen.any():  # greedy k-medoids
         chosen.append(int(np.argmin(weights @ np.minimum(to_chosen[:, None], distances))))
@@ -257,7 +265,9 @@ def best_bands(bands_hz: Floats, weights: Floats, most: int) -> tuple[Floats, Fl
 
 
 class Spectra:
-    """The trials' spectra. A band's covariance is their cross-spectra, weighted by its gain.
+    """The trials' spectra, from which any band's CSP features can be computed without filtering.
+
+    A band's covariance is the sum of the cross-spectra, weighted by the filter's power gain.
 
     Parameters
     ----------
@@ -275,8 +285,8 @@ class Spectra:
         # Real parts, then imaginary: only the real part of a cross-spectrum is ever needed.
         self._parts = np.stack([spectra.real, spectra.imag])
 
-        # CSP scales each trial by its power in the band. Scaling by its power in all bands
-        # instead lets each class be summed once.
+        # CSP usually scales each trial by its power in the band. Scaling by its power over all
+        # frequencies instead means that each class's cross-spectra are summed only once.
         totals = (self._parts**2).sum(axis=(0, 2, 3))
         check_signal(totals)
         scaled = self._parts / np.sqrt(np.where(totals > 0, totals, 1))[:, None, None]
@@ -287,7 +297,7 @@ class Spectra:
         self._cross_spectra = np.stack(cross_spectra, axis=1)
 
     def csp_features(self, edges_hz: tuple[float, float], n_pairs: int) -> Floats:
-        """Return the log powers, less a constant, behind a Butterworth: (n_trials, n_filters)."""
+        """Return a band's CSP log powers, up to a constant, shaped (n_trials, n_filters)."""
         gains = butterworth_gain(edges_hz, self._sampling_rate, self._frequencies_hz)
         filters = np.concatenate(csp(np.tensordot(gains, self._cross_spectra, axes=1), n_pairs))
         return safe_log(((filters @ self._parts) ** 2 @ gains).sum(axis=0))

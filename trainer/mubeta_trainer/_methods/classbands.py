@@ -34,9 +34,10 @@ if TYPE_CHECKING:
 
 _log = logging.getLogger(__name__)
 
-PAIRS_PER_STREAM = 3
-MOST_NATS_IF_UNANIMOUS = 4.0
-BASELINE_S = (-1.0, -0.15)  # the wavelets' centres; later ones would reach well past the cue
+PAIRS_PER_BAND = 3  # of CSP filters, which are shared among the contrasts
+MOST_NATS_IF_UNANIMOUS = 4.0  # limits the temperature scaling of the votes
+# The span of the baseline wavelets' centres, from the cue. Later ones would reach well past it.
+BASELINE_S = (-1.0, -0.15)
 
 
 FREQUENCIES_HZ = np.arange(5.0, 31.0)
@@ -107,11 +108,11 @@ class ClassBands(Method):
         voters = [edges_hz for each in by_class for edges_hz in each]
         distinct = sorted(set(voters))
         ballots = np.eye(len(distinct))[[distinct.index(edges_hz) for edges_hz in voters]]
-        n_pairs = max(1, PAIRS_PER_STREAM // len(contrasts(trials.n_classes)))
+        n_pairs = max(1, PAIRS_PER_BAND // len(contrasts(trials.n_classes)))
         bands = [csp_band(trials, edges_hz, n_pairs) for edges_hz in distinct]
         features = [trials.log_powers(band) for band in bands]
         layers = (
-            *in_parallel([_stream(each, trials) for each in features]),
+            *in_parallel([_band_classifier(each, trials) for each in features]),
             weighted_sums(ballots, trials.n_classes),
             Vote(trials.n_classes),
         )
@@ -173,7 +174,7 @@ def _channel_frequency_maps(trials: Trials) -> Floats:
     return levels[0] - (levels[1] if trials.has_baseline else levels[0].mean(axis=0))
 
 
-def _stream(features: Floats, trials: Trials) -> KernelMachine:
+def _band_classifier(features: Floats, trials: Trials) -> KernelMachine:
     """Fit one band's discriminant analysis and its SVMs."""
     projection = linear(discriminant_axes(features, trials.labels)[1])
     scaling, kernels, intercepts = kernel_svm(projection(features), trials.labels)
@@ -205,9 +206,10 @@ def wavelet_levels_db(signals: Floats, sampling_rate: float, times: list[Ints]) 
 
 
 def responsive_bands(map_db: Floats) -> list[tuple[float, float]]:
-    """Join the frequencies at which a map (n_channels, n_frequencies) is above its mean strength.
+    """Return the bands in which a map (n_channels, n_frequencies) has a norm above its mean norm.
 
-    Eq. (5) and (6); the denominator of (5) is the same for all, and so is left out.
+    These are eq. (5) and (6). The denominator of (5) is the same at all frequencies, and so is left
+    out.
     """
     weights = np.linalg.norm(map_db, axis=0)
     selected = (weights > weights.mean()) | (weights == weights.max())

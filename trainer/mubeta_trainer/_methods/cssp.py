@@ -60,7 +60,7 @@ class CSSP(WithClassifier):
     Attributes
     ----------
     delay_s_ : float
-        The delay whose features tell most about the class.
+        The delay whose features have the most mutual information with the class.
     classifier_ : classifier or None
         The fitted copy of a scikit-learn `classifier`. Its samples are windows, not trials.
     classes_ : ndarray, shape (n_classes,)
@@ -97,7 +97,7 @@ class CSSP(WithClassifier):
         filtered = trials.filtered(sos, slice(None))
         candidates, nats = [], []
         for delay in delays:
-            covariances = _with_delayed_copy(filtered, trials.imagery.start, delay)
+            covariances = _covariances_with_delay(filtered, trials.imagery.start, delay)
             candidates.append(csp_rows(covariances, trials.labels, self.n_pairs))
             features = safe_log(powers(candidates[-1], covariances))
             nats.append(csp_information_nats(features, trials.labels))
@@ -105,7 +105,7 @@ class CSSP(WithClassifier):
         self._delays_s, self._nats = delays / trials.sampling_rate, np.array(nats)
         self.delay_s_ = float(self._delays_s[best])
 
-        # Each filter becomes two rows: one as it comes, and one delayed.
+        # Each filter becomes two rows. The FIR taps add the first row to a delayed second row.
         filters = candidates[best]
         band = Band(edges_hz, sos, filters.reshape(2 * len(filters), -1))
         taps = np.zeros((len(filters), 2, delays[best] + 1))
@@ -126,8 +126,11 @@ class CSSP(WithClassifier):
         )
 
 
-def _with_delayed_copy(filtered: Floats, start: int, delay: int) -> Floats:
-    """Return covariances from sample `start` on: (n_trials, 2 * n_channels, 2 * n_channels)."""
+def _covariances_with_delay(filtered: Floats, start: int, delay: int) -> Floats:
+    """Return the covariances of the channels stacked with their delayed copies, from `start` on.
+
+    The shape is (n_trials, 2 * n_channels, 2 * n_channels).
+    """
     start = max(start, delay)
     now, before = filtered[..., start:], filtered[..., start - delay : -delay]
     cross = now @ before.mT

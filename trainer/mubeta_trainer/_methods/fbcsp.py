@@ -28,7 +28,7 @@ BANK_HZ = tuple((float(low), low + 4.0) for low in range(4, 40, 4))
 
 @dataclass(eq=False, repr=False, kw_only=True)
 class FBCSP(WithSelector):
-    """CSP in nine bands from 4 to 40 Hz, of whose features the most telling are classified.
+    """CSP in nine bands from 4 to 40 Hz, whose most informative features are classified.
 
     Parameters
     ----------
@@ -138,7 +138,7 @@ class FBCSP(WithSelector):
 
 @dataclass(frozen=True, eq=False)
 class Selection:
-    """Which of a bank's features were chosen, and why.
+    """Which of a filter bank's features were selected, and the mutual information of each.
 
     Attributes
     ----------
@@ -150,7 +150,10 @@ class Selection:
 
 
 def ratio_layers(n_filters: int) -> tuple[Layer, ...]:
-    """Ang et al. 2008, eq. (2). A lone filter's share is always 1, so its power must serve."""
+    """Return the layer for the log power ratios of Ang et al. 2008, eq. (2).
+
+    A single filter's share is always 1, so its log power is used as it is.
+    """
     return (LogRatio(n_filters),) if n_filters > 1 else ()
 
 
@@ -165,7 +168,11 @@ def select_and_classify(
     select: Callable[[Floats, Ints, int], list[int]],
     classify: Callable[[Floats, Ints], tuple[Layer, ...]],
 ) -> tuple[SignalChain, Selection]:
-    """Select among bands that hold one run of filters for each contrast, or one lone filter."""
+    """Select features from the bands, and fit the classifier to them.
+
+    Each band holds one group of filters for each contrast, or a single filter if the rank is 1. The
+    chain keeps only the groups that have a selected feature.
+    """
     n_contrasts = min(len(contrasts(trials.n_classes)), len(bands[0].spatial))
     n_filters = len(bands[0].spatial) // n_contrasts
     log_powers = np.concatenate([trials.log_powers(band) for band in bands], axis=-1)
@@ -173,16 +180,16 @@ def select_and_classify(
     numbers = np.arange(features.shape[-1]).reshape(len(bands), n_contrasts, n_filters)
 
     chosen, bits = np.zeros(numbers.size, dtype=bool), np.zeros(numbers.size)
-    # One contrast serves two classes; so where each class has its own, it gets half as many.
+    # Two classes share one contrast. With more, each class has its own, and selects half as many.
     most = n_features if n_contrasts == 1 else ceil(n_features / 2)
     for contrast in range(n_contrasts):
         offered = numbers[:, contrast].ravel()
         labels = own_or_rest(trials.labels, contrast) if n_contrasts > 1 else trials.labels
         bits[offered] = information_bits(features[..., offered], labels)
         chosen[offered[select(features[..., offered], labels, most)]] = True
-    chosen |= chosen[numbers[..., ::-1].ravel()]  # each brings its partner
+    chosen |= chosen[numbers[..., ::-1].ravel()]  # add the other filter of each CSP pair
 
-    # A ratio needs every filter of its run, but other runs need not be computed at all.
+    # A ratio needs every filter of its group, but the other groups need not be computed at all.
     needed = chosen[numbers].any(axis=-1).repeat(n_filters, axis=-1)
     kept = [
         replace(band, spatial=band.spatial[rows])

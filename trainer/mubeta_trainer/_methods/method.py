@@ -1,4 +1,4 @@
-"""What all methods share: the scikit-learn interface, a choice of parts, and checks of options."""
+"""The base classes of all methods: the scikit-learn interface, and the checks of parameters."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
@@ -32,7 +32,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-HOP_S = 0.1
+HOP_S = 0.1  # the time from one decision to the next
 
 
 T = TypeVar("T")
@@ -52,7 +52,7 @@ class Method(ClassifierMixin, BaseEstimator, ABC):
 
     @abstractmethod
     def _search(self, trials: Trials) -> SignalChain:
-        """Do the method's own work."""
+        """Find the filters and the classifier for these trials. Each method implements this."""
 
     def _draw(self, figure: "Figure", classes: Sequence[str]) -> str | None:
         """Draw the method's own picture of what it found, if it has one, and return a caption."""
@@ -130,7 +130,7 @@ class Method(ClassifierMixin, BaseEstimator, ABC):
         return self
 
     def _explain(self, trials: Trials) -> None:
-        """Do what only the fit that a person sees needs, and no fold: its patterns and warnings."""
+        """Compute the patterns and give any warnings. Only the final fit does this, and no fold."""
         bands = self._bands
         self.filters_ = np.concatenate([band.spatial for band in bands])
         self.patterns_ = np.concatenate(
@@ -139,7 +139,7 @@ class Method(ClassifierMixin, BaseEstimator, ABC):
         self.filter_bands_hz_ = np.array([band.edges_hz for band in bands for _ in band.spatial])
 
     def _frame(self, given: Epoched, y: ArrayLike, runs: ArrayLike | None) -> Trials:
-        """Lay the decoder's grid of hops and windows over the trials."""
+        """Check the trials, and work out the hop, the window and where the imagery starts."""
         n_trials, n_channels, n_samples = given.samples.shape
         _, labels, counts = np.unique(np.asarray(y), return_inverse=True, return_counts=True)
         if labels.shape != (n_trials,) or len(counts) < 2 or counts.min() < 2:
@@ -182,6 +182,7 @@ class Method(ClassifierMixin, BaseEstimator, ABC):
         )
 
     def _like_training(self, X: ArrayLike) -> Floats:
+        """Return the samples of new trials, after checking that they match those of training."""
         check_is_fitted(self, "classes_")
         names = self.channel_names_
         given = epoched(X, self.sampling_rate_, None if is_unnamed(names) else names)
@@ -255,14 +256,17 @@ M = TypeVar("M", bound=_OffersLaplacian)
 def after_laplacian(
     search: Callable[[M, Trials], SignalChain],
 ) -> Callable[[M, Trials], SignalChain]:
-    """If the method's `laplacian` is set, search on derived channels; live, that costs nothing."""
+    """Decorate `_search` so that, if `laplacian` is set, it runs on the Laplacian of the channels.
+
+    The Laplacian is then folded into the spatial filters, so it costs nothing live.
+    """
 
     @wraps(search)
     def derived_search(method: M, trials: Trials) -> SignalChain:
         if not method.laplacian:
             return search(method, trials)
         derivation = small_laplacian(trials.channels)
-        # Without the offsets, channels that cancel leave exactly nothing.
+        # The offsets are removed first, so that channels which cancel give exactly zero.
         samples = derivation @ ((raw := trials.samples) - raw[..., :1])
         chain = search(method, trials.with_samples(samples))
         bands = (replace(band, spatial=band.spatial @ derivation) for band in chain.bands)

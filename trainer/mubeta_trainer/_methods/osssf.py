@@ -94,7 +94,9 @@ class OSSSF(WithSelector):
         return chain
 
     def _draw(self, figure: "Figure", classes: Sequence[str]) -> str:
-        runs = self._selection.chosen.any(axis=-1)
-        suffixes = [f", {name}" for name in classes] if runs.shape[1] > 1 else [""]
-        names = [f"{pictures.band_name(BANK_HZ[b])} Hz{suffixes[k]}" for b, k in np.argwhere(runs)]
+        groups = self._selection.chosen.any(axis=-1)
+        suffixes = [f", {name}" for name in classes] if groups.shape[1] > 1 else [""]
+        names = [
+            f"{pictures.band_name(BANK_HZ[b])} Hz{suffixes[k]}" for b, k in np.argwhere(groups)
+        ]
         return pictures.draw_sparse_weights(figure, self._filters, names, self.channel_names_)

@@ -1,4 +1,8 @@
-"""What the methods' pictures share. Users' names go in titles, ticks and explicit legends only."""
+"""Drawing helpers for the methods' pictures in the report.
+
+Put users' names only in titles, tick labels and explicit legends. An automatic legend would drop a
+name that starts with an underscore.
+"""
 
 from collections.abc import Sequence
 from itertools import cycle
@@ -19,7 +23,7 @@ MOST_CHANNEL_TICKS = 16
 
 
 def styles(count: int) -> list[dict[str, Any]]:
-    """Return looks for lines or points that differ in more than colour."""
+    """Return Matplotlib styles for lines or points, which differ in marker as well as in colour."""
     looks = zip(cycle(_COLOURS), cycle("os^Dv"), range(count))
     return [{"color": colour, "marker": marker} for colour, marker, _ in looks]
 
@@ -41,13 +45,13 @@ def band_name(edges_hz: Sequence[float] | Floats) -> str:
 def draw_sparse_weights(
     figure: "Figure", filters: Floats, names: Sequence[str], channels: Sequence[str]
 ) -> str:
-    """Draw (n_filters, n_channels) weights in equal runs, one for each of `names`."""
+    """Draw (n_filters, n_channels) weights, in one equal group per name, and return a caption."""
     (axes,) = panels(figure, 1)
     sizes = np.abs(filters) / np.abs(filters).max(axis=1, keepdims=True)
     image = axes.imshow(np.ma.masked_equal(sizes, 0), cmap="viridis_r", vmin=0, aspect="auto")
-    run = len(filters) // len(names)
-    axes.set_yticks(np.arange(len(names)) * run + (run - 1) / 2, names)
-    for start in range(run, len(filters), run):
+    group_size = len(filters) // len(names)
+    axes.set_yticks(np.arange(len(names)) * group_size + (group_size - 1) / 2, names)
+    for start in range(group_size, len(filters), group_size):
         axes.axhline(start - 0.5, color="black", linewidth=1)
     axes.set_xticks(range(len(channels)), channels)
     if len(channels) > MOST_CHANNEL_TICKS:

@@ -33,8 +33,8 @@ SEGMENT_S = 1.0
 UNDECIDED_UP_TO = 0.75  # eq. (15): p(left) − p(right) ≤ 0.5
 
 
-HIGHEST_HZ = 40.0
-RIDGE = 0.1  # of the mean power
+HIGHEST_HZ = 40.0  # the bases hold no higher frequency
+RIDGE = 0.1  # added to the diagonal of R in eq. (2), as a share of the mean power
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
@@ -64,7 +64,7 @@ class PPA(Method):
     Attributes
     ----------
     channels_ : tuple of str
-        C3 and C4 if they are there, or else the two whose power parts the classes most.
+        C3 and C4 if they are there, or else the two whose power separates the classes best.
     classes_ : ndarray, shape (n_classes,)
         The labels, sorted.
     filters_, patterns_ : ndarray, shape (n_filters, n_channels)
@@ -155,7 +155,8 @@ class PPA(Method):
     def _draw(self, figure: "Figure", classes: Sequence[str]) -> str:
         wave_axes, spectrum_axes, weight_axes = pictures.panels(figure, 3)
         rate, length = self.sampling_rate_, self._bases.shape[-1]
-        # With more than two classes, only the first one's pair: more could not be read.
+        # With more than two classes, only the first class's pair is drawn, to keep the plot
+        # legible.
         bases = np.concatenate(self._bases[:, :2])
         frequencies_hz = np.linspace(BAND_HZ[0] - 4, BAND_HZ[1] + 4, 200)
         for row, basis in enumerate(bases):
@@ -180,7 +181,10 @@ class PPA(Method):
 
 
 def _choose_pair(trials: Trials, powers: Floats) -> list[int]:
-    """Choose among channels with these powers, (n_trials, n_channels); a lone one must do."""
+    """Choose C3 and C4, or else the most discriminative pair, from powers (n_trials, n_channels).
+
+    If only one channel has a signal, only that one is returned.
+    """
     check_signal(powers)
     means = powers.mean(axis=0)
     live = np.flatnonzero(means > RANK_TOLERANCE * means.max()).tolist()
@@ -207,7 +211,7 @@ def projection_bases(signals: Floats, labels: Ints, length: int, sampling_rate: 
     n_samples = signals.shape[-1]
     spectra = class_means(np.abs(rfft(signals, 2 * n_samples)) ** 2, labels)
     autocorrelations = irfft(spectra)[:, :length] / n_samples
-    # Bases are sums of slow cosines, which makes the problem as small at any sampling rate.
+    # Bases are sums of cosines up to HIGHEST_HZ, so the problem has the same size at any rate.
     cosines = idct(np.eye(round(2 * HIGHEST_HZ * length / sampling_rate), length), norm="ortho")
     correlations = np.array([cosines @ toeplitz(each) @ cosines.T for each in autocorrelations])
     correlations += RIDGE * correlations.mean(axis=0).diagonal().mean() * np.eye(len(cosines))

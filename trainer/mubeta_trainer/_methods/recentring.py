@@ -1,4 +1,4 @@
-"""Giving a signal chain the form that re-centres online, starting from the training reference."""
+"""Converting a signal chain to its adaptive form, with the training signal as the reference."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -15,9 +15,7 @@ from mubeta_trainer._learning.spatial_filters import class_covariances, principa
 from mubeta_trainer._methods.trials import Trials
 
 _BEFORE_CUE_S = 1.0  # what comes earlier only settles the filters
-
-
-_ROUNDS = 4
+_ROUNDS = 4  # of reweighting, in the estimate of the reference whitener
 
 
 def recentring_span(trials: Trials) -> slice:
@@ -27,7 +25,7 @@ def recentring_span(trials: Trials) -> slice:
 
 
 def whitened_bands(trials: Trials, bands: Sequence[Band]) -> list[Band]:
-    """Replace the bands' rows by as many as the signal has directions, white in training."""
+    """Replace each band's spatial filters by a whitening of the signal's subspace in that band."""
     filtered = [trials.representative.filtered(band.sos, recentring_span(trials)) for band in bands]
     directions = signal_subspace(filtered[0])
     whiteners = (reference_whitener(directions @ each, trials.hop_samples) for each in filtered)
@@ -35,7 +33,7 @@ def whitened_bands(trials: Trials, bands: Sequence[Band]) -> list[Band]:
 
 
 def with_recentring(chain: SignalChain, trials: Trials) -> SignalChain:
-    """Rewrite a chain so that it gives the same scores until the signal changes."""
+    """Return an adaptive chain that gives the same scores until the signal's covariance changes."""
     if chain.white_filters is not None:
         return chain
     if chain.taps is not None:
@@ -48,9 +46,8 @@ def with_recentring(chain: SignalChain, trials: Trials) -> SignalChain:
     filters, wanted = [], list[int]()
     for index, (old, new) in enumerate(zip(chain.bands, bands, strict=True)):
         spatial_filters = old.spatial @ np.linalg.pinv(new.spatial)
-        filters.append(
-            np.resize(spatial_filters, (per_band, spatial_filters.shape[1]))
-        )  # repeats fill the band
+        # All bands need the same number of filters, so a band with fewer repeats its own.
+        filters.append(np.resize(spatial_filters, (per_band, spatial_filters.shape[1])))
         wanted += range(index * per_band, index * per_band + len(spatial_filters))
     lengths = np.linalg.norm(filters, axis=-1, keepdims=True)
     restore = Affine(np.eye(lengths.size)[wanted], 2 * np.log(lengths.ravel()[wanted]))
@@ -69,7 +66,10 @@ def signal_subspace(filtered: Floats) -> Floats:
 
 
 def reference_whitener(filtered: Floats, hop_samples: int) -> Floats:
-    """Find the matrix that running whitening would settle on, for (n_trials, rank, n_samples)."""
+    """Return the matrix that `Recentring` would converge to, for (n_trials, rank, n_samples).
+
+    It is the inverse square root of the hops' mean covariance, with outlying hops scaled down.
+    """
     _, rank, n_samples = filtered.shape
     whole = filtered[..., : n_samples - n_samples % hop_samples]
     hops = whole.reshape(len(whole), rank, -1, hop_samples).swapaxes(1, 2)

@@ -1,6 +1,6 @@
 """Sparse CSP: Arvaneh et al., eq. (7), by sequential quadratic programming with exact gradients.
 
-Arrays lead with one axis of independent problems, such as bands, which are solved together.
+The first axis of each array indexes independent problems, such as bands, which are solved together.
 """
 
 from collections.abc import Callable, Sequence
@@ -27,14 +27,14 @@ from mubeta_trainer._methods.trials import WINDOWS_PER_TRIAL, Trials
 
 PENALTIES = np.arange(21) / 100  # the paper's values of r, and 0 for plain CSP
 SMOOTHING = 1e-3  # rounds the corner of |w| for weights below this share of a filter's length
-NEGLIGIBLE = 1e-2  # weights below this share are the smoothing's remains, and are set to zero
+NEGLIGIBLE = 1e-2  # smaller weights are non-zero only through the smoothing, and are set to zero
 MOST_STEPS = 30
-LEAST_PROGRESS = 1e-5
-DAMPING = 0.01
+LEAST_PROGRESS = 1e-5  # the solver stops once no objective changes by this much in a step
+DAMPING = 0.01  # this multiple of S is added to the curvature, to keep it positive definite
 
 
 def sparse_filters(means: Floats, n_pairs: int) -> Floats:
-    """Solve for every penalty in turn, each from the solution of the one before.
+    """Solve for every penalty in turn, starting each from the solution for the one before.
 
     Parameters
     ----------
@@ -44,9 +44,10 @@ def sparse_filters(means: Floats, n_pairs: int) -> Floats:
     Returns
     -------
     ndarray, shape (n_bands, n_penalties, n_contrasts, n_filters, n_channels)
-        As `csp` orders and limits them.
+        The filters have the same order and number as those of `csp`.
     """
-    # Weight on a flat or copied channel would pass for sparseness and cost nothing.
+    # Flat and duplicated channels are left out. A large weight on one would lower the penalty
+    # without changing the filter's output.
     channels = _independent_channels(means.mean(axis=(0, 1)))
     own_and_rest = np.array([against_rest(band[:, channels][..., channels]) for band in means])
     n_pairs = min(n_pairs, len(channels) // 2)
@@ -106,7 +107,7 @@ class _Problems:
         return cls(costs.repeat(n_pairs, axis=1), composite, filters)
 
     def solve(self, filters: Floats, penalty: float) -> Floats:
-        """Take steps, each a little longer after a success and much shorter after a failure."""
+        """Minimise from `filters`. The step grows after a success, and shrinks after a failure."""
         values, lengths = self._objective(filters, penalty), np.ones(len(filters))
         for _ in range(MOST_STEPS):
             moved = filters + lengths[:, None, None] * self._direction(filters, penalty)
@@ -133,7 +134,7 @@ class _Problems:
         slopes = unit / sizes - unit * (unit**2 / sizes).sum(axis=-1, keepdims=True)
         gradients = 2 * (1 - penalty) * self.costs @ filters[..., None]
         gradients += (penalty * slopes / norms)[..., None]
-        # |w| is modelled by the parabola that touches it from above.
+        # |w| is approximated by the parabola that touches it from above at the current weight.
         curvatures = 2 * (1 - penalty) * self.costs + DAMPING * self.composite[:, None]
         curvatures[..., range(n_channels), range(n_channels)] += penalty / (sizes * norms**2)
 

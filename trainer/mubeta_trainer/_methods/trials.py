@@ -1,4 +1,4 @@
-"""Trials as an estimator takes them, and as seen through the filters and windows that run live."""
+"""The trials that an estimator takes: checking them, and filtering and windowing them as live."""
 
 import math
 from collections.abc import Sequence
@@ -21,8 +21,8 @@ from mubeta_trainer._chain.layers import Layer
 from mubeta_trainer._chain.signal_chain import SignalChain
 from mubeta_trainer._learning.spatial_filters import csp_rows
 
-_MOST_KEPT_BYTES = 2**28
-_LEAST_KEPT_BANDS = 8  # with room for fewer, a search would push each band out before its next use
+_MOST_KEPT_BYTES = 2**28  # the size limit of a FilterCache
+_LEAST_KEPT_BANDS = 8  # in a smaller cache, a search would evict each band before its next use
 # Enough to estimate what does not depend on the classes, such as the signal's usual covariance.
 _REPRESENTATIVE_TRIALS = 160
 
@@ -32,7 +32,7 @@ WINDOWS_PER_TRIAL = 4  # more would overlap almost wholly
 
 @dataclass(frozen=True, eq=False)
 class Epoched:
-    """Finite samples (n_trials, n_channels, n_samples). An array leaves the rest as None."""
+    """Finite samples (n_trials, n_channels, n_samples). The other fields come from MNE's Epochs."""
 
     samples: Floats
     sampling_rate: float | None = None
@@ -42,7 +42,11 @@ class Epoched:
 
 
 def epoched(X: Any, sampling_rate: float | None, channels: Sequence[str] | None) -> Epoched:
-    """Check trials. `Epochs` must have the rate, and give these channels or else their good EEG."""
+    """Check trials that are given as an array or as MNE's `Epochs`.
+
+    `Epochs` must have `sampling_rate`, if that is given. `channels` are picked from them, or by
+    default all their good EEG channels.
+    """
     # scikit-learn's splitters turn Epochs into a list of Epochs, with one trial each.
     parts = X if isinstance(X, list | tuple) and X else [X]
     if not all(isinstance(part, MneSignal) and hasattr(part, "events") for part in parts):
@@ -58,7 +62,8 @@ def epoched(X: Any, sampling_rate: float | None, channels: Sequence[str] | None)
         rows = match_channels(names, part.ch_names, source="The set of epochs")
         samples.append(part.get_data(rows, verbose="error"))
         codes = {code: name for name, code in part.event_id.items()}
-        event_names += [codes[code] for code in part.events[:, 2]]  # without those just dropped
+        # `get_data` drops bad epochs, so the events are read after it.
+        event_names += [codes[code] for code in part.events[:, 2]]
     return Epoched(
         _finite_trials(np.concatenate(samples)), rate, -first.tmin, names, np.array(event_names)
     )
@@ -102,9 +107,9 @@ def _finite_trials(X: Any) -> Floats:
 
 
 class FilterCache:
-    """Trials behind each band-pass that was lately asked for, so that folds filter them once.
+    """A least-recently-used cache of the band-passed trials, so that folds filter them only once.
 
-    Each trial is filtered alone, so nothing of a held-out trial reaches another.
+    Each trial is filtered separately, so sharing the cache leaks nothing from a held-out trial.
     """
 
     def __init__(self, samples: Floats) -> None:
@@ -121,25 +126,25 @@ class FilterCache:
 
 @dataclass(frozen=True, eq=False)
 class Trials:
-    """What a method learns from.
+    """The labelled trials that a method learns from, with the decoder's hop and window.
 
     Attributes
     ----------
     cache : FilterCache
-        Of samples (n, n_channels, n_samples) that are unfiltered and finite, in any unit. Channels
-        may be linearly dependent.
+        It holds samples (n, n_channels, n_samples) that are unfiltered and finite, in any unit.
+        Channels may be linearly dependent.
     rows : ndarray of shape (n_trials,), or a slice
-        Which of those are these trials.
+        The indices of these trials in the cache.
     labels : ndarray, shape (n_trials,)
         From 0 to n_classes − 1; each occurs at least twice.
     runs : ndarray, shape (n_trials,)
         Which recording each trial came from.
     cue_sample : int
-        What comes before it settles the filters, and is the baseline if `has_baseline`.
+        The index of the cue. Earlier samples let the filters settle, and may be the baseline.
     has_baseline : bool
         Whether the second before each cue is there, and free of other trials.
     first_hop : int
-        Where imagery starts. It lasts to the end, and holds at least one window.
+        The hop at which imagery starts. Imagery lasts to the end, and at least one window.
     """
 
     cache: FilterCache
@@ -162,7 +167,11 @@ class Trials:
         return replace(self, cache=FilterCache(samples), rows=slice(None))
 
     def only(self, chosen: Ints) -> Self:
-        """Keep the trials with these indices. Few trials go on sharing their cache."""
+        """Return the trials with these indices.
+
+        They share this cache, unless they are a small part of a large set. Filtering them alone is
+        then cheaper.
+        """
         rows, cache = np.arange(len(self.cache.samples))[self.rows][chosen], self.cache
         runs = np.unique(self.runs[chosen], return_inverse=True)[1]
         kept = replace(self, rows=rows, labels=self.labels[chosen], runs=runs)
@@ -172,7 +181,7 @@ class Trials:
 
     @cached_property
     def representative(self) -> Self:
-        """All the trials, or of very many an even sample."""
+        """All the trials or, if there are very many, an evenly spaced sample of them."""
         n_trials = len(self.labels)
         if n_trials <= 2 * _REPRESENTATIVE_TRIALS:
             return self
@@ -196,7 +205,7 @@ class Trials:
         return filtered @ filtered.swapaxes(-1, -2) / filtered.shape[-1]
 
     def window_starts(self, per_trial: int) -> Ints:
-        """Spread up to `per_trial` windows evenly over the imagery; in hops from its start."""
+        """Return the starts of up to `per_trial` evenly spaced windows, in hops of imagery."""
         last = self.cache.samples.shape[-1] // self.hop_samples - self.window_hops - self.first_hop
         spread = np.linspace(0, last, per_trial) if per_trial > 1 else np.array([last / 2])
         return np.unique(spread.round().astype(np.int64))
@@ -227,6 +236,6 @@ class Trials:
 
 
 def csp_band(trials: Trials, edges_hz: tuple[float, float], n_pairs: int) -> Band:
-    """Fit CSP behind a Butterworth band-pass."""
+    """Fit CSP to the trials after a Butterworth band-pass."""
     sos = butterworth(edges_hz, trials.sampling_rate, N_SECTIONS)
     return Band(edges_hz, sos, csp_rows(trials.covariances(sos), trials.labels, n_pairs))

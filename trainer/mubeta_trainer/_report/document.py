@@ -1,4 +1,7 @@
-"""What reports are made of: HTML in which a string is always text, figures, and the frame."""
+"""The building blocks of reports: HTML elements, embedded figures, and the page around them.
+
+A plain string is always escaped. Only an `Html` object is inserted as markup.
+"""
 
 import base64
 import html
@@ -26,9 +29,9 @@ _COMMAND = re.compile(r"(`(?:mubeta|--)[^`]*`|(?<= )--[a-z-]+)")
 
 
 INK, GREY, ACCENT, SHADE = "#1c2526", "#545f61", "#0f6b6b", "#f0efea"
-_PIXELS_AN_INCH = 96
+_PIXELS_PER_INCH = 96
 _STYLE: dict[str, Any] = {
-    "svg.fonttype": "none",  # the browser sets the text, and has fonts for every script
+    "svg.fonttype": "none",  # the browser renders the text, and has fonts for every script
     "svg.hashsalt": "mubeta",  # the same figure gives the same bytes
     "text.parse_math": False,
     "font.sans-serif": ["Arial", "Helvetica", "Liberation Sans", "DejaVu Sans"],
@@ -41,13 +44,13 @@ _STYLE: dict[str, Any] = {
 }
 
 
-_FETCH_NOTHING = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+_CONTENT_SECURITY_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _MOST_NAMES = 8
 
 
 @dataclass(frozen=True)
 class Html:
-    """Finished markup."""
+    """Markup that is safe to insert without escaping."""
 
     source: str
 
@@ -79,7 +82,7 @@ def with_commands(text: str) -> Html:
 
 
 def tiles(*facts: tuple[str, str, str]) -> Html:
-    """Set out figures, each given as its name, its value and a remark."""
+    """Make a row of tiles, each given as a name, a value and a remark."""
     return tag(
         "dl",
         *(
@@ -102,7 +105,7 @@ def table(rows: Sequence[Sequence[Html | str]], name: str) -> Html:
 
 
 def scrolling(content: Html, name: str) -> Html:
-    """Let something too wide for a phone move sideways, by keyboard too."""
+    """Wrap content that is too wide for a phone so that it scrolls sideways, also by keyboard."""
     return tag("div", content, class_="scrolling", role="region", aria_label=name, tabindex="0")
 
 
@@ -118,24 +121,28 @@ def _escaped(text: str) -> str:
 def drawing(width_in: float, height_in: float) -> Iterator[Figure]:
     """Yield a figure in the report's style, whatever the user's own settings are."""
     with style.context(["default", _STYLE]), warnings.catch_warnings():
-        # Matplotlib only measures the text, and very long names cost no more than a tidy layout.
+        # Missing glyphs do no harm, because Matplotlib only measures the text and the browser draws
+        # it. A layout that fails on very long names is merely less tidy.
         warnings.filterwarnings("ignore", r"Glyph \d+|Matplotlib currently|constrained_layout not")
         yield Figure(figsize=(width_in, height_in), layout="constrained")
 
 
 def picture(figure: Figure, alt: str) -> Html:
-    """Embed a figure, within its `drawing`. As an image, its SVG is kept apart from the page."""
+    """Embed a figure as an SVG image. Call this inside the figure's `drawing` context.
+
+    In an <img>, the SVG can run no script and cannot affect the page's styles.
+    """
     for mesh in figure.findobj(QuadMesh):
         mesh.set_rasterized(True)  # as shapes, its cells would take a megabyte
     svg = io.BytesIO()
     figure.savefig(svg, format="svg", dpi=150, metadata={"Date": None, "Creator": None})
-    width, height = (str(round(size * _PIXELS_AN_INCH)) for size in figure.get_size_inches())
+    width, height = (str(round(size * _PIXELS_PER_INCH)) for size in figure.get_size_inches())
     source = f"data:image/svg+xml;base64,{base64.b64encode(svg.getvalue()).decode()}"
     return tag("img", src=source, alt=alt, width=width, height=height)
 
 
 def label(name: str, most_letters: int = 32) -> str:
-    """Make a user's name fit to draw."""
+    """Return a user's name for a class or channel, printable and short enough for a figure."""
     text = printable(name)
     return text if len(text) <= most_letters else f"{text[: most_letters - 1]}…"
 
@@ -145,7 +152,7 @@ def write_page(path: Path, title: str, about: str, sections: Sequence[Html | Non
     head = tag(
         "head",
         tag("meta", charset="utf-8"),
-        tag("meta", http_equiv="Content-Security-Policy", content=_FETCH_NOTHING),
+        tag("meta", http_equiv="Content-Security-Policy", content=_CONTENT_SECURITY_POLICY),
         tag("meta", name="viewport", content="width=device-width, initial-scale=1"),
         tag("title", title),
         tag("style", Html(style)),
@@ -162,7 +169,7 @@ def write_page(path: Path, title: str, about: str, sections: Sequence[Html | Non
 
 
 def verdict_section(verdict: Remark, warnings: Sequence[Remark] = ()) -> Html:
-    """Lead with the verdict and any grade, and then any reason to doubt the score behind them."""
+    """Make the first section: any grade, the verdict, and then any reasons to doubt the score."""
     grade = verdict.grade if isinstance(verdict, Verdict) else ""
     return tag(
         "section",

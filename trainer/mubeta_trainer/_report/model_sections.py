@@ -1,4 +1,4 @@
-"""What the method found, and whether the integer engine decides as the float one does."""
+"""The report's sections on what the method found, and on whether the engines agree."""
 
 import textwrap
 from dataclasses import replace
@@ -29,8 +29,7 @@ from mubeta_trainer._training.patterns import read_filters
 
 _LETTERS_ACROSS = 76  # shared among the titles of panels that stand side by side
 
-
-_TITLE = "The fixed engine against float"
+_AGREEMENT_TITLE = "The fixed engine against float"
 _COMPARED_S = 120.0
 
 
@@ -77,10 +76,12 @@ def _band_passes(model: Model) -> Html:
 
 def agreement_section(model: Model, recording: Recording) -> Html | None:
     if why := model.no_tables:
-        return section(_TITLE, tag("p", f"This model runs in the float engine only: {why}."))
+        return section(
+            _AGREEMENT_TITLE, tag("p", f"This model runs in the float engine only: {why}.")
+        )
     if not has_onnxruntime():
         why = "the float engine needs onnxruntime, which cannot load on this computer"
-        return section(_TITLE, tag("p", f"The engines were not compared: {why}."))
+        return section(_AGREEMENT_TITLE, tag("p", f"The engines were not compared: {why}."))
     start = max(0, round(recording.cues[0].onset_s * recording.sampling_rate))
     stop = start + round(_COMPARED_S * recording.sampling_rate)
     stretch = replace(recording, samples_uv=recording.samples_uv[:, start:stop], cues=())
@@ -94,7 +95,7 @@ def agreement_section(model: Model, recording: Recording) -> Html | None:
     n_exact, n_fixed = (np.sum(run.commands != NO_COMMAND) for run in (exact, fixed))
     n_decisions = len(differences)
     return section(
-        _TITLE,
+        _AGREEMENT_TITLE,
         tiles(
             ("Same label", f"{n_same / n_decisions:.1%}", f"{n_same} of {n_decisions} decisions"),
             (

@@ -49,16 +49,16 @@ def write_model_report(
     estimator: Method | None = None,
     options: Sequence[str] = (),
 ) -> None:
-    """Write the page.
+    """Write the report on one model.
 
-    With the fitted `estimator`, the model was just trained on the recordings, and the score is
-    cross-validated. Without it, the score is that of the model on them, decoded with these
-    command-line `options`.
+    If the fitted `estimator` is given, the model was just trained on the recordings, and the score
+    is cross-validated. Otherwise the score is that of the model on the recordings, decoded with
+    these command-line `options`.
     """
     card = model.card
     runs = [in_models_order(recording, card, source=name) for name, recording in recordings.items()]
     runs = [run for run in runs if any(cue.label in card.classes for cue in run.cues)]
-    signal_sections, warnings = _look_into_signal(model, runs, score)
+    signal_sections, warnings = _signal_sections(model, runs, score)
     warnings += [Remark("The signal had to be repaired.", each) for each in score.repairs]
     if estimator is None:
         warnings = _leakage(card, recordings) + warnings
@@ -84,9 +84,10 @@ def write_model_report(
     )
 
 
-def _look_into_signal(
+def _signal_sections(
     model: Model, runs: list[Recording], score: Score
 ) -> tuple[list[Html | None], list[Remark]]:
+    """Return the sections on patterns, spectra and quality, and any warnings of eyes or muscle."""
     imagery, unused = cut_imagery(runs, model.card), model.card.unused_channels
     if imagery is None:
         why = "No trial has a whole second of signal, so there are no patterns or spectra to show."
@@ -102,12 +103,15 @@ def _look_into_signal(
         spectra_section(imagery, unused),
         quality_section(imagery, runs, unused),
     ]
-    # Those that training found are in the verdict already.
-    unsaid = [] if score.doubts else source_doubts(suspected)
-    return sections, [Remark("These trials show signs of eyes or muscle.", each) for each in unsaid]
+    # If training found such signs, the verdict states them already.
+    new_doubts = [] if score.doubts else source_doubts(suspected)
+    return sections, [
+        Remark("These trials show signs of eyes or muscle.", each) for each in new_doubts
+    ]
 
 
 def _leakage(card: ModelCard, recordings: Mapping[str, Recording]) -> list[Remark]:
+    """Return a warning if the model is being scored on recordings that it was trained on."""
     seen = [Path(name).name for name in seen_in_training(card, list(recordings.items()))]
     advice = f"It was trained on {listed(seen)}. Score it on a new recording."
     return [Remark("This score flatters the model.", advice)] if seen else []

@@ -1,4 +1,4 @@
-"""A score: against chance, class by class, and through the trial."""
+"""The report's sections on a score: against chance, by class, and over the time of a trial."""
 
 from collections.abc import Mapping
 
@@ -21,7 +21,7 @@ from mubeta_trainer._report.document import (
 
 
 def uses_section(score: Score) -> Html:
-    """Give each use its grade and its figures, and the switch the advice that goes with its own."""
+    """Show each use's grade and figures, and the advice for the switch unless it is the verdict."""
     uses, switch = uses_of(score), score.verdict
     facts = [(use.title, (use.grade or "–").capitalize(), use.expectation) for use in uses]
     advice = with_commands(f"As a switch: {switch.headline} {switch.advice}")
@@ -78,7 +78,7 @@ def bars(shares: Mapping[str, float], chance_level: float) -> Html:
 
 
 def detail_sections(score: Score, of: str = "") -> Html:
-    """Set the confusion matrix beside the course of a trial; `of` ends their titles."""
+    """Put the confusion matrix beside the accuracy over time. `of` is appended to both titles."""
     return tag("div", _confusion_section(score, of), _course_section(score, of), class_="pair")
 
 

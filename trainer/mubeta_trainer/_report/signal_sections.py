@@ -1,4 +1,4 @@
-"""What the trials show: patterns on the scalp, each class's spectrum, and the electrodes."""
+"""The report's sections on the signal: scalp patterns, each class's spectrum, and quality."""
 
 from collections.abc import Sequence
 
@@ -38,10 +38,10 @@ _MOST_NAMED_BARS = 20
 _SHOWN_HZ = (2.0, 45.0)
 _MOTOR_HZ = (8.0, 30.0)
 _MOST_ELECTRODES = 4
-_MOST_RANGE_DB = 40  # a recording that was filtered falls away without end
+_MOST_RANGE_DB = 40  # limits the axis, since a filtered recording's spectrum can fall very far
 
 
-_FAULTY_SHARE = 0.25  # of the trials
+_FAULTY_SHARE = 0.25  # an electrode is railed or flat if it is so in more of the trials than this
 
 
 def patterns_section(
@@ -209,6 +209,7 @@ def quality_section(
 
 
 def _typical(trials: Sequence[Electrode]) -> Electrode:
+    """Summarise one electrode's measurements over all trials."""
     return Electrode(
         trials[0].name,
         amplitude_uv=float(np.median([trial.amplitude_uv for trial in trials])),

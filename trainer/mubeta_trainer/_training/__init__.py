@@ -1,1 +1,1 @@
-"""From recordings to a validated model."""
+"""The steps from recordings to a cross-validated model: trials, folds, the gate and checks."""

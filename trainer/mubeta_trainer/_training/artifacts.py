@@ -1,4 +1,4 @@
-"""Whether a model's signals look like eyes or muscle, by their place and by their spectrum."""
+"""Heuristics that flag a model's signals as eyes, muscle or movement, by position and spectrum."""
 
 from collections.abc import Sequence
 
@@ -11,25 +11,27 @@ from mubeta._base.montage import position
 from mubeta_trainer._training.patterns import Imagery, Source
 
 EYES, MUSCLE, MOVEMENT = "eyes", "muscle", "movement"
-_MINOR_SHARE = 0.7  # a source that parts the classes less than this, beside the best, is let be
+_MINOR_SHARE = 0.7  # a source with less than this share of the best one's separation is not checked
 _FOREHEAD_Y = 0.58  # the rows Fp and AF, and F7 and F8
 _TEMPLE_X = 0.9  # FT7, T7 and TP7, and their mirror images
 _MUSCLE_FROM_HZ = 20.0  # below it, a signal at the temple is more likely the alpha rhythm
 # Both lie outside every method's bands, so that no fit can have made a difference there.
 _SLOW_HZ = (0.5, 3.5)
 _FAST_HZ = (42.0, 70.0)
-# A rhythm's extra power ends with its band. These are multiples of it, per hertz, outside.
+# A brain rhythm differs between the classes only within its band. A source is suspect if the
+# difference in power density in the slow or the fast band exceeds this multiple of that in its own.
 _SLOW_EXCESS = 3.0
 _FAST_EXCESS = 0.1
-_LEAST_T = 4.0  # standard errors; high, because several sources and classes are looked at
+_LEAST_T = 4.0  # the least Welch's t; it is high because several sources and classes are tested
 
 
 def suspects(
     sources: Sequence[Source], imagery: Imagery, *, above_chance: bool
 ) -> list[tuple[str, str] | None]:
-    """Say of each source what it looks like and why, or None if it may well be the brain.
+    """Return, for each source, the kind of artifact that it resembles and why, or None.
 
-    A model that only guesses has patterns anywhere, so their places then say nothing.
+    `sources` are sorted best first. A model at chance has patterns at random positions, so
+    positions are used only if the score is `above_chance`.
     """
     return [
         (_by_spectrum(source, imagery) or (_by_place(source) if above_chance else None))
@@ -40,7 +42,8 @@ def suspects(
 
 
 def source_doubts(found: Sequence[tuple[str, str] | None]) -> list[str]:
-    reasons = dict(reversed([each for each in found if each]))  # the best source's, of each kind
+    # For each kind of artifact, only the reason of the best source is kept.
+    reasons = dict(reversed([each for each in found if each]))
     return [f"One of its main signals {reason}." for reason in reasons.values()]
 
 
@@ -81,7 +84,10 @@ def _by_spectrum(source: Source, imagery: Imagery) -> tuple[str, str] | None:
 
 
 def _excess(strong: Floats, weak: Floats, band: NDArray[np.bool_]) -> tuple[float, float]:
-    """Return by how much the first trials' usual density is greater in a band, and Welch's t."""
+    """Return the difference of two sets of trials' geometric mean densities in a band, and its t.
+
+    The t is Welch's, of the log densities.
+    """
     first, second = (np.log(trials[:, band].mean(axis=1)) for trials in (strong, weak))
     error = np.sqrt(first.var(ddof=1) / len(first) + second.var(ddof=1) / len(second))
     t = (first.mean() - second.mean()) / max(error, 1e-12)
@@ -89,7 +95,7 @@ def _excess(strong: Floats, weak: Floats, band: NDArray[np.bool_]) -> tuple[floa
 
 
 def _may_be_frontal(source: Source) -> bool:
-    """Say whether the peak is in the front row of whatever electrodes there are, or unplaced."""
+    """Say whether the source peaks in the montage's front row, or at an unknown position."""
     peak = position(source.peak)
     front_y = max((place[1] for name in source.channels if (place := position(name))), default=0)
     return peak is None or peak[1] >= front_y - 0.15

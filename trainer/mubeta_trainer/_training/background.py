@@ -1,7 +1,9 @@
-"""Decoding one fold's model on another core, while the next fold's is being sought.
+"""Decoding one fold's runs on another core, while the next fold's model is being fitted.
 
-A thread would mostly wait for Python's lock, and a worker of joblib would spend seconds on the
-trainer's imports. This file's own process needs only the runtime, and ends when its input closes.
+A thread would mostly wait for the GIL, and a joblib worker would spend seconds importing the
+trainer's libraries. So this file is also run as a script, in a process that imports little but the
+runtime. That process reads pickled requests, writes pickled traces, and ends when its input closes
+or its parent ends.
 """
 
 import os
@@ -18,7 +20,7 @@ from mubeta._decoding.trace import Trace, trace
 from mubeta._model.file import Model
 from mubeta_trainer._training.workers import exit_with_parent
 
-_LEAST_WORTHWHILE_S = 240.0  # of signal; less is decoded in the time that a process takes to start
+_LEAST_WORTHWHILE_S = 240.0  # less signal than this is decoded faster than a process starts
 
 Pending: TypeAlias = Callable[[], dict[int, Trace]]
 Runs: TypeAlias = Mapping[int, Recording]
@@ -30,10 +32,11 @@ def traces(model: Model, runs: Runs, engine: str = "float") -> dict[int, Trace]:
 
 @contextmanager
 def decoding(duration_s: float, engine: str) -> Iterator[Callable[[Model, Runs], Pending]]:
-    """Yield a function that starts on a model's runs, and returns another that gives their traces.
+    """Yield a function `start(model, runs)`, which begins to decode in the background.
 
-    The runs that the process has not begun by then, or has failed at, are decoded in this one.
-    `duration_s` is that of all the runs.
+    `start` returns a function that waits for the traces and returns them. Any run that the
+    background process has not begun by then, or has failed on, is decoded in the calling process.
+    `duration_s` is the total length of the runs, which decides whether a process is worth starting.
     """
     child = None
     if (os.cpu_count() or 1) > 1 and duration_s >= _LEAST_WORTHWHILE_S:
@@ -55,7 +58,8 @@ def decoding(duration_s: float, engine: str) -> Iterator[Callable[[Model, Runs],
         asked = {number: thread.submit(ask, model, run) for number, run in runs.items()}
 
         def finish() -> dict[int, Trace]:
-            # From the last, so that this process takes the runs that the other has not reached.
+            # The runs are taken in reverse, so that this process decodes those that the background
+            # process has not reached.
             seen = {
                 number: trace(model, runs[number], engine)
                 if future.cancel() or future.exception()
@@ -72,7 +76,7 @@ def decoding(duration_s: float, engine: str) -> Iterator[Callable[[Model, Runs],
     finally:
         child.kill()
         thread.shutdown(cancel_futures=True)
-        with suppress(OSError):  # a request may be left that can no longer be written
+        with suppress(OSError):  # closing flushes the pipe, which fails once the child has ended
             requests.close()
         answers.close()
         child.wait()

@@ -1,4 +1,4 @@
-"""Recordings, checked against each other and cut into trials that are fit to learn from."""
+"""Building a data set: checking that recordings match, then cutting and screening trials."""
 
 import itertools
 import logging
@@ -32,17 +32,20 @@ Flags: TypeAlias = NDArray[np.bool_]
 
 LEAD_IN_S = 2.0  # kept before each cue: it settles the filters, and is the baseline
 _SHORTEST_TRIAL_S = 1.0
-_SLACK = 0.9  # a trial may be this share of the common length
-_ONSET_S = 1.0  # of a round of a question, in which the rhythms are still falling
+_SLACK = 0.9  # a trial is kept if it has at least this share of the common length
+_ONSET_S = 1.0  # the start of a question's round, during which the rhythms are still weakening
 _SHORTEST_ROUND_S = 2 * _ONSET_S
-_MOST_DOUBLES = 2**25  # more samples are kept as float32, which has a converter's 24 bits
-_TRIALS_AT_ONCE = 200  # are screened, so that the temporary arrays stay small
+# A data set with more samples is kept as float32, whose 24 bits match those of the converter.
+_MOST_DOUBLES = 2**25
+# Trials are screened in batches of this size, so that the temporary arrays stay small.
+_TRIALS_AT_ONCE = 200
 
-_DEAD_SHARE = 0.25  # a channel that fails in more of the trials goes, rather than those trials
+# A channel that fails in more than this share of the trials is ignored, and the trials are kept.
+_DEAD_SHARE = 0.25
 _STRETCH_S = 0.25  # a flat, railed or lost stretch this long spoils a trial
-_MOST_LOST_SHARE = 0.2
+_MOST_LOST_SHARE = 0.2  # so does losing more than this share of its samples
 _MOST_RUNS_TO_SEARCH = 30  # for bridged electrodes
-_LEAST_STEP_UV = 0.002
+_LEAST_STEP_UV = 0.002  # a stretch is flat if its mean absolute sample difference is smaller
 _ARTIFACT_POWER = 100  # times a channel's usual power from 8 to 30 Hz
 
 
@@ -55,7 +58,7 @@ class Dataset:
     recordings : tuple of Recording
         All with the same channels, and with every cue that they came with.
     used : ndarray, shape (n_used,)
-        The channels that are alive.
+        The indices of the channels that are neither flat nor railed.
     samples_uv : ndarray, shape (n_trials, n_used, n_samples)
         From LEAD_IN_S before each cue.
     cues, labels, runs : length n_trials
@@ -106,7 +109,7 @@ def gather(
     classes: Sequence[str] | None = None,
     channels: Sequence[str] | None = None,
 ) -> Dataset:
-    """Make a data set of named recordings that share a rate, or say what stands in the way."""
+    """Make a data set from named recordings that have the same rate, or raise InputError."""
     aligned = _aligned(recordings, channels)
     chosen = _chosen_classes(recordings, classes)
     cued = [(run, c) for run, r in enumerate(aligned) for c in r.cues if c.label in chosen]
@@ -160,7 +163,10 @@ def _recorded_s(cue: Cue, recording: Recording) -> float:
 def _with_rounds_as_trials(
     recordings: Sequence[Recording], classes: Sequence[str]
 ) -> tuple[tuple[Recording, ...], set[tuple[int, Cue]]]:
-    """Give the usable rounds of answered questions their plain classes, and also return them."""
+    """Turn the long enough rounds of answered questions, labelled "decoded:CLASS", into trials.
+
+    Return the recordings with those cues relabelled as CLASS, and the set of (run, cue) for them.
+    """
     plain, relabelled, rounds = {DECODED_PREFIX + name: name for name in classes}, [], set()
     for run, recording in enumerate(recordings):
         cues = list(recording.cues)
@@ -258,7 +264,7 @@ def _warn_of_blocks(cues: Sequence[Cue]) -> None:
 
 def _warn_of_bridges(recordings: Sequence[Recording]) -> None:
     channels = recordings[0].channels
-    # Of very many short files, an even sample is enough.
+    # If there are very many files, an evenly spaced sample of them is enough.
     some = recordings[:: max(len(recordings) // _MOST_RUNS_TO_SEARCH, 1)]
     groups = (tuple(g) for run in some for g in bridged_groups(run.samples_uv, run.sampling_rate))
     for group in dict.fromkeys(groups):
@@ -266,7 +272,7 @@ def _warn_of_bridges(recordings: Sequence[Recording]) -> None:
 
 
 def _common_length_s(cues: Sequence[Cue], classes: Sequence[str]) -> float:
-    """Return a length that most trials of every class have."""
+    """Return the length that three quarters of each class's trials reach, up to LONGEST_TRIAL_S."""
     durations_s = ([cue.duration_s for cue in cues if cue.label == name] for name in classes)
     length_s = min(float(np.quantile(d, 0.25, method="lower")) for d in durations_s)
     if length_s < _SHORTEST_TRIAL_S:
@@ -283,10 +289,10 @@ def _common_length_s(cues: Sequence[Cue], classes: Sequence[str]) -> float:
 
 
 def _cut(recording: Recording, cue: Cue, length_s: float, *, is_round: bool) -> Floats:
-    """Cut out a trial; what lies beyond the recording counts as lost.
+    """Cut out a trial, from LEAD_IN_S before its cue. Samples outside the recording are NaN.
 
-    A short round is lengthened by playing its imagery backwards, and so on, which keeps its
-    spectrum and covariance.
+    A round that is too short is padded by reflecting its imagery, which keeps its spectrum and
+    covariance.
     """
     rate = recording.sampling_rate
     offsets = np.arange(-round(LEAD_IN_S * rate), round(length_s * rate))
@@ -334,7 +340,7 @@ def _measure(raw_uv: Floats, rate: float, rail_uv: float) -> tuple[Flags, Flags,
 def _screen(
     channels: Sequence[str], lost: Flags, railed: Flags, flat: Flags, powers: Floats
 ) -> tuple[Ints, Ints]:
-    """Return the channels to use and the trials to keep, and report the others."""
+    """Return the indices of the channels and of the trials to keep, and warn of the others."""
     dead = (railed | flat).mean(axis=0) > _DEAD_SHARE
     if dead.all():
         raise InputError(

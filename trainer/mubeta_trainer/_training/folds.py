@@ -1,4 +1,10 @@
-"""Cross-validation that decodes held-out trials with the very engine that will run live."""
+"""Cross-validation in which held-out trials are decoded by the same engine that runs live.
+
+Each fold has three steps. `search` fits the method without the held-out trials. The resulting model
+then decodes whole runs, which gives traces of its log powers. Finally, `with_gate` fits the gate to
+the windows of the training trials in those traces. `validate` pools the held-out windows of all
+folds, to set the threshold and to compute the score.
+"""
 
 import re
 from collections import deque
@@ -44,24 +50,26 @@ from mubeta_trainer._training.workers import parallel
 N_FOLDS = 5
 _LEAST_RUNS_TO_HOLD_OUT = 3  # with two, each fold would learn from only half of the trials
 _LEAST_TO_TRAIN_ON = 4  # trials of each class
-# The seconds of runs that are enough for the gate: in a fold, and in the final model. Decoding
-# every run in every fold would be most of the cost of training.
+# The gate is fitted to runs of at least this total length, in seconds: in a fold, and in the final
+# model. Decoding every run in every fold would be most of the cost of training.
 _GATE_S = (1000.0, 3000.0)
-_GATE_TRIALS_A_CLASS = 20  # at least, however long that takes
-NOTHING: Ints = np.empty(0, np.int64)
+_GATE_TRIALS_PER_CLASS = 20  # more runs are added until each class has this many trials
+NOTHING: Ints = np.empty(0, np.int64)  # the held-out trials of the final model
 
 
 @dataclass(frozen=True, eq=False)
 class Fold:
-    """A model that has not seen the trials `held_out`. Its threshold lets no command fire yet.
+    """A model that was fitted without the trials `held_out`.
+
+    Its threshold is still 1, so it gives no commands until `validate` has set one.
 
     Attributes
     ----------
     knows_rest : bool
         Whether its gate had any rest to learn from.
     traces : dict
-        What its decoder gives, by the run's number: for the held-out trials' runs, or with none
-        held out, for those that its gate was fitted to.
+        The model's trace of each run that has held-out trials, by the run's number. If no trial is
+        held out, the traces are of the runs that the gate was fitted to.
     """
 
     held_out: Ints
@@ -75,7 +83,8 @@ def split(
 ) -> list[Ints]:
     """Return each fold's held-out trials: whole groups, or else blocks, or stretches of time.
 
-    Trials that a decoder labelled are in no fold.
+    The first of these that leaves enough trials of every class to train on is used. `groups` gives
+    each trial's run or day. Trials that a decoder labelled are never held out.
     """
     if dataset.decoded.any():
         cued = np.flatnonzero(~dataset.decoded)
@@ -106,7 +115,10 @@ def holds_out_whole(groups: Ints, splits: Sequence[Ints]) -> bool:
 
 
 def _by_block(dataset: Dataset) -> Ints:
-    """Deal each class's blocks out to the folds. With no blocks, there is one fold."""
+    """Return each trial's fold, such that each class's blocks are divided in order among the folds.
+
+    A block is a long cue that was cut into trials. Without any blocks, all trials get fold 0.
+    """
     trials = zip(dataset.runs, dataset.cues, strict=True)
     keys = [(run, dataset.recordings[run].blocks.get(cue)) for run, cue in trials]
     if all(block is None for _, block in keys):
@@ -121,35 +133,36 @@ def _by_block(dataset: Dataset) -> Ints:
 
 
 def fit_fold(dataset: Dataset, held_out: Ints, template: Method) -> Fold:
-    """Run the whole search without some trials. Folds are independent jobs."""
+    """Fit a model and its gate without the trials `held_out`. This can run in another process."""
     with threadpool_limits(1):
         _, model = search(dataset, held_out, template)
-        seen = traces(assemble_for_fold(model), runs_to_decode(dataset, held_out), fold_engine())
-        return with_gate(dataset, held_out, model, seen)
+        traced = traces(assemble_for_fold(model), runs_to_decode(dataset, held_out), fold_engine())
+        return with_gate(dataset, held_out, model, traced)
 
 
 def fit_all(
     dataset: Dataset, splits: Sequence[Ints], template: Method, jobs: int, progress: Progress
 ) -> tuple[Method, list[Fold]]:
-    """Fit to all the trials, which gives the estimator and the first fold, then without each split.
+    """Fit a model to all the trials, and then one without each split's trials.
 
-    With several `jobs`, the splits go to processes.
+    Return the estimator that was fitted to all trials, and the folds, of which the first holds
+    nothing out. With several `jobs`, the splits are fitted in worker processes.
     """
     cache, estimators, folds = FilterCache(dataset.samples_uv), [], list[Fold]()
     pending = deque[tuple[Ints, FloatModel, Pending]]()
 
     def finish_oldest() -> None:
-        held_out, model, seen = pending.popleft()
-        folds.append(with_gate(dataset, held_out, model, seen()))
+        held_out, model, traced = pending.popleft()
+        folds.append(with_gate(dataset, held_out, model, traced()))
 
     duration_s = sum(run.duration_s for run in dataset.cued_runs.values())
     with decoding(duration_s, fold_engine()) as start:
         for held_out in progress.over([NOTHING, *(splits if jobs == 1 else ())]):
             estimator, model = search(dataset, held_out, template, cache)
             estimators.append(estimator)
-            seen = start(assemble_for_fold(model), runs_to_decode(dataset, held_out))
-            pending.append((held_out, model, seen))
-            if len(pending) > 1:  # no more wait, since their traces are large
+            traced = start(assemble_for_fold(model), runs_to_decode(dataset, held_out))
+            pending.append((held_out, model, traced))
+            if len(pending) > 1:  # only one fold is left pending, since traces are large
                 finish_oldest()
         finish_oldest()
     if jobs > 1:
@@ -160,19 +173,19 @@ def fit_all(
 
 @dataclass(frozen=True, eq=False)
 class Validation:
-    """The score on the held-out trials, the threshold and rules that they gave, and their runs."""
+    """The cross-validated score, the threshold and rules that it used, and the decoded runs."""
 
     score: Score
     threshold: float
     rules: Rules
     runs: list[DecodedRun]
-    run_numbers: list[int]  # of each run's recording, which several folds may share
+    run_numbers: list[int]  # each run's index among the recordings; several folds may share one
 
 
 def validate(
     dataset: Dataset, folds: Sequence[Fold], false_per_minute: float = USUAL_FALSE_PER_MINUTE
 ) -> Validation:
-    """Set the trigger from the held-out trials, and score them with it."""
+    """Set the threshold and the rules from the held-out trials, and score those trials."""
     card, pairs = folds[0].model.card, [(fold, run) for fold in folds for run in fold.traces]
     threshold, rules = set_trigger(held_out_separation(dataset, folds), card, false_per_minute)
     card = replace(card, threshold=threshold)
@@ -194,13 +207,13 @@ def runs_to_decode(dataset: Dataset, held_out: Ints) -> dict[int, Recording]:
 
 def _gate_runs(dataset: Dataset, held_out: Ints) -> Ints:
     """Choose the fewest runs, spread evenly back from the newest, that are enough for a gate."""
-    trials = _others(dataset, held_out)
+    trials = _training_trials(dataset, held_out)
     runs, labels, enough_s = (
         dataset.runs[trials],
         dataset.labels[trials],
         _GATE_S[not len(held_out)],
     )
-    numbers, least_counts = np.unique(runs), np.minimum(np.bincount(labels), _GATE_TRIALS_A_CLASS)
+    numbers, least_counts = np.unique(runs), np.minimum(np.bincount(labels), _GATE_TRIALS_PER_CLASS)
     for count in range(1, len(numbers)):
         chosen = numbers[np.linspace(len(numbers) - 1, 0, count).round().astype(np.int64)]
         counts = np.bincount(labels[np.isin(runs, chosen)], minlength=len(least_counts))
@@ -210,30 +223,40 @@ def _gate_runs(dataset: Dataset, held_out: Ints) -> Ints:
     return numbers
 
 
-def with_gate(dataset: Dataset, held_out: Ints, model: FloatModel, seen: dict[int, Trace]) -> Fold:
-    """Fit the gate to what the live decoder saw: adapted, and without the faulty stretches."""
-    trials, numbers = _others(dataset, held_out), _gate_runs(dataset, held_out).tolist()
-    runs = [_windows(dataset, run, seen[run], model.card).within(trials) for run in numbers]
+def with_gate(
+    dataset: Dataset, held_out: Ints, model: FloatModel, traced: dict[int, Trace]
+) -> Fold:
+    """Fit the gate to the training trials' windows, and apply it to the held-out runs' traces.
+
+    The traces come from the live decoder, so their log powers are adapted, and faulty stretches are
+    left out. No window that overlaps a held-out trial is used.
+    """
+    trials, numbers = _training_trials(dataset, held_out), _gate_runs(dataset, held_out).tolist()
+    runs = [_windows(dataset, run, traced[run], model.card).within(trials) for run in numbers]
     notes, knows_rest = fit_gate(runs, model.chain, model.card)
     kept = np.unique(dataset.runs[held_out]).tolist() or numbers
-    scored = {run: with_gate_scores(seen[run], notes.gate) for run in kept}
+    scored = {run: with_gate_scores(traced[run], notes.gate) for run in kept}
     return Fold(held_out, replace(model, notes=notes), knows_rest, scored)
 
 
-def _others(dataset: Dataset, held_out: Ints) -> Ints:
+def _training_trials(dataset: Dataset, held_out: Ints) -> Ints:
     return np.setdiff1d(np.arange(len(dataset.labels)), held_out)
 
 
-def _windows(dataset: Dataset, run: int, seen: Trace, card: ModelCard) -> Windows:
+def _windows(dataset: Dataset, run: int, traced: Trace, card: ModelCard) -> Windows:
     cues, in_pauses = dataset.recordings[run].cues, rests_in_pauses(dataset.recordings)
-    return Windows.of(seen, cues, dataset.trials_of(run), card, in_pauses=in_pauses)
+    return Windows.of(traced, cues, dataset.trials_of(run), card, in_pauses=in_pauses)
 
 
 def _held_out_scores(dataset: Dataset, fold: Fold, run: int) -> tuple[Floats, Ints]:
-    """Return the gate's scores, above those of the run's rest, and their windows' classes."""
-    seen, n_paths = fold.traces[run], len(fold.model.notes.gate.bias)
-    by_path = seen.scores.reshape(len(seen.scores), 2, -1)[:, :n_paths] / 2**VALUE_BITS
-    windows = _windows(dataset, run, replace(seen, gate_inputs=by_path), fold.model.card)
+    """Return the gate's scores for a run's held-out windows, and the windows' classes.
+
+    The scores are relative to their mean over the run's windows of rest, as live scores are
+    relative to the baseline.
+    """
+    traced, n_paths = fold.traces[run], len(fold.model.notes.gate.bias)
+    by_path = traced.scores.reshape(len(traced.scores), 2, -1)[:, :n_paths] / 2**VALUE_BITS
+    windows = _windows(dataset, run, replace(traced, gate_inputs=by_path), fold.model.card)
     scores = windows.inputs
     resting = windows.classes == len(fold.model.card.commands)
     chosen = np.isin(windows.last_trials, fold.held_out) & (windows.classes != NO_CLASS)
@@ -255,8 +278,11 @@ def _decode_held_out(
 def search(
     dataset: Dataset, held_out: Ints, template: Method, cache: FilterCache | None = None
 ) -> tuple[Method, FloatModel]:
-    """Fit a copy of `template`, and a model with no gate yet. Fits may share a `cache`."""
-    trials = _others(dataset, held_out)
+    """Fit a copy of `template` without the trials `held_out`; return it and a model with no gate.
+
+    Several fits on one data set may share a `cache` of filtered trials.
+    """
+    trials = _training_trials(dataset, held_out)
     estimator = clone(template).set_params(
         sampling_rate=dataset.sampling_rate,
         cue_s=LEAD_IN_S,
@@ -302,9 +328,9 @@ def search(
 
 
 def _describe(template: Method) -> str:
-    """Spell out the parameters that are not the defaults, and that the data do not set."""
+    """Return the estimator's non-default parameters as text, without those set by the data."""
     plain = clone(template).set_params(sampling_rate=None, cue_s=0.0, channels=None)
-    # A function's address would make each file differ.
+    # Memory addresses are removed, since they would make the file differ from run to run.
     text = " ".join(re.sub(r" at 0x\w+", "", plain.__repr__(N_CHAR_MAX=2000)).split())
     return "" if text.endswith("()") else text
 
@@ -323,7 +349,7 @@ def _usual_powers(trials: Trials, chain: SignalChain) -> Floats:
 
 
 def fault_limits(dataset: Dataset, usual_powers: Floats, trials_uv: Floats) -> FaultLimits:
-    """Return what makes a hop faulty, judging by the given trials."""
+    """Return the limits for faulty hops, relative to the usual signal in these trials."""
     usual_steps_uv = np.median(abs(np.diff(trials_uv)).mean(axis=-1), axis=0)
     flat_uv = np.minimum(constants.FLAT_SHARE * usual_steps_uv, constants.MOST_FLAT_UV)
     return FaultLimits(

@@ -1,6 +1,8 @@
-"""Fitting the gate, which tells each command from rest, and its threshold on held-out trials.
+"""Fitting the gate, which tells each command from rest, and setting its threshold.
 
-docs/commands.md gives the reason for each rule.
+The gate is a linear map from log powers to each command's log-odds against rest. An adaptive model
+has two "paths", the unadapted and the adapted log powers, whose scores are added. The threshold is
+set from held-out scores. docs/commands.md describes the rules.
 """
 
 import math
@@ -24,16 +26,18 @@ from mubeta_trainer._learning.classifiers import logistic
 
 USUAL_FALSE_PER_MINUTE = 0.5
 WITHOUT_REST = 0.8  # the threshold where the recordings hold too little rest to measure
-_USUAL_THRESHOLDS = (0.6, 0.9)  # only the scale on which people see the level; no decision changes
-_STRIDE = 3  # neighbouring windows say nearly the same, so only every third is fitted
+# At the usual rate of false commands, the threshold is shown within this range. That only sets the
+# scale on which people see the level, and changes no decision.
+_USUAL_THRESHOLDS = (0.6, 0.9)
+_STRIDE = 3  # neighbouring windows overlap almost entirely, so only every third is fitted
 
 
 def fit_gate(
     runs: Sequence[Windows], chain: SignalChain, card: ModelCard
 ) -> tuple[TrainingNotes, bool]:
-    """Learn from each run's windows. Also say whether there was rest to learn from.
+    """Fit the gate to each run's windows. Return it, and whether there was enough rest to learn.
 
-    With none, the scores only set each command against the others.
+    Without enough rest, each command's score is its log-odds against the other commands.
     """
     n_commands, windows = len(card.commands), Windows.joined(runs)
     inputs, classes, cued = windows.inputs, windows.classes, windows.cued
@@ -49,7 +53,7 @@ def fit_gate(
     if not (has_contrast and all(each.any() for each in (*present, resting, cued))):
         return blank_gate(inputs.shape[1], inputs.shape[2], n_commands), False
 
-    # Each run is set against its own rest, as a stream will be against its baseline.
+    # Each run is centred on its own mean at rest, as a live stream is on its baseline.
     centred = inputs - inputs[resting].mean(axis=0)
     for run in np.unique(of_run[resting]):
         centred[of_run == run] -= centred[resting & (of_run == run)].mean(axis=0)
@@ -63,7 +67,9 @@ def fit_gate(
     if len(weights) == 2:
         adapted = _with_classifier_weights(weights[1], chain, card, knows_rest=knows_rest)
         weights = [(1 - constants.ADAPTED_SHARE) * weights[0], constants.ADAPTED_SHARE * adapted]
-        centres.append(inputs[cued, 1].mean(axis=0))  # where adaptation will put a long rest
+        # During a long rest, adaptation moves the adapted log powers to their overall mean in
+        # training, so that mean is the adapted path's zero.
+        centres.append(inputs[cued, 1].mean(axis=0))
 
     bias = -np.einsum("pks,ps->pk", weights, centres)
     if knows_rest:
@@ -86,13 +92,18 @@ def _against_rest(points: Floats, classes: Ints) -> Floats:
 
 
 def _against_others(weights: Floats) -> Floats:
+    """Return each row less the mean of the other rows."""
     return (weights - weights.mean(axis=0)) * len(weights) / (len(weights) - 1)
 
 
 def _with_classifier_weights(
     weights: Floats, chain: SignalChain, card: ModelCard, *, knows_rest: bool
 ) -> Floats:
-    """Take over all that a linear classifier knows, since it was fitted with more care."""
+    """Replace the adapted path's weights by the method's own, if its classifier is linear.
+
+    The method's classifier was fitted with more care than the gate's regression. If it has no class
+    for rest, it gives only the differences between commands, and their mean comes from `weights`.
+    """
     match chain.layers:
         case [Affine() as classifier]:
             commands = classifier.weights[[card.classes.index(name) for name in card.commands]]
@@ -108,7 +119,7 @@ def _with_classifier_weights(
 def _balanced_bias(
     weights: Sequence[Floats], bias: Floats, inputs: Floats, present: Sequence[NDArray[np.bool_]]
 ) -> Floats:
-    """Shift the adapted scores against each other, so that imagery favours no command overall."""
+    """Return the adapted path's bias, shifted so that imagery favours no command on average."""
     if len(weights) == 1:
         return bias[1:]
     imagery = np.mean([inputs[windows, 1].mean(axis=0) for windows in present], axis=0)
@@ -123,11 +134,13 @@ class Separation:
     Attributes
     ----------
     rest_mean, rest_spread : float
-        Of the best command's score at rest.
+        The mean and the standard deviation, at rest, of the highest command's score.
     height, unadapted_height : float
-        The same score's mean in imagery, above `rest_mean`; and the unadapted path's part in it.
+        The mean of that score during imagery, less `rest_mean`; and the unadapted path's mean
+        score during imagery.
     contrast_spread : float
-        Of the difference between two commands' scores, while one of them is imagined.
+        The standard deviation of the difference between two commands' scores, while one of them
+        is imagined.
     """
 
     rest_mean: float = 0.0
@@ -163,7 +176,12 @@ def separation(scores: Floats, classes: Ints) -> Separation:
 def set_trigger(
     found: Separation, card: ModelCard, false_per_minute: float = USUAL_FALSE_PER_MINUTE
 ) -> tuple[float, Rules]:
-    """Return the threshold, and the rules that go with it."""
+    """Return the threshold and the rules that suit this separation of imagery from rest.
+
+    A command fires when its evidence reaches the level logit(threshold) + even_odds. The usual
+    level lies some standard deviations above rest, and higher if imagery stands out clearly. It
+    then rises by a fixed number of standard deviations for each factor of e fewer false commands.
+    """
     threshold, even_odds = WITHOUT_REST, 0.0
     if found.rest_spread:
         spread = max(found.rest_spread, constants.LEAST_SPREAD)

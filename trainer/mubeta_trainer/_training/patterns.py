@@ -1,7 +1,8 @@
-"""The signals whose power a model measures, and where on the scalp they come from.
+"""The signals whose power a model measures, and their spatial patterns on the scalp.
 
-A filter's weights are no map: they are large wherever there is noise to cancel. A pattern is one.
-It is the covariance of each channel with the filter's output (Haufe et al. 2014).
+A filter's weights do not show where its signal comes from, because they are large wherever there is
+noise to cancel. Its pattern does: that is the covariance of each channel with the filter's output
+(Haufe et al. 2014).
 """
 
 from collections.abc import Iterator, Sequence
@@ -21,17 +22,17 @@ from mubeta._model.file import Model, refusing_nonsense
 from mubeta_trainer._chain.filters import Band, filter_causally
 from mubeta_trainer._chain.signal_chain import SignalChain
 
-_LEAST_S = 1.0
-_MOST_S = 5.0
+_LEAST_S, _MOST_S = 1.0, 5.0  # the range of the length that trials are cut to
 _MOST_LOST_SHARE = 0.2
-_ENOUGH_TRIALS = 150  # for a pattern; of twice as many or more, an even sample is cut out
+_ENOUGH_TRIALS = 150  # with at least twice as many, only an evenly spaced sample is used
 
 
 MOST_SOURCES = 4
 _MOST_CANDIDATES = 40
-_LEAST_SEPARATION = 1e-6  # less is what a signal of nothing has
-_ALIKE = 0.9  # the cosine at which two patterns in overlapping bands are one source
-_OUTLYING_POWER = 4  # times the median; a stronger trial counts no more than one of this power
+_LEAST_SEPARATION = 1e-6  # a signal with less is constant, but for rounding error
+# Two patterns in overlapping bands count as one source if their cosine similarity is above this.
+_SAME_SOURCE_COSINE = 0.9
+_OUTLYING_POWER = 4  # a trial's power is limited to this multiple of the median
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,7 +76,10 @@ class Imagery:
 
 
 def cut_imagery(recordings: Sequence[Recording], card: ModelCard) -> Imagery | None:
-    """Cut out the trials that have their signal, if any do, from recordings in the card's order."""
+    """Cut out the trials that have enough signal, or return None if there is none.
+
+    The recordings' channels must be in the order of the card's.
+    """
     cued = [(r, cue) for r in recordings for cue in r.cues if cue.label in card.classes]
     usual_s = np.quantile([cue.duration_s for _, cue in cued], 0.25, method="lower")
     length_s = float(np.clip(usual_s, _LEAST_S, _MOST_S))
@@ -126,7 +130,7 @@ class Source:
 
 
 def read_filters(model: Model) -> SignalChain:
-    """Rebuild a model as far as its signals, as they are before any adaptation."""
+    """Rebuild a model's unadapted filters from its file, as a chain with no layers."""
     card = model.card
     with refusing_nonsense(model.name):
         filters = model.filters()
@@ -175,7 +179,10 @@ def _best_first(chain: SignalChain, card: ModelCard, imagery: Imagery) -> Iterat
 
 def _alike(one: Source, other: Source) -> bool:
     lows_hz, highs_hz = zip(one.edges_hz, other.edges_hz, strict=True)
-    return max(lows_hz) < min(highs_hz) and abs(1 - cosine(one.pattern, other.pattern)) > _ALIKE
+    return (
+        max(lows_hz) < min(highs_hz)
+        and abs(1 - cosine(one.pattern, other.pattern)) > _SAME_SOURCE_COSINE
+    )
 
 
 def _without_outliers(trials: Floats) -> Floats:
@@ -185,10 +192,10 @@ def _without_outliers(trials: Floats) -> Floats:
 
 
 def _pattern(channels: Floats, signal: Floats, n_lags: int) -> Floats:
-    """Correlate (n_trials, n_channels, n) with (n_trials, 1, n), which may lag behind them.
+    """Return the pattern of a signal (n_trials, 1, n) in the channels (n_trials, n_channels, n).
 
-    A signal that went through an FIR filter is out of phase with its source, so the covariances
-    are taken at each of the filter's lags, and the pattern is their main direction.
+    A signal that went through an FIR filter is out of phase with its source. So the covariances are
+    taken at each of the filter's lags, and the pattern is their first singular vector.
     """
     n = signal.shape[-1]
     lagged = ((channels[..., : n - lag], signal[..., lag:]) for lag in range(min(n_lags, n)))

@@ -18,7 +18,7 @@ from mubeta_trainer._export import model_file
 from mubeta_trainer._training.dataset import gather
 from mubeta_trainer._training.folds import NOTHING, search
 from tests.support.decisions import probabilities
-from tests.support.quick import only_folds
+from tests.support.quick import only_folds, short_check
 
 RUN = simulate_run("daisy", ("left", "right"), trials=6, seed=3, skill=1)
 CHANNELS = ["C3", "Cz", "C4"]
@@ -36,11 +36,10 @@ def gate_weights(trained):
     return training_notes(trained._model).gate.weights
 
 
-def test_a_model_trained_without_it_has_a_report_and_runs_in_float_elsewhere(tmp_path, monkeypatch):
-    monkeypatch.setattr(_library, "_CHECKED_S", 10)
-    with only_folds(1):
+def test_a_model_trained_without_it_has_a_report_and_runs_in_float_elsewhere(tmp_path):
+    with only_folds(1), short_check():
         usual = train(RUN, CSP(adapt=True), channels=CHANNELS)
-    with onnxruntime_hidden(), only_folds(1):
+    with onnxruntime_hidden(), only_folds(1), short_check():
         trained = train(RUN, CSP(adapt=True), channels=CHANNELS)
         trained.save(tmp_path / "m.onnx")
         trained.write_report(tmp_path / "m.html")

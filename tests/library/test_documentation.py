@@ -15,6 +15,7 @@ import mubeta_trainer
 from mubeta_trainer._methods import METHODS
 from tests.support.hurried import hurry
 from tests.support.needs import ROOT
+from tests.support.quick import short_check, two_folds
 
 PUBLIC = {
     name: getattr(package, name) for package in (mubeta, mubeta_trainer) for name in package.__all__
@@ -63,7 +64,8 @@ def test_its_example_runs_as_shown(name, two_runs, csp_model, epochs, tmp_path, 
         doctest.DocTestFinder().find(PUBLIC[name], globs=names),
     )
 
-    outcomes = [runner.run(each, clear_globs=False) for each in examples]
+    with two_folds(), short_check():
+        outcomes = [runner.run(each, clear_globs=False) for each in examples]
 
     assert outcomes[0].attempted
     assert not any(outcome.failed for outcome in outcomes)
@@ -79,7 +81,8 @@ def test_its_example_runs_as_shown(name, two_runs, csp_model, epochs, tmp_path, 
 def run_example(two_runs, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     shutil.copy(two_runs[0], "simulated.bdf")
-    return lambda name: (runpy.run_path(ROOT / "examples" / name), capsys.readouterr().out)
+    with two_folds(), short_check():
+        yield lambda name: (runpy.run_path(ROOT / "examples" / name), capsys.readouterr().out)
 
 
 def test_the_search_example_ends_in_a_live_command(run_example, monkeypatch):

@@ -1,6 +1,7 @@
 import re
 from dataclasses import replace
 
+import mne
 import numpy as np
 import pytest
 from sklearn.ensemble import RandomForestClassifier
@@ -14,6 +15,7 @@ from mubeta_trainer import CSP, train
 from mubeta_trainer._training import background
 from mubeta_trainer._training.patterns import read_filters
 from tests.support.cli import succeed
+from tests.support.quick import only_folds, short_check, two_folds
 
 
 @pytest.fixture(scope="module")
@@ -59,7 +61,8 @@ def test_the_best_of_a_search_reaches_the_file(raw, epochs, tmp_path):
     found = search.best_estimator_.filters_.copy()
     raw.info["bads"] = [raw.ch_names[-1]]
 
-    train(raw, search).save(path := tmp_path / "m.onnx")
+    with only_folds(1), short_check():
+        train(raw, search).save(path := tmp_path / "m.onnx")
 
     (band,) = read_filters(read_model(path)).bands
     assert (band.edges_hz, band.spatial.shape) == ((9, 13), (2, 7))
@@ -69,11 +72,16 @@ def test_the_best_of_a_search_reaches_the_file(raw, epochs, tmp_path):
     assert np.array_equal(search.best_estimator_.filters_, found)
 
 
-def test_a_raw_and_a_hand_made_recording_score_as_their_file_does(model, raw, two_runs):
-    read = read_recording(two_runs[0])
+def test_a_raw_and_a_hand_made_recording_score_as_their_file_does(two_runs):
+    read, raw = read_recording(two_runs[1]), mne.io.read_raw_bdf(two_runs[1], verbose="error")
     made = mubeta.Recording(read.samples_uv, 250, list(read.channels), read.cues[::-1])
-    for source in (raw, [made]):
-        assert np.array_equal(train(source, CSP()).score.correct, model.score.correct)
+
+    with two_folds(), short_check():
+        first, *others = (train(source, CSP()) for source in (two_runs[1], raw, [made]))
+
+    for other in others:
+        assert np.array_equal(other.score.correct, first.score.correct)
+        assert np.allclose(other.estimator.filters_, first.estimator.filters_, atol=1e-5)
 
 
 def test_saving_loses_no_file(model, tmp_path):

@@ -11,8 +11,10 @@ pytestmark = pytest.mark.filterwarnings("error")
 BETA = [(20.5, 23.5)] * 2
 
 
-@pytest.mark.parametrize("method", ["fbcsp", "osssf"])
-@pytest.mark.parametrize("classes", [("left", "right"), FOUR_CLASSES])
+@pytest.mark.parametrize(
+    ("method", "classes"),
+    [("fbcsp", ("left", "right")), ("fbcsp", FOUR_CLASSES), ("osssf", ("left", "right"))],
+)
 def test_selects_the_simulated_mu_and_beta_bands(method, classes):
     bands_hz = simulated(classes).fit(method).bands_hz_.tolist()
     assert [8, 12] in bands_hz

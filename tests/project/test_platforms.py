@@ -135,7 +135,7 @@ def test_a_closed_pipe_ends_a_command_quietly(model_path, simulated_run):
         assert (run.wait(), run.stderr.read()) == (0, b"")
 
 
-def test_so_it_does_with_the_error_that_windows_gives(monkeypatch):
+def test_a_closed_pipe_is_quiet_with_the_error_that_windows_gives_too(monkeypatch):
     def fail(args):
         raise OSError(errno.EINVAL, "Invalid argument")
 

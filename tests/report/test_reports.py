@@ -19,8 +19,8 @@ from mubeta_trainer._training.folds import NOTHING, search
 from tests.support.artifacts import clenching
 from tests.support.browser import chromium
 from tests.support.cli import refusal, succeed
-from tests.support.needs import real_data
-from tests.support.quick import two_folds
+from tests.support.needs import ROOT, real_data
+from tests.support.quick import only_folds, short_check, two_folds
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
 
@@ -39,11 +39,11 @@ def reports(tmp_path_factory):
     write_bdf(run, replace(simulate_run("ganglion", CLASSES, 10, skill=1), channels=CHANNELS))
     commands = {
         "train": (run, "-o", model, "--method", "classbands"),
-        "evaluate": (model, run),
+        "evaluate": (model, run, "--threshold", 0.97),
         "compare": (run, "--methods", "csp,cssp", "--jobs", 1),
     }
     for command, words in commands.items():
-        with two_folds():
+        with two_folds(), short_check():
             succeed(command, *words, "--report", folder / f"{command}.html")
     return {command: folder / f"{command}.html" for command in commands}
 
@@ -153,7 +153,8 @@ def test_faulty_signal_of_one_class_still_gets_a_report(model_path, tmp_path, sh
 def test_an_artifact_is_the_first_thing_that_the_page_says(tmp_path, show):
     write_bdf(tmp_path / "run.bdf", clenching(simulate_run("ganglion", trials=10)))
     words = ("-o", tmp_path / "m.onnx", "--method", "csp", "--report", tmp_path / "r.html")
-    succeed("train", tmp_path / "run.bdf", *words)
+    with two_folds(), short_check():
+        succeed("train", tmp_path / "run.bdf", *words)
     page = show(tmp_path / "r.html")
     assert page.inner_text(".verdict").startswith("Doubtful")
     assert page.title().endswith(": doubtful")
@@ -192,9 +193,10 @@ def test_a_failed_report_loses_neither_the_model_nor_the_old_report(reports, tmp
     (run,) = reports["train"].parent.glob("*.bdf")
     model, report = tmp_path / "m.onnx", tmp_path / "r.html"
     report.write_text("old")
-    monkeypatch.setattr(pages, "method_section", lambda *_: 1 / 0)
+    monkeypatch.setattr(pages, "_signal_sections", lambda *_: 1 / 0)
 
-    message = refusal("train", run, "--method", "csp", "-o", model, "--report", report)
+    with only_folds(1), short_check():
+        message = refusal("train", run, "--method", "csp", "-o", model, "--report", report)
 
     assert f"The model is saved as {model}" in message
     assert read_model(model).card.method == "csp"
@@ -209,26 +211,25 @@ import sys
 import mubeta_trainer._cli.compare, mubeta_trainer._cli.train
 from mubeta._cli.main import main
 assert not {"scipy", "sklearn", "joblib", "onnx"} & set(sys.modules)
-assert main(["train", sys.argv[1], "--method", "csp", "-o", sys.argv[2]]) == 0
+from tests.support.quick import only_folds, short_check
+with only_folds(1), short_check():
+    assert main(["train", sys.argv[1], "--method", "csp", "-o", sys.argv[2]]) == 0
 assert not {"matplotlib", "distributed"} & set(sys.modules)
 """
-    subprocess.run([sys.executable, "-c", script, run, tmp_path / "m.onnx"], check=True)
+    subprocess.run([sys.executable, "-c", script, run, tmp_path / "m.onnx"], check=True, cwd=ROOT)
 
 
-def test_an_evaluations_report_gives_the_threshold_that_it_was_scored_with(
-    model_path, simulated_run, tmp_path
-):
-    report = tmp_path / "report.html"
-
-    succeed("evaluate", model_path, simulated_run, "--threshold", 0.97, "--report", report)
-
-    assert "--threshold 0.97" in report.read_text("utf-8")
+def test_an_evaluations_report_gives_the_threshold_that_it_was_scored_with(reports):
+    assert "--threshold 0.97" in reports["evaluate"].read_text("utf-8")
 
 
 def test_slow_waves_at_the_top_of_the_head_are_not_called_eyes(tmp_path):
     runs = [real_data(f"ganglion/moved-run{number}.bdf") for number in (1, 2)]
 
-    succeed("train", *runs, "-o", tmp_path / "m.onnx", "--report", report := tmp_path / "r.html")
+    report = tmp_path / "r.html"
+
+    with two_folds(), short_check():
+        succeed("train", *runs, "-o", tmp_path / "m.onnx", "--report", report)
 
     assert "like movement" in report.read_text("utf-8")
     assert "like eyes" not in report.read_text("utf-8")

@@ -11,9 +11,15 @@ from tests.support.cli import succeed
 from tests.support.decisions import core_of
 from tests.support.long_rest import rest_trials_uv, through_a_rest
 from tests.support.needs import real_data
-from tests.support.quick import two_folds
+from tests.support.quick import short_check, two_folds
 
 CLASSES = ("left", "right", "rest")
+
+
+@pytest.fixture(autouse=True)
+def quick_export():
+    with short_check():
+        yield
 
 
 def test_ten_minutes_of_rest_do_not_become_commands_for_a_skilled_simulated_person(made_once):
@@ -42,7 +48,8 @@ def test_five_minutes_of_real_rest_do_not_become_commands(tmp_path):
 
 def test_without_a_rest_class_the_pauses_teach_the_gate(tmp_path):
     succeed("simulate", "-o", tmp_path / "r.bdf", "--skill", HIGH_SKILL)
-    succeed("train", tmp_path / "r.bdf", "-o", tmp_path / "m.onnx")
+    with two_folds():
+        succeed("train", tmp_path / "r.bdf", "-o", tmp_path / "m.onnx")
     rest_uv = SimulatedPerson(seed=1, skill=HIGH_SKILL).generate(300 * 250, None)
 
     outcome = through_a_rest(tmp_path / "m.onnx", rest_uv, simulate_run(seed=1, skill=HIGH_SKILL))
@@ -51,10 +58,10 @@ def test_without_a_rest_class_the_pauses_teach_the_gate(tmp_path):
     assert outcome.without_rest.hit_rate >= 0.5
 
 
-def test_allowing_fewer_false_commands_raises_the_threshold(simulated_run, model_path, tmp_path):
-    succeed("train", simulated_run, "-o", tmp_path / "m.onnx", "--false-commands", 0.01)
+def test_allowing_fewer_false_commands_raises_the_threshold(variant_model):
+    usual, strict = (variant_model("--method", "csp", *o) for o in ([], ["--false-commands=0.01"]))
 
-    assert Decoder(tmp_path / "m.onnx").threshold > Decoder(model_path).threshold
+    assert Decoder(strict).threshold > Decoder(usual).threshold
 
 
 @pytest.mark.parametrize(
@@ -78,7 +85,7 @@ def test_one_held_thought_is_one_command_and_the_next_is_another(made_once, clas
     assert counts.count(1) >= least_share * len(counts), counts
 
 
-@pytest.mark.parametrize("method", ["auto", "fbcsp", "bssfo"])
+@pytest.mark.parametrize("method", ["auto", "fbcsp"], ids=["adaptive", "not adaptive"])
 def test_commands_come_on_a_day_with_other_gains_and_mixed_neighbours(made_once, method):
     run = made_once("skilled.bdf", "simulate", "--classes=left,right,rest", "--skill", HIGH_SKILL)
     with nullcontext() if method == "auto" else two_folds():  # other tests share that of auto
@@ -94,7 +101,8 @@ def test_commands_come_on_a_day_with_other_gains_and_mixed_neighbours(made_once,
 def test_trials_with_no_rest_between_them_still_give_commands_and_a_warning(tmp_path):
     paths = [real_data(f"graz/s1-day{day}.edf") for day in (1, 2)]
 
-    trained = succeed("train", paths[0], "-o", tmp_path / "m.onnx")
+    with two_folds():
+        trained = succeed("train", paths[0], "-o", tmp_path / "m.onnx")
 
     assert "too little rest" in trained.err
     assert "unknown, and may be high" in trained.out

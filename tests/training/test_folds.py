@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.signal import sosfilt
+from sklearn.preprocessing import normalize
 
 from mubeta import Cue, Recording
 from mubeta._base.progress import Progress
@@ -76,7 +77,7 @@ def test_runs_are_not_folds_if_one_holds_all_the_trials_of_the_last_class():
 @pytest.mark.parametrize(
     ("classes", "expected"), [("010101", "001122"), ("0000001111", "0012230123")]
 )
-def test_the_blocks_of_each_class_are_dealt_out_whole(classes, expected):
+def test_each_block_stays_whole_in_one_fold(classes, expected):
     blocks = "0123456789"[: len(classes)]
 
     assert splits(each(classes, 3), blocks=each(blocks, 3)) == each(expected, 3)
@@ -165,7 +166,7 @@ def test_a_search_is_given_all_trials_but_those_held_out(cached, adjoin):
 
 
 @pytest.mark.parametrize(("method", "gain"), [(Plain, 1), (Doubling, 2)])
-def test_the_limits_of_quality_follow_the_training_signal_of_the_living_channels(method, gain):
+def test_the_fault_limits_follow_the_training_signal_of_the_used_channels(method, gain):
     samples_uv = dataset().samples_uv[:, [0, 2, 3], :1190] * [[1], [0.01], [1]]
     data = replace(dataset(), used=np.array([0, 2, 3]), samples_uv=samples_uv)
     data = replace(data, recordings=(replace(run(0), sampling_rate=125.0),))
@@ -231,6 +232,77 @@ def test_nothing_of_a_held_out_run_reaches_its_folds_model():
         altered.held_out = FIRST_RUN
 
 
+@functools.cache
+def ungated():
+    """Return an adaptive model that has no gate yet, and its trace of each run."""
+    model = search(dataset(), NOTHING, CSP(adapt=True))[1]
+    return model, background.traces(assemble(model), dataset().cued_runs)
+
+
+def gate_after_spoiling(held_out, from_s, to_s):
+    """Fit a fold's gate, with other log powers in those windows of run 1 that end in this span."""
+    model, traces = ungated()
+    spoiled = (traces[1].times_s > from_s) & (traces[1].times_s < to_s)
+    inputs = traces[1].gate_inputs + 5 * spoiled[:, None, None]
+    traces = traces | {1: replace(traces[1], gate_inputs=inputs)}
+    return folds.with_gate(dataset(), np.array(held_out, int), model, traces).model.notes.to_json()
+
+
+@pytest.mark.parametrize("trial", [7, 8], ids=["imagery", "rest"])
+def test_no_window_that_overlaps_a_held_out_trial_reaches_the_gate(trial):
+    """The trial's run also has training trials, so its trace is among those that the gate gets."""
+    cue, window_s = dataset().cues[trial], ungated()[0].card.window_s
+    overlapping = cue.onset_s, cue.end_s + window_s
+    as_recorded = gate_after_spoiling([trial], 0, 0)
+
+    assert gate_after_spoiling([trial], *overlapping) == as_recorded
+    assert gate_after_spoiling([], *overlapping) != gate_after_spoiling([], 0, 0)
+    for neighbour in (dataset().cues[trial - 1], dataset().cues[trial + 1]):
+        assert gate_after_spoiling([trial], neighbour.onset_s, neighbour.end_s) != as_recorded
+
+
+def test_a_folds_traces_hold_its_own_gates_scores_for_its_held_out_runs():
+    model, traces = ungated()
+
+    fold = folds.with_gate(dataset(), np.array([7, 13]), model, traces)
+
+    assert ([*fold.traces], fold.knows_rest) == ([1, 2], True)
+    for number, scored in fold.traces.items():
+        expected = fold.model.notes.gate.scores(traces[number].gate_inputs).reshape(-1, 4)
+        assert abs(expected).max() > 1
+        assert_allclose(scored.scores / 2**16, expected, atol=1e-4)
+
+
+@pytest.mark.parametrize(("has_rest_cues", "knows_rest"), [(False, True), (True, False)])
+def test_the_gate_learns_rest_from_the_pauses_only_if_no_run_has_rest_trials(
+    has_rest_cues, knows_rest
+):
+    """Rest is no class here. Any cue of rest is over before the first window is full."""
+    cues = [tuple(cue for cue in run(seed).cues if cue.label != "rest") for seed in range(3)]
+    cues[0] = (Cue(0, 1, "rest"),) * has_rest_cues + cues[0]
+    data = gather({str(n): replace(run(n), cues=cues[n]) for n in range(3)}, CLASSES[:2])
+    model, traces = ungated()
+    model = replace(model, card=replace(model.card, classes=CLASSES[:2]))
+    model = replace(model, chain=replace(model.chain, layers=()))
+
+    assert folds.with_gate(data, np.array([0]), model, traces).knows_rest is knows_rest
+
+
+def test_a_fold_gets_the_same_gate_among_the_others_as_alone():
+    _, (whole, fold) = fit_all(dataset(), [LAST_RUN], CSP(adapt=True), 1, Progress("Fitting", 2))
+
+    alone = last_fold(adapt=True).model.notes.gate.weights
+    assert_allclose(fold.model.notes.gate.weights, alone, atol=1e-6)
+    assert abs(whole.model.notes.gate.weights - alone).max() > 0.01
+
+
+@pytest.mark.parametrize(
+    ("held_out", "whole"), [([[0, 1], [2, 3]], True), ([[0, 2], [1, 3]], False), ([[2, 3]], True)]
+)
+def test_groups_are_held_out_whole_unless_one_is_in_two_folds(held_out, whole):
+    assert folds.holds_out_whole(np.array([5, 5, 7, 7]), held_out) is whole
+
+
 @pytest.mark.parametrize("adapt", [True, False])
 def test_a_folds_commands_are_those_of_the_live_decoder(adapt):
     fold = last_fold(adapt=adapt)
@@ -288,15 +360,10 @@ def test_a_short_round_is_lengthened_by_its_own_imagery_alone():
     )
 
 
-@functools.cache
-def traces_of_all():
-    return background.traces(assemble(search(dataset(), NOTHING, CSP())[1]), dataset().cued_runs)
-
-
 @pytest.mark.parametrize(("jobs", "n_processes"), [(1, []), (2, [2]), (9, [2])])
 def test_all_trials_are_fitted_first_and_then_each_split_in_order(jobs, n_processes):
     data, held_outs, started = dataset(), [FIRST_RUN, LAST_RUN], []
-    known = {id(data.recordings[number]): seen for number, seen in traces_of_all().items()}
+    known = {id(data.recordings[number]): seen for number, seen in ungated()[1].items()}
 
     def in_this_process(n_jobs):
         started.append(n_jobs)
@@ -306,9 +373,10 @@ def test_all_trials_are_fitted_first_and_then_each_split_in_order(jobs, n_proces
         patch.object(folds, "parallel", in_this_process),
         patch("mubeta_trainer._training.background.trace", lambda _, run, engine: known[id(run)]),
     ):
-        estimator, fitted = fit_all(data, held_outs, CSP(), jobs, Progress("Fitting", 3))
+        estimator, fitted = fit_all(data, held_outs, CSP(adapt=True), jobs, Progress("Fitting", 3))
 
     assert [fold.held_out.tolist() for fold in fitted] == [[], [*FIRST_RUN], [*LAST_RUN]]
     assert [[*fold.traces] for fold in fitted] == [[0, 1, 2], [0], [2]]
-    assert_allclose(estimator.filters_, fitted[0].model.chain.bands[0].spatial)
+    rows = fitted[0].model.chain.unadapted().bands[0].spatial
+    assert_allclose(normalize(estimator.filters_), normalize(rows), atol=1e-9)
     assert started == n_processes

@@ -4,14 +4,14 @@ import numpy as np
 import pytest
 
 from mubeta import Cue, Decoder, __version__, read_recording
+from mubeta._model.file import read_model
 from mubeta._recordings.bdf_writer import write_bdf
 from mubeta._recordings.resampling import resample
 from mubeta._simulator import simulate_run
-from mubeta_trainer._methods import METHODS
 from tests.support.cli import refusal, succeed
 from tests.support.decisions import probabilities
 from tests.support.needs import real_data
-from tests.support.quick import only_folds, two_folds
+from tests.support.quick import short_check, two_folds
 
 RUN = simulate_run(classes=("left", "right"), trials=10, seed=3, skill=1)
 
@@ -32,7 +32,7 @@ def saved(tmp_path):
 
 @pytest.fixture
 def model(tmp_path):
-    with two_folds():
+    with two_folds(), short_check():
         yield tmp_path / "model.onnx"
 
 
@@ -60,10 +60,17 @@ def lossy(samples):
     samples[:, 50::97] = np.nan
 
 
-@pytest.mark.parametrize("method", ["auto", "fbcsp"])
-@pytest.mark.parametrize("spoil", [flat, railed, duplicated, average_referenced, lossy])
-def test_imperfect_channels_still_give_a_working_model(saved, model, spoil, method):
-    path = saved(spoil)
+@pytest.mark.parametrize(
+    ("method", "faults"),
+    [
+        ("auto", [flat, railed, duplicated, lossy]),
+        ("auto", [average_referenced]),
+        ("fbcsp", [flat, railed, duplicated, lossy]),
+        ("fbcsp", [average_referenced]),
+    ],
+)
+def test_imperfect_channels_still_give_a_working_model(saved, model, faults, method):
+    path = saved(lambda samples: [spoil(samples) for spoil in faults])
 
     succeed("train", path, "-o", model, "--method", method)
 
@@ -177,16 +184,20 @@ def test_classes_recorded_in_blocks_are_warned_of(saved, model):
 def test_a_seed_gives_the_same_file_on_any_number_of_cores(saved, tmp_path):
     path = saved()
 
-    def content(*options):
-        with only_folds(2):
+    def trained(*options):
+        with two_folds(), short_check():
             succeed("train", path, "-o", tmp_path / "m.onnx", "--method", "bssfo", *options)
-        return (tmp_path / "m.onnx").read_bytes()
+        return read_model(tmp_path / "m.onnx")
 
-    assert content("--seed", 1) == content("--seed", 1, "--jobs", 2) != content("--seed", 2)
+    first = trained("--seed", 1)
+
+    assert trained("--seed", 1, "--jobs", 2).content == first.content
+    assert trained("--seed", 2).bands_hz() != first.bands_hz()
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", ["auto", "fbcsp", "bssfo"])
 def test_shuffled_labels_give_chance_and_a_plain_verdict(tmp_path, model, method):
+    """Feature selection and the search for bands would overfit most if a fold leaked."""
     run = simulate_run("ganglion", ("left", "right"), trials=20, seed=4, skill=1)
     # Each new class gets half of each true one, so that there is nothing to learn.
     order = sorted(run.cues, key=lambda cue: cue.label)

@@ -124,6 +124,14 @@ def test_counts_are_reported_and_their_scale_can_be_given(tmp_path, kind, offset
     assert_allclose(scaled.samples_uv, EEG_UV + offset_uv, atol=0.03)
 
 
+@pytest.mark.parametrize("mark", [",", "."])
+def test_counts_may_have_thousands_separators(tmp_path, mark):
+    counts = np.rint(400 * NOISE[:2, :50] + [[5_371_705], [-482_166]])
+    rows = [f"{a:,.0f};{b:,.0f}".replace(",", mark) for a, b in counts.T]
+    (tmp_path / "a.csv").write_text("\n".join(["C3;C4", *rows]))
+    assert_allclose(read_recording(tmp_path / "a.csv", rate=100).samples_uv, counts)
+
+
 def test_whole_microvolts_are_not_taken_for_counts_unless_the_unit_says_so(tmp_path):
     path, *options = save(tmp_path, "csv", np.rint(EEG_UV))
     assert info(path, *options)["faults"] == []

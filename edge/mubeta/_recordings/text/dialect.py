@@ -147,7 +147,10 @@ def decimal_mark(fields: Iterable[str]) -> str:
     votes = {".": 0.0, ",": 0.0}
     for field in fields:
         if found := re.fullmatch(r"[+−-]?[\d.,'’\s]*([.,])(\d+)([eE][+-]?\d+)?", field):
-            votes[found[1]] += 0.001 if len(found[2]) == 3 and not found[3] else 1
+            if field.count(found[1]) > 1 and len(found[2]) == 3:  # it groups digits: "5,371,705"
+                votes["." if found[1] == "," else ","] += 1
+            else:
+                votes[found[1]] += 0.001 if len(found[2]) == 3 and not found[3] else 1
     return max(votes, key=votes.__getitem__)
 
 

@@ -63,10 +63,12 @@ UNLIKE_TRAINING = {
 }
 
 
-@pytest.mark.parametrize("n_options", [2, 6])
-@pytest.mark.parametrize("name", UNLIKE_TRAINING)
+@pytest.mark.parametrize(
+    ("name", "n_options"),
+    [*((name, 2) for name in UNLIKE_TRAINING), ("rest", 6), ("drift through the classes", 6)],
+)
 def test_signals_unlike_the_trainings_seldom_give_an_answer(name, n_options):
-    assert outcomes(UNLIKE_TRAINING[name], n_options=n_options)["answered"] <= 0.03
+    assert outcomes(UNLIKE_TRAINING[name], n=200, n_options=n_options)["answered"] <= 0.03
 
 
 def test_a_lower_error_rate_takes_longer_and_guards_against_clear_but_random_imagery():

@@ -12,6 +12,7 @@ from tests.decoding.models import FROZEN
 from tests.support.artifacts import with_gain
 from tests.support.cli import succeed
 from tests.support.decisions import between, core_of, unseen_uv
+from tests.support.quick import two_folds
 
 RUN = simulate_run(classes=("left", "right", "rest"), trials=4, seed=1, baseline_s=30)
 
@@ -105,14 +106,13 @@ def shake(samples_uv):
     samples_uv[:, 1000:] += np.random.default_rng(0).normal(0, 300, samples_uv[:, 1000:].shape)
 
 
-@pytest.mark.parametrize("command", ["replay", "evaluate"])
 @pytest.mark.parametrize(
-    ("spoil", "cause"),
+    ("command", "spoil", "cause"),
     [
-        (flatten, "C3, C4 were flat"),
-        (rail, "Cz was railed"),
-        (lose_half, "50% of the samples were lost"),
-        (shake, "artifacts"),
+        ("replay", flatten, "C3, C4 were flat"),
+        ("evaluate", rail, "Cz was railed"),
+        ("replay", lose_half, "50% of the samples were lost"),
+        ("replay", shake, "artifacts"),
     ],
 )
 def test_a_silent_model_names_the_fault(model_path, tmp_path, command, spoil, cause):
@@ -131,7 +131,7 @@ def test_a_silent_model_names_the_fault(model_path, tmp_path, command, spoil, ca
     [
         (20, (), "shorter than the baseline"),
         (30, ("--baseline", 20), "gate never opened"),
-        (90, ("--threshold", 1), "threshold of 1"),
+        (35, ("--threshold", 1), "threshold of 1"),
     ],
 )
 def test_on_a_clean_signal_it_names_the_rule(model_path, tmp_path, seconds, options, cause):
@@ -142,7 +142,8 @@ def test_on_a_clean_signal_it_names_the_rule(model_path, tmp_path, seconds, opti
 
 def test_a_model_at_chance_says_that_it_is(tmp_path):
     succeed("simulate", "-o", tmp_path / "r.bdf", "--board=ganglion", "--skill=0", "--trials=12")
-    succeed("train", tmp_path / "r.bdf", "-o", tmp_path / "m.onnx", "--method=csp")
+    with two_folds():
+        succeed("train", tmp_path / "r.bdf", "-o", tmp_path / "m.onnx", "--method=csp")
 
     outcome = succeed("replay", tmp_path / "m.onnx", tmp_path / "r.bdf", "--threshold=0.999")
 

@@ -14,7 +14,7 @@ from tests.support.c_calls import hostile_counts
 from tests.support.cli import refusal
 from tests.support.decisions import core_of, unseen_uv
 from tests.support.needs import program
-from tests.support.variants import FLOAT_ONLY, IN_BOTH_ENGINES
+from tests.support.variants import FLOAT_ONLY
 
 
 @pytest.fixture(autouse=True)
@@ -87,9 +87,10 @@ def assert_identical(path, recording):
         assert ours == theirs
 
 
-@pytest.mark.parametrize("options", IN_BOTH_ENGINES, ids=" ".join)
-def test_every_method_decides_as_in_fixed(variant_model, daisy_run, options):
-    assert_identical(variant_model(*options), read_recording(daisy_run(1)))
+@pytest.mark.parametrize("method", ["auto", "classbands", "fbcsp", "ppa"])
+def test_every_stage_and_layer_decides_as_in_fixed(variant_model, daisy_run, method):
+    """tests/firmware/test_every_model.py compares the C runtime with Python for every method."""
+    assert_identical(variant_model("--method", method), read_recording(daisy_run(1)))
 
 
 @pytest.mark.parametrize("name", ["v1/auto", "v1/fbcsp", "v2/auto", "v2/ppa", "v3/auto"])

@@ -1,110 +1,16 @@
-"""Questions and cued trials through the public decoder, on simulated EEG in a closed loop."""
+"""Opening and ending questions and cued trials, and which hops count as rest meanwhile."""
 
 import numpy as np
 import pytest
 
 from mubeta import Decoder
 from tests.decoding.models import FROZEN
-from tests.support.answering import Respondent
-from tests.support.decisions import unseen_uv
-
-# The one that is left out labels this person's trials hardly better than chance.
-MODELS = sorted(set(FROZEN.glob("v*/*.onnx")) - {FROZEN / "v1/ppa.onnx"})
+from tests.support.answering import Respondent, hop_at
+from tests.support.decisions import core_of, unseen_uv
 
 
 def commands(person, since_s):
     return [d.command for d in person.decisions if d.command and d.time > since_s]
-
-
-def test_a_simulated_person_is_understood_and_the_switch_is_silent_meanwhile(new_decoder):
-    person = Respondent(new_decoder())
-
-    for options, meant in ((["yes", "no"], "no"), ([*"abcdefghijkl"], "k")):
-        assert person.answer(person.decoder.ask(options), meant).answer == meant
-    person.imagine(None, 3)
-
-    assert commands(person, 0) == []
-    person.imagine(None, 5)
-    person.imagine("left", 8)
-    assert "left" in commands(person, 0)
-
-
-@pytest.mark.parametrize("engine", ["float", "fixed"])
-@pytest.mark.parametrize("path", MODELS, ids=lambda path: f"{path.parent.name}/{path.stem}")
-def test_every_format_and_set_of_classes_answers_and_takes_cues(path, engine):
-    person = Respondent(Decoder(path, engine), board="ganglion", skill=1)
-    movements = [name for name in person.decoder.classes if name != "rest"]
-
-    answers = [person.answer(person.decoder.ask(["yes", "no"]), "yes").answer for _ in range(2)]
-    hits = []
-    for command in (movements * 6)[:6]:
-        person.imagine(None, 4)
-        trial = person.decoder.cue(command, 4)
-        person.imagine(command, 4)
-        hits.append(trial.hit)
-
-    assert "yes" in answers
-    assert "no" not in answers
-    if path.parent.name != "v1" or "rest" in person.decoder.classes:  # or it cannot tell rest
-        assert sum(hits) >= 3
-    assert trial.done
-
-
-def _noisy(samples_uv, time_s):
-    return samples_uv + np.random.default_rng(round(time_s * 10)).normal(0, 12, samples_uv.shape)
-
-
-def _drifting(samples_uv, time_s):
-    """Let the gain of one hemisphere swing slowly, which the model takes for imagery."""
-    times_s = time_s + np.arange(samples_uv.shape[1]) / 250
-    offsets_uv = samples_uv[:, :1] * 0 + np.median(unseen_uv(2), axis=1, keepdims=True)
-    gains = 1 + 0.4 * np.sin(times_s / 15) * (np.arange(8) % 2)[:, None]
-    return offsets_uv + (samples_uv - offsets_uv) * gains
-
-
-@pytest.mark.parametrize(
-    ("change", "imagined"), [(None, None), (_noisy, None), (_drifting, None), (None, "left")]
-)
-def test_a_person_who_is_not_answering_gets_no_answer(model_path, change, imagined):
-    person = Respondent(Decoder(model_path))
-    person.change = change or person.change
-
-    questions = [
-        person.answer(person.decoder.ask(["yes", "no"]), instead=imagined) for _ in range(25)
-    ]
-
-    assert sum(question.answer is not None for question in questions) <= 1
-    assert sum(question.reason == "not_answering" for question in questions) >= 10
-
-
-def test_a_lost_board_gives_no_answer_and_says_why(model_path):
-    person = Respondent(Decoder(model_path))
-    person.change = lambda samples_uv, _: samples_uv * np.nan
-
-    question = person.answer(person.decoder.ask(["yes", "no"]), "yes")
-
-    assert (question.answer, question.reason) == (None, "poor_signal")
-    assert question.probabilities == {"yes": 0.5, "no": 0.5}
-
-
-def test_a_cued_trial_gives_one_command_of_its_class_within_the_trial(new_decoder):
-    person = Respondent(new_decoder())
-
-    trial = person.decoder.cue("left", 4)
-    person.imagine("left", 3.9)
-    assert not trial.done
-    person.imagine("left", 0.1)
-
-    assert (trial.done, trial.hit, trial.label, commands(person, 0)) == (
-        True,
-        True,
-        "left",
-        ["left"],
-    )
-    person.imagine(None, 4)
-    other = person.decoder.cue("left", 4)
-    person.imagine("right", 4)
-    assert (other.hit, other.label, commands(person, 14)) == (False, "right", [])
 
 
 @pytest.mark.parametrize(
@@ -157,3 +63,78 @@ def test_the_rounds_depend_on_the_samples_but_not_on_the_engine_or_how_they_are_
     assert rounds("float", 1) == rounds("float", 333)
     assert rounds("float", 1)[:2] == rounds("fixed", 1)[:2]
     assert rounds("float", 1)[0] != rounds("float", 1, start=25)[0]
+
+
+def play(prompter, numbers, *, in_baseline=False, scores=(0, 0), **changes):
+    hops = (hop_at(number, scores, **changes) for number in numbers)
+    return [prompter.take(hop, in_baseline=in_baseline, stale=False) for hop in hops]
+
+
+def new_prompter(version="v3"):
+    return core_of(FROZEN / version / "auto.onnx", "fixed", baseline_s=0).prompter
+
+
+def test_clean_hops_are_rest_except_in_a_prompt_and_for_a_window_and_a_second_after_it():
+    prompter = new_prompter()
+    resting = prompter.responses.resting
+    play(prompter, [1, 2])
+    play(prompter, [3], clean=False)
+    assert (len(resting), prompter.cued_class()) == (2, None)
+
+    trial = prompter.cue("left", 4, 0, start_s=0.3)
+    play(prompter, range(4, 43))
+    assert (trial.done, trial.end_s, prompter.cued_class()) == (False, 4.3, "left")
+    play(prompter, range(43, 73))
+    assert (trial.done, prompter.cued_class(), prompter.n_busy_hops) == (True, None, 1)
+    play(prompter, [73])
+    assert (len(resting), prompter.n_busy_hops) == (2, 0)
+    play(prompter, [74])
+    assert (len(resting), prompter.n_busy_hops) == (3, 0)
+
+
+def test_a_trials_command_is_passed_on():
+    prompter = new_prompter()
+    play(prompter, range(100))
+
+    prompter.cue("left", 4, 0, start_s=10)
+
+    assert [*filter(None, play(prompter, range(101, 141), scores=(8, 0)))] == ["left"]
+
+
+def test_a_question_gathers_rest_during_the_baseline_or_until_an_older_model_has_enough():
+    in_baseline, waiting, interrupted = (new_prompter("v2") for _ in range(3))
+
+    assert in_baseline.ask(["a", "b"], 0.02, 25, baseline_left_s=5).round.start_s == 5
+    for prompter in (waiting, interrupted):
+        prompter.ask(["a", "b"], 0.02, 25, baseline_left_s=0)
+    interrupted.cue("left", 60, 0)
+    play(in_baseline, range(1, 51), in_baseline=True)
+    play(in_baseline, range(51, 60))
+    for prompter in (waiting, interrupted):
+        play(prompter, range(1, 130))
+
+    counts = [len(each.responses.resting) for each in (in_baseline, waiting, interrupted)]
+    assert counts == [50, 119, 0]
+    assert waiting.cued_class() is None
+
+
+def test_rest_is_forgotten_at_a_new_baseline_or_a_new_gain():
+    prompter = new_prompter()
+    for forget in (prompter.start_again, lambda: play(prompter, [9], clean=False, rescaled=True)):
+        play(prompter, range(5))
+
+        forget()
+
+        assert not prompter.responses.resting
+
+
+def test_the_reading_time_applies_to_the_next_round_and_to_later_questions():
+    prompter = new_prompter()
+    prompter.set_reading_s(3)
+    question = prompter.ask(["a", "b"], 0.02, 25, baseline_left_s=0)
+    first = question.round
+
+    prompter.set_reading_s(7)
+    play(prompter, range(1, round(10 * first.end_s) + 1))
+
+    assert (first.start_s, question.round.start_s) == pytest.approx((3, first.end_s + 7))

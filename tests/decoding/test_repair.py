@@ -1,156 +1,200 @@
-"""Failed electrodes, mains, muscle and closed eyes, as a user of the decoder meets them."""
+"""`Repair` on Gaussian noise with a known covariance. test_failed_electrodes.py has real use."""
 
-import functools
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose
-from scipy.signal import iirnotch, lfilter, periodogram, resample_poly
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy.signal import iirnotch, lfilter, periodogram
 
-import mubeta
-from mubeta import Decoder, InputError, read_recording
+from mubeta import InputError
 from mubeta._decoding import repair
-from mubeta._model.channel_reference import BlockBasis
-from mubeta._recordings.bdf_writer import write_bdf
-from mubeta._simulator import SimulatedPerson, simulate_run
-from tests.decoding.models import CARD, FROZEN
-from tests.support import artifacts
-from tests.support.answering import Respondent
-from tests.support.artifacts import with_failed_electrode, with_mains
-from tests.support.cli import refusal, succeed
-from tests.support.decisions import between, core_of, probabilities, unseen_uv
-from tests.support.needs import real_data
+from mubeta._model.channel_reference import BlockBasis, ChannelReference
+from tests.decoding.models import CARD
 
 CARD_250 = replace(CARD, sampling_rate=250.0, hop_samples=25, window_hops=20)
+CHANNELS = ("Fp1", "C3", "Cz", "C4", "CP3", "CP4", "Pz")  # the first is unused
+RAIL_UV = 1e5
 
 
-@functools.cache
-def cued():
-    return simulate_run(classes=("left", "right", "rest"), trials=6, seed=1, skill=1, baseline_s=30)
+class Rig:
+    """A `Repair` of channels that share one source, each with noise of its own."""
+
+    def __init__(self, version=3, **options):
+        reference = ChannelReference(25 * np.eye(6) + 25, np.full((6, 30), 25.0), 0.0)
+        model = SimpleNamespace(
+            name="me.onnx",
+            version=version,
+            card=replace(CARD_250, channels=CHANNELS, unused_channels=CHANNELS[:1]),
+            channel_reference=lambda: reference if version > 2 else None,
+        )
+        self.rng, self.buffer, self.n_hops = np.random.default_rng(0), np.zeros((7, 26)), 0
+        self.repair = repair.Repair(model, self.buffer, **options)
+
+    def review(self, n_blocks=1, quality="ok", railed=(), noisy=(), mains_uv=0):
+        """Give blocks with these faults, and return whether each was found to spoil the window."""
+        found = []
+        for _ in range(n_blocks):
+            block_uv = self.rng.normal(0, 5, (7, 125)) + self.rng.normal(0, 5, 125)
+            block_uv += mains_uv * np.sin(2 * np.pi * 50 * np.arange(125) / 250)
+            block_uv[[0, *railed]] = RAIL_UV
+            block_uv[[*noisy]] += self.rng.normal(0, 100, (len(noisy), 125))
+            for number, hop_uv in enumerate(np.split(block_uv, 5, axis=1)):
+                self.buffer[:, 1:] = hop_uv
+                assert self.repair.note(self.n_hops) == (number == 4)
+                self.n_hops += 1
+            found.append(self.repair.review(quality, RAIL_UV))
+        return found
+
+    def repaired(self, samples_uv):
+        """Return each hop's buffer after its repair, shaped (n_hops, n_channels, 26)."""
+        buffers = []
+        for start in range(0, samples_uv.shape[1] - 1, 25):
+            self.buffer[...] = samples_uv[:, start : start + 26]
+            self.repair.apply()
+            buffers.append(self.buffer.copy())
+        return np.array(buffers)
+
+    @property
+    def status(self):
+        found = self.repair
+        return found.bad_channels, found.is_active, found.is_needed, found.has_too_few
 
 
-def short(run, seconds):
-    return replace(run, samples_uv=run.samples_uv[:, : 250 * seconds], cues=())
+HEALTHY = ((), False, False, False)
 
 
-@pytest.mark.parametrize("start_s", [0, 20])
-@pytest.mark.parametrize("fault", ["railed", "flat", "noisy", "mains", "hum", "popping"])
-def test_commands_go_on_past_a_failed_electrode(model_path, fault, start_s):
-    score = mubeta.evaluate(model_path, with_failed_electrode(cued(), "CP3", fault, start_s))
+def test_only_a_new_failure_spoils_the_window_and_the_repair_ends_with_the_failure():
+    rig = Rig()
+    assert (rig.review(2), rig.status) == ([False, False], HEALTHY)
 
-    assert score.bad_channels == ("CP3",)
-    assert score.hit_rate >= 0.6
-    assert score.wrong_command_rate <= 0.2
-    words = {"mains": "full of mains", "hum": "full of mains", "popping": "noisy"}.get(fault, fault)
-    assert f"CP3 was {words}" in str(score)
+    assert rig.review(2, railed=[3]) == [True, False]
+    assert (rig.repair.faults, rig.status) == ({"C4": "railed"}, (("C4",), True, True, False))
+    assert rig.review(railed=[1, 3]) == [True]
+    assert rig.repair.bad_channels == ("C3", "C4")
 
-
-def test_it_is_named_within_two_seconds_and_taken_back_once_mended(new_decoder):
-    run = with_failed_electrode(short(cued(), 35), "C3", "noisy", 10, 15)
-
-    decisions = new_decoder().push(run.samples_uv)
-
-    times_s = [d.time for d in decisions if d.bad_channels]
-    assert (times_s[0], times_s[-1], len(times_s)) == (11.5, 29.9, 185)
-    assert {d.quality for d in between(decisions, 11.5, 13.9)} == {"artifact"}
-    assert {d.quality for d in between(decisions, 14, 35)} == {"ok"}
+    assert not any(rig.review(30))
+    assert (rig.repair.faults, rig.status) == ({}, HEALTHY)
 
 
-def test_the_engines_agree_and_how_the_stream_is_cut_does_not_matter(model_path):
-    run = with_mains(with_failed_electrode(short(cued(), 25), "C4", "railed", 5), 12)
-    decoder, given_uv = Decoder(model_path, "fixed"), run.samples_uv.copy()
+def test_half_of_the_channels_cannot_be_rebuilt():
+    rig = Rig()
 
-    pieces = [d for piece in np.array_split(given_uv, 97, axis=1) for d in decoder.push(piece)]
+    rig.review(railed=[1, 2, 3])
 
-    assert pieces == Decoder(model_path, "fixed").push(given_uv)
-    assert np.array_equal(given_uv, run.samples_uv)
-    floats = Decoder(model_path, "float").push(given_uv)
-    assert_allclose(probabilities(floats)[-50:], probabilities(pieces)[-50:], atol=0.01)
+    assert rig.status == (("C3", "Cz", "C4"), False, True, True)
 
 
-def test_what_an_electrode_that_is_left_out_carries_does_not_matter(model_path):
-    samples_uv = unseen_uv(15)
-    expected = Decoder(model_path, without=["c3", "Pz"]).push(samples_uv)
-    samples_uv[0], samples_uv[7] = np.nan, 187_500
+@pytest.mark.parametrize("options", [{"version": 2}, {"repair": False}])
+def test_without_repair_a_failure_is_only_named(options):
+    rig = Rig(**options)
 
-    decisions = Decoder(model_path, without=["c3", "Pz"]).push(samples_uv)
-
-    assert {(d.quality, *d.bad_channels) for d in decisions} == {("ok", "C3", "Pz")}
-    assert_allclose(probabilities(decisions), probabilities(expected), atol=1e-4)
+    assert rig.review(railed=[3]) == [False]
+    assert (rig.repair.faults, rig.status) == ({"C4": "railed"}, HEALTHY)
 
 
-def test_an_electrode_whose_samples_are_lost_for_good_is_left_out(model_path):
-    samples_uv = unseen_uv(12)
-    samples_uv[1, 1000:] = np.nan
+@pytest.mark.parametrize(
+    ("railed", "quality", "is_found"),
+    [
+        ([], "ok", True),
+        ([], "artifact", True),
+        ([], "railed", False),
+        ([], "gap", False),
+        ([1], "railed", True),
+        ([1], "flat", True),
+        ([1], "gap", False),
+    ],
+)
+def test_noise_is_tested_unless_a_channel_in_use_has_a_hole(railed, quality, is_found):
+    rig = Rig()
+    rig.review(railed=railed)
 
-    last = Decoder(model_path).push(samples_uv)[-1]
+    rig.review(3, quality, railed=railed, noisy=[3])
 
-    assert (last.quality, last.bad_channels) == ("ok", ["Cz"])
-
-
-def test_with_too_few_sound_electrodes_there_is_no_command_and_the_reason(model_path, tmp_path):
-    run = cued()
-    for name, fault in (("C3", "noisy"), ("Cz", "railed"), ("FC4", "flat"), ("Pz", "railed")):
-        run = with_failed_electrode(run, name, fault, 10 + 5 * (fault != "noisy"))
-    write_bdf(tmp_path / "run.bdf", run)
-
-    outcome = succeed("replay", model_path, tmp_path / "run.bdf", "--json")
-
-    assert not any(each["command"] for each in outcome.objects)
-    assert outcome.objects[-1]["bad_channels"] == ["C3", "Cz", "FC4", "Pz"]
-    assert "C3, Cz, FC4, Pz had failed, which left too few electrodes" in outcome.err
-
-
-def test_a_question_is_answered_past_a_railed_electrode(model_path):
-    person = Respondent(Decoder(model_path), skill=1)
-    person.change = lambda samples_uv, _: np.where(np.c_[range(8)] == 3, 187_500, samples_uv)
-
-    assert person.answer(person.decoder.ask(["yes", "no"]), "no").answer == "no"
-    assert person.decisions[-1].bad_channels == ["FC3"]
+    assert ("C4" in rig.repair.faults) == is_found
 
 
-@pytest.mark.parametrize("command", ["replay", "evaluate"])
-def test_the_command_line_leaves_electrodes_out_and_names_them(model_path, tmp_path, command):
-    write_bdf(tmp_path / "run.bdf", cued())
+@pytest.mark.parametrize(
+    ("quality", "learns"), [("ok", True), ("artifact", False), ("railed", False)]
+)
+def test_the_covariance_is_learned_only_from_clean_blocks(quality, learns):
+    rig = Rig()
+    before = rig.repair.state()
 
-    outcome = succeed(command, model_path, tmp_path / "run.bdf", "--without", "CP4,Pz", "--json")
+    rig.review(10, quality)
 
-    assert outcome.objects[-1]["bad_channels"] == ["CP4", "Pz"]
+    after = rig.repair.state()
+    assert np.array_equal(after.reference.covariance, before.reference.covariance) != learns
+
+
+@pytest.mark.parametrize("factor", [1, 4])
+def test_a_channel_is_rebuilt_from_its_regression_and_a_seamless_periodic_filler(factor):
+    rig, samples_uv = Rig(without=["C4"]), np.random.default_rng(1).normal(50, 5, (7, 1001))
+    if factor != 1:
+        rig.repair.rescale(factor)
+
+    buffers = rig.repaired(samples_uv)
+
+    others = buffers[:, [1, 2, 4, 5, 6]]
+    assert_array_equal(np.hstack(others[..., 1:]), samples_uv[[1, 2, 4, 5, 6], 1:])
+    # Each of five channels gets the weight 25 / (25 + 5 · 25), which leaves a variance of 175 / 6.
+    filler_uv = buffers[:, 3] - (others - others[..., :1]).sum(axis=1) / 6
+    assert_allclose(filler_uv[1:, 0], filler_uv[:-1, -1], atol=0.01)
+    assert_allclose(filler_uv[:20], filler_uv[20:], atol=0.01)
+    assert filler_uv[:, 1:].var() == pytest.approx(factor * 175 / 6 / 2 * 36.5 / 125, rel=0.005)
+
+
+def test_mains_on_every_channel_spoils_the_window_once_and_is_then_filtered_out():
+    rig, mains_uv = Rig(), np.tile(500 * np.sin(2 * np.pi * np.arange(501) / 5), (7, 1))
+
+    assert rig.review(6, mains_uv=500) == [False, False, False, True, False, False]
+
+    assert (rig.repair.mains_hz, rig.status) == (50, ((), True, True, False))
+    assert np.ptp(rig.repaired(mains_uv)[-1]) < 0.01
+
+
+def test_an_adopted_state_is_a_copy():
+    first, second = Rig(), Rig()
+    first.review(railed=[3])
+    state = first.repair.state()
+
+    second.repair.adopt(state)
+
+    assert second.status == first.status
+    for rig in (first, second):
+        rig.review(railed=[1])
+    assert state.faults == {2: "railed"}
+
+
+@pytest.mark.parametrize("without", [["pz", "C3", "Fp1", "C3"], ("C3", "Pz"), "C3, Pz"])
+def test_electrodes_are_left_out_by_name(without):
+    assert Rig(without=without).status == (("C3", "Pz"), True, True, False)
 
 
 @pytest.mark.parametrize(
     ("options", "cause"),
     [
-        (["--without", "C33"], "Did you mean 'C3'"),
-        (["--without", "C3,Cz,C4,Pz"], "fewer than half"),
-        (["--without", "C3", "--no-repair"], "needs repair"),
+        ({"without": [3]}, "Give a list of names"),
+        ({"without": 3}, "Give a list of names"),
+        ({"without": ["C33"]}, "Did you mean 'C3'"),
+        ({"without": ["C3", "Cz", "C4"]}, "3 of 6"),
+        ({"without": ["C3", "Cz", "C4", "Pz"]}, "4 of 6"),
+        ({"without": ["C3"], "repair": False}, "needs repair"),
+        ({"without": ["C3"], "version": 1}, "format version 1"),
+        ({"without": ["C3"], "version": 2}, "format version 2"),
     ],
 )
-def test_impossible_electrodes_are_refused(model_path, simulated_run, options, cause):
-    assert cause in refusal("replay", model_path, simulated_run, *options)
+def test_impossible_electrodes_are_refused(options, cause):
+    with pytest.raises(InputError, match=cause):
+        Rig(**options)
 
 
-@pytest.mark.parametrize("version", [1, 2])
-def test_an_older_model_leaves_nothing_out_but_names_noise_and_mains(version):
-    path, run = FROZEN / f"v{version}/auto.onnx", simulate_run("ganglion", trials=6, baseline_s=30)
+@pytest.mark.parametrize(("window_hops", "period_hops"), [(3, 21), (10, 20), (19, 38), (30, 30)])
+def test_the_fillers_period_is_whole_windows_and_at_least_two_seconds(window_hops, period_hops):
+    card, hz = replace(CARD_250, window_hops=window_hops), BlockBasis(25, 250.0).hz
 
-    noisy = mubeta.evaluate(path, with_failed_electrode(run, "Pz", "noisy", 15))
-    humming = mubeta.evaluate(path, with_mains(run))
-
-    assert noisy.bad_channels == noisy.repairs == ()
-    assert [trouble[:12] for trouble in noisy.signal_trouble] == ["Pz was noisy"]
-    assert [t[:31] for t in humming.signal_trouble] == ["There was strong mains at 50 Hz"]
-    with pytest.raises(InputError, match="Train it again"):
-        Decoder(path, without=["Pz"])
-
-
-@pytest.mark.parametrize(("start_s", "hz"), [(0, 50.1), (45, 59.9)])
-def test_strong_mains_is_filtered_out_and_named(model_path, start_s, hz):
-    score = mubeta.evaluate(model_path, with_mains(cued(), start_s, hz))
-
-    assert score.hit_rate >= mubeta.evaluate(model_path, cued()).hit_rate - 0.1
-    assert f"mains at {round(hz)} Hz" in score.repairs[0]
+    assert repair._filler(np.ones((2, 30)), np.eye(2), hz, card).shape == (2, 25 * period_hops)
 
 
 def test_the_notch_is_two_of_scipys():
@@ -173,45 +217,3 @@ def test_the_filler_has_half_of_the_residuals_density_in_its_shape():
     line_hz, density = periodogram(filler_uv, 250)
     expected = np.array([0, 15, 5, 0]) / 125  # white noise of variance v has a density of v / 125
     assert_allclose(density[line_hz.searchsorted([2, 10, 30, 45])], expected, atol=1e-9)
-
-
-@pytest.mark.parametrize("kind", artifacts.SPELL_SIZES)
-def test_nothing_is_learned_from_muscle_or_closed_eyes(model_path, kind):
-    samples_uv = SimulatedPerson(seed=2).generate(250 * 75, None)
-    run = artifacts.with_spells(replace(short(cued(), 1), samples_uv=samples_uv), kind, [35])
-    # The simulated person's channels have far more noise of their own than real ones.
-    run.samples_uv[...] += run.samples_uv - samples_uv
-    decoder = core_of(model_path)
-    decoder.push(run.samples_uv[:, : 250 * 42])
-    before = decoder.day_state()
-
-    during = decoder.push(run.samples_uv[:, 250 * 42 : 250 * 64])
-
-    after = decoder.day_state()
-    assert {(d.quality, *d.bad_channels) for d in during} == {("artifact",)}
-    assert after.rest_levels == before.rest_levels
-    assert np.array_equal(after.signal.adaptation.whiteners, before.signal.adaptation.whiteners)
-    assert decoder.push(run.samples_uv[:, 250 * 64 :])[-1].quality == "ok"
-
-
-def test_a_minute_of_real_jaw_clenches_gives_no_command_during_or_after(model_path):
-    jaw = read_recording(real_data("formats/gui-v4-cyton-blinks-jaw-alpha.txt"))
-    seconds_uv = np.split(jaw.samples_uv[:, : int(jaw.duration_s) * 250], int(jaw.duration_s), 1)
-    muscle_uv = [
-        s
-        - resample_poly(resample_poly(s, 1, 8, 1, padtype="line"), 8, 1, 1, padtype="line")[:, :250]
-        for s in seconds_uv[2:]
-    ]
-    b, a = iirnotch(60, 5, fs=250)
-    muscle_uv = [lfilter(b, a, each) * np.hanning(250) for each in muscle_uv]
-    clenches_uv = np.hstack(sorted(muscle_uv, key=np.var)[-6:] * 10)
-
-    for seed in range(4):
-        rest_uv = SimulatedPerson(seed=seed).generate(250 * 110, None)
-        expected = sum(bool(d.command) for d in Decoder(model_path).push(rest_uv))
-        rest_uv[:, 10_000:25_000] += clenches_uv
-
-        decisions = Decoder(model_path).push(rest_uv)
-
-        assert np.mean([d.quality == "artifact" for d in between(decisions, 42, 100)]) > 0.9
-        assert sum(bool(d.command) for d in decisions) <= expected

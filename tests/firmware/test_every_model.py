@@ -10,6 +10,15 @@ from tests.support.c_calls import Player, hostile_counts, python_decisions, reco
 from tests.support.cli import refusal
 from tests.support.variants import FLOAT_ONLY, IN_BOTH_ENGINES
 
+# Every model is built with sanitizers. The other toolchains get four, named by their last option,
+# which between them have every stage and layer.
+OTHER_TOOLCHAINS = {
+    "auto": (CORTEX_M4, CLANG),
+    "classbands": (CORTEX_M4, CLANG),
+    "ppa": (CORTEX_M4, CLANG),
+    "fbcsp": (CORTEX_M4,),
+}
+
 
 @pytest.mark.parametrize("options", IN_BOTH_ENGINES, ids=" ".join)
 def test_c_equals_python_on_eeg_and_hostile_signals(variant_model, daisy_run, options, tmp_path):
@@ -23,9 +32,7 @@ def test_c_equals_python_on_eeg_and_hostile_signals(variant_model, daisy_run, op
 
     assert {decision.quality for decision in expected} >= {"ok", "railed", "gap"}
     assert any(decision.command >= 0 for decision in expected)
-    # Between them, these three models have every stage and most layers.
-    others = (CLANG,) if options[-1] in ("auto", "classbands", "ppa") else ()
-    for toolchain in (SANITIZED, CORTEX_M4, *others):
+    for toolchain in (SANITIZED, *OTHER_TOOLCHAINS.get(options[-1], ())):
         assert Player(toolchain, tmp_path / "c", tmp_path).decisions(calls) == expected, toolchain
 
 

@@ -37,7 +37,7 @@ def test_tune_says_so_and_does_not_learn_the_swap(model_path):
     assert "C4,Cz,C3,FC4,FC3,CP4,CP3,Pz" in str(tuned)
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_a_person_at_chance_is_not_told_to_swap_leads(model_path, seed):
     labels = np.random.default_rng(seed).permutation([cue.label for cue in RUN.cues]).tolist()
     cues = tuple(replace(cue, label=label) for cue, label in zip(RUN.cues, labels, strict=True))

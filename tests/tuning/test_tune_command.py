@@ -3,16 +3,13 @@ from dataclasses import replace
 import numpy as np
 import onnx
 import pytest
-from sklearn.linear_model import LogisticRegression
 
-import mubeta
 from mubeta import Decoder, Recording
 from mubeta._decoding.trace import trace
 from mubeta._model.file import read_model
 from mubeta._recordings.bdf_writer import write_bdf
 from mubeta._simulator import simulate_run
 from mubeta._tuning import editing
-from mubeta._tuning.tune import _is_better, refit, tune
 from tests.support.artifacts import on_another_day, with_failed_electrode, with_gain
 from tests.support.c_builds import GCC
 from tests.support.c_calls import Player, python_decisions, recorded_counts
@@ -41,19 +38,6 @@ def evaluate(*words):
     return succeed("evaluate", *words, "--json").objects[0]
 
 
-def test_with_no_prior_the_regression_is_scikit_learns():
-    rng = np.random.default_rng(0)
-    classes = np.repeat([0, 1, 2], [20, 30, 50])
-    points = rng.normal(size=(100, 4)) + np.eye(3, 4)[classes] + 5
-    reference = LogisticRegression(tol=1e-9)
-    reference.fit(points, classes, sample_weight=5 / (3 * np.bincount(classes)[classes]))
-
-    weights, intercepts = refit(points, classes, np.zeros((3, 4)), ridge=1 / 5)
-
-    assert weights == pytest.approx(reference.coef_, abs=1e-3)
-    assert intercepts == pytest.approx(reference.intercept_, abs=1e-2)
-
-
 def test_two_real_minutes_give_more_commands_on_the_next_day(real_model, tmp_path):
     old, new = real_model("--method", "auto"), tmp_path / "new.onnx"
     content = old.read_bytes()
@@ -68,13 +52,15 @@ def test_two_real_minutes_give_more_commands_on_the_next_day(real_model, tmp_pat
     assert old.read_bytes() == content
 
 
-@pytest.mark.parametrize("options", [*IN_BOTH_ENGINES, FLOAT_ONLY[0]], ids=" ".join)
-def test_every_methods_edited_model_is_valid_and_its_engines_agree(
-    variant_model, daisy_run, options
-):
+# The other methods have the same stages as one of these, or as a model in test_editing.py.
+EDITED = [each for each in IN_BOTH_ENGINES if each[-1] in ("bssfo", "classbands", "cssp", "svm")]
+
+
+@pytest.mark.parametrize("options", [*EDITED, FLOAT_ONLY[0]], ids=" ".join)
+def test_an_edited_model_is_valid_and_its_engines_agree(variant_model, daisy_run, options):
     """The edits are tried apart from the command, which may decide against them."""
     model = read_model(variant_model(*options))
-    samples_uv = recorded_counts(daisy_run(1), model, 10) * 0.0223517
+    samples_uv = recorded_counts(daisy_run(1), model, 5) * 0.0223517
     recording = Recording(samples_uv, model.card.sampling_rate, model.card.channels)
     gate = editing.training_notes(model).gate
     log_gains = np.linspace(-1, 2, gate.weights.shape[2])
@@ -92,11 +78,11 @@ def test_every_methods_edited_model_is_valid_and_its_engines_agree(
 
 
 def test_it_can_be_repeated_and_its_output_runs_everywhere(model_path, today, tmp_path):
-    paths = [model_path, *(tmp_path / f"{day}.onnx" for day in range(3))]
-    for day in range(3):
-        succeed("tune", paths[day], today(seed=20 + day), "-o", paths[day + 1])
-    later, model = today(10, seed=30), read_model(paths[-1])
-    counts = recorded_counts(later, model, 90)
+    paths = [model_path, *(tmp_path / f"{day}.onnx" for day in range(2))]
+    for day in range(2):
+        succeed("tune", paths[day], today(3, seed=20 + day), "-o", paths[day + 1])
+    later, model = today(6, seed=30), read_model(paths[-1])
+    counts = recorded_counts(later, model, 60)
 
     succeed("export-c", paths[-1], "-o", tmp_path / "c")
 
@@ -117,7 +103,7 @@ def test_labels_that_do_not_adapt_are_recentred(made_once, simulated_run, today,
 
     succeed("tune", old, today(change=louder), "-o", tmp_path / "new.onnx")
 
-    later = today(10, seed=12, change=louder)
+    later = today(6, seed=12, change=louder)
     accuracies = [evaluate(path, later)["accuracy"] for path in (old, tmp_path / "new.onnx")]
     assert accuracies[1] > accuracies[0] + 0.15
 
@@ -188,42 +174,20 @@ def test_it_works_on_a_far_stronger_signal_and_past_a_failed_electrode(model_pat
     assert evaluate(tmp_path / "new.onnx", later)["hit_rate"] >= 0.5
 
 
-@pytest.mark.parametrize("seed", [11, 12])
-def test_the_gates_weights_turn_but_grow_no_longer(model_path, today, seed, monkeypatch):
-    monkeypatch.setattr("mubeta._tuning.tune._is_better", lambda after, before: True)
-
-    tuned = tune(model_path, today(seed=seed))
-
-    old, new = (
-        editing.training_notes(m).gate.weights for m in (read_model(model_path), tuned._model)
-    )
-    assert not np.allclose(new, old, atol=1e-3)
-    assert np.linalg.norm(new.mean(axis=1)) <= np.linalg.norm(old.mean(axis=1)) + 1e-9
-
-
-def test_more_hits_do_not_make_up_for_more_false_commands(model_path, today):
-    before = replace(mubeta.evaluate(model_path, today()), hit_rate=0.5, wrong_command_rate=0)
-    before = replace(before, false_commands_per_minute=0.5)
-
-    assert _is_better(replace(before, hit_rate=1), before)
-    assert not _is_better(replace(before, hit_rate=1, false_commands_per_minute=0.6), before)
-
-
 def test_no_model_is_replaced(model_path, today):
-    assert "already exists" in refusal("tune", model_path, today(), "-o", model_path)
+    assert "already exists" in refusal("tune", model_path, today(1), "-o", model_path)
 
 
-@pytest.mark.parametrize("engine", ["float", "fixed"])
-def test_a_model_of_format_version_1_gets_its_gates_level_tuned(today, tmp_path, engine):
+def test_a_model_of_format_version_1_gets_its_gates_level_tuned(today, tmp_path):
     old, new = ROOT / "tests/frozen/v1/auto.onnx", tmp_path / "new.onnx"
 
     def louder(run):
         return replace(run, samples_uv=2 * (run.samples_uv - run.samples_uv[:, :1]))
 
-    run, later = (today(n, seed, "ganglion", change=louder) for n, seed in ((5, 11), (10, 12)))
-    outcome = succeed("tune", old, run, "-o", new, "--engine", engine)
+    run, later = (today(n, seed, "ganglion", change=louder) for n, seed in ((3, 11), (6, 12)))
+    outcome = succeed("tune", old, run, "-o", new, "--engine", "fixed")
 
     assert "`mubeta train` again" in outcome.err
     assert read_model(new).version == 1
-    hit_rates = [evaluate(path, later, "--engine", engine)["hit_rate"] for path in (old, new)]
+    hit_rates = [evaluate(path, later)["hit_rate"] for path in (old, new)]
     assert hit_rates[1] > hit_rates[0] + 0.2

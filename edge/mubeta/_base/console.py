@@ -1,4 +1,4 @@
-"""What differs between the terminals and shells of Windows and of the other systems."""
+"""Formats text for the terminal, and hides the differences between Windows and POSIX shells."""
 
 import codecs
 import errno
@@ -13,35 +13,39 @@ import textwrap
 from collections.abc import Sequence
 from typing import IO, Any
 
-_ESCAPE_CODES_MODE = 0x1 | 0x4  # processed output, and virtual terminal processing
+# Windows console flags: ENABLE_PROCESSED_OUTPUT and ENABLE_VIRTUAL_TERMINAL_PROCESSING.
+_ESCAPE_CODES_MODE = 0x1 | 0x4
 _PLAIN_SIGNS = {"Ω": "Ohm", "µ": "u", "×": "x", "−": "-", "±": "+-", "…": "...", "█": "#", "░": "."}
 
 
-_WIDTH = 80
+_WIDTH = 80  # the usual default width of a terminal
 
 
 def is_terminal(stream: IO[Any] | None) -> bool:
     if stream is None or not stream.isatty():
         return False
-    return sys.platform != "win32" or _console_mode(stream) is not None  # NUL calls itself one
+    return sys.platform != "win32" or _console_mode(stream) is not None  # NUL passes isatty()
 
 
 def understands_escape_codes(stream: IO[Any] | None) -> bool:
-    """Say whether one can draw there. A Windows console is switched to that, if it can be."""
+    """Return whether a stream accepts ANSI escape codes. On Windows, try to enable them first."""
     if stream is None or not is_terminal(stream) or os.environ.get("TERM") == "dumb":
         return False
     return sys.platform != "win32" or _add_console_mode(stream, _ESCAPE_CODES_MODE)
 
 
 def spell_out_missing_signs(stream: IO[Any] | None) -> None:
-    """Have a stream whose code page lacks a sign write "kOhm" or an escape, and never "k?"."""
+    """Make a stream write an ASCII form of any character that its encoding lacks.
+
+    For example, "kΩ" becomes "kOhm" and not "k?". Other characters become backslash escapes.
+    """
     if isinstance(stream, io.TextIOWrapper):
         codecs.register_error("mubeta", _spell_out)
         stream.reconfigure(errors="mubeta")
 
 
 def is_closed_pipe(error: OSError) -> bool:
-    """Tell whether the reader of standard output has gone, for which Windows gives EINVAL."""
+    """Return whether an error means that standard output's pipe is closed (EINVAL on Windows)."""
     if isinstance(error, BrokenPipeError):
         return True
     try:
@@ -52,7 +56,7 @@ def is_closed_pipe(error: OSError) -> bool:
 
 
 def expand_paths(words: Sequence[str]) -> list[str]:
-    """Expand ~, * and ? as a POSIX shell would have, which those of Windows do not."""
+    """Expand ~, * and ? in paths as a POSIX shell does. The shells of Windows do not."""
     expanded = []
     for word in words:
         if word.startswith("-") or not set(word) & set("./\\") or os.path.lexists(word):
@@ -65,14 +69,15 @@ def expand_paths(words: Sequence[str]) -> list[str]:
 
 
 def quoted(word: str) -> str:
-    """Make text one word of a command that the user may paste into their shell."""
+    """Quote text as a single argument of a command that the user may paste into their shell."""
     if sys.platform != "win32":
         return shlex.quote(word)
     if re.fullmatch(r"[\w.:/\\-]+", word):
         return word
     if re.fullmatch(r"[\w.:/\\ (),+=-]+", word):
-        return f'"{word}"'  # which cmd takes too
-    return "'" + re.sub("['‘’‚‛]", r"\g<0>\g<0>", word) + "'"  # PowerShell knows all five
+        return f'"{word}"'  # valid in both cmd and PowerShell
+    # PowerShell treats the four curly single quotes like the straight one, so all are doubled.
+    return "'" + re.sub("['‘’‚‛]", r"\g<0>\g<0>", word) + "'"
 
 
 def _spell_out(error: UnicodeError) -> tuple[str, int]:

@@ -107,6 +107,13 @@ def test_a_daisy_that_the_banner_misses_is_asked_for(port, driver):
         assert_allclose(take(board, 100)[:, 1:], signal_uv(16)[:, 1:100], rtol=0, atol=COUNT_UV)
 
 
+def test_a_daisy_that_no_reset_finds_is_refused(port):
+    with fake_for("daisy", port, hides_daisy="always") as fake:
+        with pytest.raises(InputError, match="inputs 9 to 16 would carry no signal"):
+            open_board("daisy", port=port, driver="serial")
+        assert "b" not in fake.commands
+
+
 @pytest.mark.parametrize(("name", "driver"), [("daisy", "serial"), ("cyton", "brainflow")])
 def test_a_lower_gain_widens_the_rail_keeps_microvolts_and_is_undone(port, name, driver):
     sent_uv = signal_uv(16 if name == "daisy" else 8, offset_uv=500_000)

@@ -13,8 +13,9 @@ from mubeta._boards import brainflow_link
 from mubeta._boards.opening import open_board
 from tests.support.boards import children, cpu_s, is_alive, read_until, take, wait_until
 from tests.support.fake_cyton import FakeCyton
-from tests.support.fake_ganglion import FakeGanglion
+from tests.support.fake_ganglion import MAC, FakeGanglion
 
+NEIGHBOUR = "c0:00:00:00:00:01"
 RAMP_UV = np.tile(np.arange(50_000.0), (8, 1))  # each sample's value is its index
 
 
@@ -51,6 +52,33 @@ def test_after_a_replug_come_a_gap_and_then_only_fresh_samples(port, name, drive
     assert_allclose(fresh_uv[2:], -np.arange(2, len(fresh_uv)), atol=0.13)
     assert "was lost" in caplog.text
     assert "is back" in caplog.text
+
+
+def test_a_ganglions_dongle_reconnects_to_its_own_board_only(port, caplog):
+    caplog.set_level("INFO", "mubeta")
+    with FakeGanglion(port) as fake, open_board("ganglion", port) as board:
+        take(board, 10)
+        fake.unplug()
+        read_until_lost(board)
+        fake.macs = [NEIGHBOUR]
+        fake.plug()
+        read_until(board, lambda _: "but not the Ganglion" in caplog.text or board.connected)
+        fake.macs = [NEIGHBOUR, MAC]
+        read_until(board, lambda _: "Other Ganglions are on" in caplog.text or board.connected)
+        assert not board.connected
+
+        fake.macs = [MAC]
+        read_until(board, lambda _: board.connected)
+
+
+def test_a_dongle_that_heard_several_ganglions_at_first_reconnects_to_none(port, caplog):
+    caplog.set_level("INFO", "mubeta")
+    with FakeGanglion(port) as fake:
+        fake.macs = [NEIGHBOUR, MAC]
+        with open_board("ganglion", port) as board:
+            assert "cannot tell which Ganglion" in caplog.text
+            fake.unplug()
+            read_until(board, lambda _: "Still trying. mubeta cannot tell" in caplog.text)
 
 
 def test_a_silence_as_long_as_a_turn_of_the_counter_leaves_later_samples_in_place(port):

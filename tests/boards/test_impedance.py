@@ -1,10 +1,13 @@
 """On fakes whose dongle drops a command that follows another too soon."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from mubeta._boards import impedance
+from mubeta._boards.link import Burst
 from mubeta._boards.opening import open_board
 from tests.support.boards import take
 from tests.support.fake_cyton import FakeCyton
@@ -94,9 +97,46 @@ def test_an_input_with_no_tone_is_never_taken_for_a_perfect_contact(port, monkey
     assert open_kohm > 100_000
 
 
+class ScriptedGanglion:
+    """A link that gives these packet counters during the test, one a read, and EEG afterwards."""
+
+    name, channels, sampling_rate = "Ganglion", "abcd", 200
+
+    def __init__(self, monkeypatch, counters):
+        self._counters, self._now_s, self._command = iter(counters), 0.0, None
+        monkeypatch.setattr(impedance, "time", SimpleNamespace(perf_counter=lambda: self._now_s))
+
+    def send(self, command):
+        self._command = command
+
+    def read(self, delay_s):
+        self._now_s += 0.5
+        counter = next(self._counters, None) if self._command == "z" else 100
+        resistances = 20.0 * (np.arange(201, 206) == counter)[:, None]
+        return counter and Burst(bytes([counter]), None, resistances, self._now_s)
+
+
+@pytest.mark.parametrize(
+    ("counters", "kohm"),
+    [
+        pytest.param([204, 205, 201] * 3, [10, 0, 0, 10], id="absent from lossless rounds"),
+        pytest.param([], [0] * 4, id="all shorted"),
+        pytest.param([201, 203, 204, 205] * 2, [10, np.nan, 10, 10], id="too few rounds"),
+        pytest.param([201, 203, 205, 201, 204] * 6, [10, np.nan, 10, 10], id="a poor radio link"),
+        pytest.param([100] * 40, [np.nan] * 4, id="the command was lost"),
+    ],
+)
+def test_a_ganglions_missing_reading_is_zero_only_if_no_loss_explains_it(
+    monkeypatch, counters, kohm
+):
+    found = impedance.measure_ganglion(ScriptedGanglion(monkeypatch, counters))
+
+    assert_array_equal(found.inputs_kohm, kohm)
+
+
 def test_a_ganglion_measures_impedance_itself_and_goes_back_to_eeg(port):
     with FakeGanglion(port, speed=3) as fake, open_board("ganglion", port=port) as board:
-        fake.impedance_kohm = [5, 20, 80, 300, 10]
+        fake.impedance_kohm = [5, 0, 80, 300, 10]  # for 0, the firmware sends no digits
 
         found = board.measure_impedance()
 

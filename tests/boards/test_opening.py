@@ -12,6 +12,7 @@ from mubeta._boards import cyton, ports
 from mubeta._boards.opening import open_board
 from tests.support.boards import list_usb_ports, take
 from tests.support.fake_cyton import FakeCyton
+from tests.support.fake_ganglion import FakeGanglion
 from tests.support.needs import posix
 
 
@@ -81,6 +82,15 @@ def test_a_board_that_is_switched_off_or_on_another_radio_channel(port):
         fake.stall(60)
 
         assert re.search("switch to PC.*radio channels.*AUTO-SCAN", refusal("cyton", port=port))
+
+
+def test_a_ganglion_that_is_off_is_not_confused_with_another(port):
+    options = {"mac_address": "C0:00:00:00:00:01", "timeout": "1"}
+    with FakeGanglion(port) as fake:
+        assert "not the Ganglion at c0:00" in refusal("ganglion", port=port, options=options)
+        fake.macs = []
+        assert "hears no Ganglion" in refusal("ganglion", port=port, options=options)
+        assert not fake.commands
 
 
 def test_a_port_on_which_nothing_answers(monkeypatch):

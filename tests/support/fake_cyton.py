@@ -29,8 +29,9 @@ class FakeCyton(FakeDongle):
 
     A write within `deaf_s` of a channel setting is lost, as in a dongle whose one command buffer
     is still on the air; so are the next `n_to_lose` channel settings, as on a poor radio link.
-    With `overflows`, packets that do not fit the port's buffer are lost. With `hides_daisy`, a
-    reset misses the Daisy until `C` asks for it.
+    With `overflows`, packets that do not fit the port's buffer are lost.
+    With `hides_daisy`, a reset misses the Daisy until `C` has found it, or with "always" even then.
+    As in the firmware, a Daisy that only `C` has found has its inputs shorted.
     """
 
     def __init__(
@@ -44,7 +45,7 @@ class FakeCyton(FakeDongle):
         garbage_every: int = 0,
         deaf_s: float = 0.05,
         overflows: bool = False,
-        hides_daisy: bool = False,
+        hides_daisy: bool | str = False,
     ) -> None:
         self.channels = 16 if daisy else 8
         if samples is None:
@@ -82,6 +83,7 @@ class FakeCyton(FakeDongle):
     def _reset(self) -> None:
         self._defaults()
         self._streaming, self._paired = False, self.daisy and not self.hides_daisy
+        self._is_daisy_set_up = self._paired
         self._start, self._tick, self._counter = 0.0, 0, 0
 
     def _step(self, received: bytes, now: float) -> None:
@@ -118,6 +120,7 @@ class FakeCyton(FakeDongle):
         if head == "C":
             news = "daisy attached" if self.daisy else "no daisy to attach!"
             news, self._paired = "" if self._paired else news, self.daisy
+            self.hides_daisy = self.hides_daisy == "always" and "always"
             return f"{news}{self.channels}"
         reply = ""
         if head == "b":
@@ -153,6 +156,7 @@ class FakeCyton(FakeDongle):
         tone = tone * self._lead_off * np.sin(2 * np.pi * 31.25 * self._tick / RATE)
         volts = (self.samples[:, self._tick % self.samples.shape[1]] + tone) * 1e-6
         now = np.clip(np.rint(volts * self.gains / 4.5 * TOP), -TOP - 1, TOP) * self._powered
+        now[8:] *= self._is_daisy_set_up
         counts = now[:8]
         if self._paired:
             mean = (now + self._previous) / 2

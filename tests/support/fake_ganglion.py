@@ -17,7 +17,6 @@ RATE = 200
 TOP = 2**23 - 1
 MICROVOLTS_PER_COUNT = 1.2e6 / (TOP * 1.5 * 51)
 MAC = "c0:00:00:00:fa:4e"
-ADDRESS = bytes.fromhex(MAC.replace(":", ""))[::-1]
 RECEIVE, NOTIFY, SEND = 14, 15, 17  # attribute handles
 UUIDS = {
     RECEIVE: "2d30c082f39f4ce6923f3484ea480596",
@@ -38,7 +37,7 @@ class FakeGanglion(FakeDongle):
     and the packet format. `speed` multiplies the packet rate, and every
     `drop_every`-th packet is lost. `commands` lists the commands received, a run
     of the same stop command counted once. `impedance_kohm` covers channels 1-4
-    and the reference.
+    and the reference. `macs` lists the addresses of the boards that are in range.
 
     The dongle reboots at each reset. Firmware 3 sends its first packet half filled, and takes 201
     samples for each 200 that it sends; the fake spends that time, but leaves no sample out.
@@ -56,7 +55,7 @@ class FakeGanglion(FakeDongle):
             noise = np.random.default_rng(0).normal(0, 5, (4, 60 * RATE))
             samples = noise + 10 * np.sin(2 * np.pi * 10 * np.arange(60 * RATE) / RATE)
         self.samples = np.asarray(samples, dtype=float)
-        self.firmware = firmware
+        self.firmware, self.macs = firmware, [MAC]
         self.speed, self.drop_every = speed, drop_every
         super().__init__(link)
         self.impedance_kohm: ArrayLike = np.full(5, 10.0)
@@ -94,9 +93,11 @@ class FakeGanglion(FakeDongle):
         if key == (GAP, 2):  # scan; BrainFlow tells the firmware from the name
             name = b"Ganglion 1.3 (fa4e)" if self.firmware == 3 else b"Ganglion-fa4e"
             advert = _sized(_sized(b"\x09" + name))
-            self._send(GAP, 0, struct.pack("<bB6sBB", -50, 0, ADDRESS, 1, 255) + advert)
+            for mac in self.macs:
+                address = bytes.fromhex(mac.replace(":", ""))[::-1]
+                self._send(GAP, 0, struct.pack("<bB6sBB", -50, 0, address, 1, 255) + advert)
         elif key == (GAP, 3):  # connect
-            self._send(LINK, 0, struct.pack("<BB6sBHHHB", 0, 5, ADDRESS, 1, 10, 100, 0, 255))
+            self._send(LINK, 0, struct.pack("<BB6sBHHHB", 0, 5, payload[:6], 1, 10, 100, 0, 255))
         elif key == (GATT, 1):  # list services
             self._send(GATT, 2, struct.pack("<BHHBH", 0, 12, 20, 2, 0xFE84))
             self._send(GATT, 1, done)
@@ -149,4 +150,5 @@ class FakeGanglion(FakeDongle):
         self._tick += RATE // 10
         index = self._count % 5
         kohm = np.broadcast_to(np.asarray(self.impedance_kohm, dtype=float), 5)[index]
-        return bytes([201 + index]) + b"%dZ" % round(2 * kohm)  # the OpenBCI GUI halves it
+        value = round(2 * kohm)  # the OpenBCI GUI halves it
+        return bytes([201 + index]) + (b"%dZ" % value if value else b"Z")  # 0 has no digits

@@ -1,15 +1,20 @@
 """The process in which BrainFlow runs, because it can hang, spin or close others' descriptors.
 
-This is a script, and imports nothing of mubeta, so as to stay small. Its arguments are a board's
-name or id, BrainFlow's input parameters as JSON, and the seconds that a release may take. It
-prepares the board, and then does only what a line on standard input asks. The end of that input
-ends the process, so it cannot outlive its parent. Answers are pickled pairs on standard output:
+This is a script, and imports nothing of mubeta, so that it stays small. Its arguments are the
+board's name or id, BrainFlow's input parameters as JSON, the seconds that a release may take, and
+1 or 0 for whether to keep BrainFlow's log of its search for the board.
 
-    at first     ("ready", the board's description)
-    send TEXT    ("reply", the board's reply, which is empty while it streams)
-    start TEXT   ("reply", ""). Any TEXT is sent to the board before it is released
+It prepares the board, and then handles one request for each line on standard input. It exits when
+that input ends, so it cannot outlive its parent. Answers are pickled pairs on standard output:
+
+    Request      Answer
+    (start-up)   ("ready", (the board's description, the log or ""))
+    send TEXT    ("reply", the board's reply, which is empty while the board streams)
+    start TEXT   ("reply", ""). The stream starts. Any TEXT is sent just before the final release.
     read S       ("rows", bytes of float64, row after row), after a sleep of S seconds
-    at any time  ("unloadable" | "parameter" | "failed", text) or ("unknown", names), and no more
+
+After a failure, the last answer is ("unloadable" | "parameter" | "failed", text), or
+("unknown", the names of BrainFlow's boards).
 """
 
 import contextlib
@@ -22,6 +27,7 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
+from pathlib import Path
 from typing import Any, TextIO, TypeAlias
 
 POLL_S = 0.004  # BrainFlow cannot wait for a sample, so one that is overdue is polled for
@@ -33,7 +39,7 @@ HUNG_S = 60.0
 Tell: TypeAlias = Callable[[str, object], None]
 
 
-def main(name: str, parameters: str, release_s: str) -> None:
+def main(name: str, parameters: str, release_s: str, logs_search: str) -> None:
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, signal.SIG_IGN)  # the parent decides when to stop
     # Private copies, since BrainFlow's libraries may print to 1 and close 0. Only this thread reads
@@ -61,7 +67,12 @@ def main(name: str, parameters: str, release_s: str) -> None:
             return tell("parameter", f"{key}={value}; it takes {', '.join(fields)}")
         fields[key] = value if isinstance(fields[key], str) else int(value)
     try:
-        _serve(shim.BoardShim(board_id, inputs), lines, tell, float(release_s))
+        board = shim.BoardShim(board_id, inputs)
+        description = board.get_board_descr(board_id)
+        with _ending_after(HUNG_S):
+            search_log = _prepare_with_log(board) if int(logs_search) else board.prepare_session()
+        tell("ready", (description, search_log or ""))
+        _serve(board, lines, tell, float(release_s))
     except shim.BrainFlowError as error:
         tell("failed", str(error))
 
@@ -81,11 +92,24 @@ def _members(shim: Any) -> dict[str, int]:
     return {board.name: board for board in shim.BoardIds if board >= shim.BoardIds.SYNTHETIC_BOARD}
 
 
+def _prepare_with_log(board: Any) -> str:
+    """Prepare the session, and return what BrainFlow logs meanwhile at its most detailed level."""
+    import tempfile
+
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+        path = Path(folder, "brainflow.log")
+        board.set_log_file(str(path))
+        board.enable_dev_board_logger()
+        try:
+            board.prepare_session()
+        finally:
+            board.disable_board_logger()
+            board.set_log_file(os.devnull)  # closes the log, or Windows could not delete it
+        return path.read_text(encoding="utf-8", errors="replace")
+
+
 def _serve(board: Any, lines: TextIO, tell: Tell, release_s: float) -> None:
-    description, last_command = board.get_board_descr(board.board_id), ""
-    with _ending_after(HUNG_S):
-        board.prepare_session()
-    tell("ready", description)
+    last_command = ""
     for line in lines:
         verb, _, text = line.rstrip("\n").partition(" ")
         if verb == "read":

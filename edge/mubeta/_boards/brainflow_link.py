@@ -60,7 +60,9 @@ class BrainFlowLink(Link):
         Fields of BrainFlow's input parameters. Nothing else may have their `serial_port` open.
     setup : CytonSetup, optional
     numbered : bool
-        Whether the board's counter means anything to mubeta.
+        Whether mubeta knows how the board numbers its packets.
+    logs_search : bool
+        Whether to keep BrainFlow's log of its search for the board, as `search_log`.
     """
 
     def __init__(
@@ -71,18 +73,21 @@ class BrainFlowLink(Link):
         setup: CytonSetup | None = None,
         *,
         numbered: bool = True,
+        logs_search: bool = False,
     ) -> None:
         self.name, self._board, self._numbered = name, board, numbered
         path = str(parameters.get("serial_port", ""))
         self.port = path or None
         self._release_s = RELEASE_S if path else BLUETOOTH_RELEASE_S
-        self._child = _start_child(board, json.dumps(parameters), str(self._release_s))
+        arguments = board, json.dumps(parameters), str(self._release_s), str(int(logs_search))
+        self._child = _start_child(*arguments)
         self._requests = cast(IO[bytes], self._child.stdin)
         self._answers: queue.SimpleQueue[tuple[str, Any]] = queue.SimpleQueue()
         self._reading = False  # a read has been asked for, and not answered yet
         threading.Thread(target=self._listen, name=name, daemon=True).start()
         try:
-            self._describe(self._answer_at_start())
+            description, self.search_log = self._answer_at_start()
+            self._describe(description)
             if setup:
                 setup.apply(lambda command: self._answer_at_start(f"send {command}"), name)
             self._answer_at_start(f"start {setup.last_command if setup else ''}")

@@ -28,6 +28,7 @@ INPUT_NAMES = "12345678QWERTYUI"
 REPLY_S = 3.0
 COMMAND_GAP_S = 0.15  # the dongle holds one command at a time, and drops one that comes too soon
 TRIES = 3
+_BANNER_START = b"OpenBCI"  # the reply to a reset begins with this
 _SETTINGS_A_PACKET = 3  # of nine bytes each; a radio packet holds 31
 
 
@@ -64,13 +65,8 @@ class CytonSetup:
 
     def apply(self, ask: Callable[[str], str], name: str) -> None:
         """Set up an idle board that is at its defaults. `ask` returns the reply to a command."""
-        # The banner can miss a Daisy, and this makes the board look for it again.
-        if self.daisy and "16" not in ask("C"):
-            raise InputError(
-                f"{name} has no Daisy. "
-                + advice("use_board", board="cyton")
-                + ", or switch it off and press the Daisy into place."
-            )
+        if self.daisy:
+            _attach_daisy(ask, name)
         rows = range(self.n_channels if self.gain != USUAL_GAIN else 0)
         for first in rows[::_SETTINGS_A_PACKET]:
             settings = [eeg_setting(row, self.gain) for row in rows[first:][:_SETTINGS_A_PACKET]]
@@ -80,6 +76,28 @@ class CytonSetup:
                     f"{name} does not confirm its gain. Bring it nearer to the dongle; if its "
                     "firmware is older than version 2, update that or " + advice("usual_gain")
                 )
+
+
+def _attach_daisy(ask: Callable[[str], str], name: str) -> None:
+    """Make sure that the board has found its Daisy and has set it up.
+
+    A reset can miss the Daisy, and `C` makes the board look again. If only `C` finds it, the
+    firmware's attachDaisy resets the Daisy's converter without setting it up, which leaves inputs
+    9 to 16 shorted. Only a reset that finds the Daisy sets it up.
+    """
+    reply = ask("C")
+    if "daisy attached" in reply:
+        if not any("Daisy" in ask("v") for _ in range(TRIES)):
+            raise InputError(
+                f"{name} does not find its Daisy when it is reset, so inputs 9 to 16 would carry "
+                "no signal. Switch it off, press the Daisy into place, and check the battery."
+            )
+    elif "16" not in reply:
+        raise InputError(
+            f"{name} has no Daisy. "
+            + advice("use_board", board="cyton")
+            + ", or switch it off and press the Daisy into place."
+        )
 
 
 def eeg_setting(row: int, gain: int) -> str:
@@ -92,7 +110,7 @@ def reset_cyton(port: serial.Serial, *, daisy: bool) -> None:
 
     Nothing later would tell: read as the wrong kind, either gives plausible nonsense.
     """
-    banner = ask(port, "v", reply_start=b"OpenBCI")
+    banner = ask(port, "v", reply_start=_BANNER_START)
     if not banner:
         raise InputError(
             f"No Cyton answers on {port.port}. Check that this is the dongle's port, that the "
@@ -232,7 +250,9 @@ class CytonSerialLink(Link):
             self._port.close()
 
     def _ask(self, command: str) -> str:
-        reply = ask(self._port, command, n_replies=max(command.count("X"), 1))
+        reply_start = _BANNER_START if command == "v" else b""
+        n_replies = max(command.count("X"), 1)
+        reply = ask(self._port, command, reply_start=reply_start, n_replies=n_replies)
         if "X" in command:
             time.sleep(COMMAND_GAP_S)
         return reply

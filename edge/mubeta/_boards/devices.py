@@ -5,12 +5,13 @@ import logging
 import re
 import socket
 import sys
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import ExitStack
 from typing import TypeAlias
 
+from mubeta._base.errors import InputError
 from mubeta._base.headsets import CYTON_RAILS_UV, HEADSETS, USUAL_GAIN
-from mubeta._boards import impedance, losses
+from mubeta._boards import ganglion_search, impedance, losses
 from mubeta._boards.brainflow_link import BrainFlowLink, BrainFlowUnloadableError
 from mubeta._boards.cyton import CytonSerialLink, CytonSetup, reset_cyton
 from mubeta._boards.link import Link
@@ -30,6 +31,12 @@ Parameters: TypeAlias = Mapping[str, object]  # fields of BrainFlow's input para
 BRAINFLOW_RETRY_S = 3.0  # each attempt starts a process
 # Any other value fails to connect, or silently decodes the packets of the wrong firmware.
 _ANY_FIRMWARE = {"other_info": "fw:auto"}
+_UNKNOWN_GANGLION = (
+    "mubeta cannot tell which Ganglion BrainFlow chose, as when several are on, and so cannot "
+    "reconnect to it. "
+)
+_SWITCH_OTHERS_OFF = "Switch the others off, and start again."
+_NAME_THE_BOARD = "Start again, and give the board's Bluetooth name or address as the port."
 
 
 def cyton(path: str | None, driver: str, setup: CytonSetup, extra: Parameters) -> Device:
@@ -62,23 +69,74 @@ def cyton(path: str | None, driver: str, setup: CytonSetup, extra: Parameters) -
     )
 
 
-def ganglion(address: str | None, extra: Parameters, *, native: bool) -> Device:
-    def connect() -> Link:
-        if native:
-            parameters = {**_ANY_FIRMWARE, **address_parameters(address, ports=False), **extra}
-            return BrainFlowLink("Ganglion", "ganglion_native", parameters)
-        # BrainFlow reboots the dongle. Were its port held open, it would return under another name.
-        with open_port(address, GANGLION_DONGLE) as port:
-            parameters = {**_ANY_FIRMWARE, "serial_port": port.port, **extra}
-        return BrainFlowLink(f"Ganglion on {port.port}", "ganglion", parameters)
+def ganglion_on_dongle(path: str | None, extra: Parameters) -> Device:
+    """Describe a Ganglion on a BLED112 dongle, which reconnects to the same board only.
 
-    return Device(
-        connect,
-        HEADSETS["ganglion"].rail_uv,
-        losses.GANGLION,
-        impedance.measure_ganglion,
-        retry_s=BRAINFLOW_RETRY_S if native else 1.0,
-    )
+    BrainFlow cannot be told which board to take. So once the board's address is known, BrainFlow
+    is started only if a scan hears that board and no other.
+    """
+    address = str(extra.get("mac_address", "")).lower()
+    timeout = str(extra.get("timeout", ""))
+    search_s = (timeout.isdecimal() and int(timeout)) or ganglion_search.SEARCH_S
+    has_connected = False
+
+    def connect() -> Link:
+        nonlocal address, has_connected
+        if has_connected and not address:
+            raise InputError(_UNKNOWN_GANGLION + _SWITCH_OTHERS_OFF)
+        # BrainFlow reboots the dongle. Were its port held open, it would return under another name.
+        with open_port(path, GANGLION_DONGLE) as port:
+            heard = ganglion_search.addresses_near_dongle(port, search_s)
+        if address and address not in heard:
+            raise InputError(
+                f"The dongle hears {', '.join(sorted(heard))}, but not the Ganglion at {address}. "
+                "Check that the board is on, charged and near."
+            )
+        if address and len(heard) > 1:
+            raise InputError(
+                f"Other Ganglions are on, and BrainFlow might take one for {address}. Switch them "
+                "off until this one is connected."
+            )
+        parameters = {**_ANY_FIRMWARE, "serial_port": port.port, **extra}
+        link = BrainFlowLink(f"Ganglion on {port.port}", "ganglion", parameters)
+        has_connected = True
+        if len(heard) == 1:
+            [address] = heard
+        else:
+            _log.warning("%s", _UNKNOWN_GANGLION + _SWITCH_OTHERS_OFF)
+        return link
+
+    return _ganglion(connect, retry_s=1.0)
+
+
+def ganglion_on_bluetooth(address: str | None, extra: Parameters) -> Device:
+    """Describe a Ganglion on the computer's own Bluetooth, which reconnects to the same board only.
+
+    If the user named no board, the address is taken from BrainFlow's log of its first search.
+    """
+    parameters = {**_ANY_FIRMWARE, **address_parameters(address, ports=False), **extra}
+    has_connected = False
+
+    def connect() -> Link:
+        nonlocal has_connected
+        if parameters.get("mac_address") or parameters.get("serial_number"):
+            return BrainFlowLink("Ganglion", "ganglion_native", parameters)
+        if has_connected:
+            raise InputError(_UNKNOWN_GANGLION + _NAME_THE_BOARD)
+        link = BrainFlowLink("Ganglion", "ganglion_native", parameters, logs_search=True)
+        has_connected, heard = True, ganglion_search.addresses_in_log(link.search_log)
+        if len(heard) == 1:
+            [parameters["mac_address"]] = heard
+        else:
+            _log.warning("%s", _UNKNOWN_GANGLION + _NAME_THE_BOARD)
+        return link
+
+    return _ganglion(connect, retry_s=BRAINFLOW_RETRY_S)
+
+
+def _ganglion(connect: Callable[[], Link], *, retry_s: float) -> Device:
+    rail_uv = HEADSETS["ganglion"].rail_uv
+    return Device(connect, rail_uv, losses.GANGLION, impedance.measure_ganglion, retry_s)
 
 
 def wifi_shield(board: str, address: str | None, extra: Parameters) -> Device:

@@ -22,7 +22,11 @@ SETTLE_S = 0.15  # beyond the pause that follows every command
 CONFIRM_S = 0.3
 MEASURE_S = 0.5
 GIVE_UP_S = 3.0
-GANGLION_ROUND_S = 15.0
+GANGLION_TEST_S = 15.0  # the longest wait for a Ganglion's readings
+_FIRST_IMPEDANCE_COUNTER = 201  # a Ganglion numbers its readings from 201 to 205
+# At a loss rate p, one input's packets are lost in so many rounds, and no others, with probability
+# p³(1 - p)¹², which is at most 0.06%.
+_LOSSLESS_ROUNDS = 3
 _READ_S = 0.02
 _LEAST_SAMPLES = 15  # three for each unknown of the fit
 _RESTART_PACKETS = 10  # a counter that jumps to below this has started again
@@ -36,21 +40,44 @@ def measure_cyton(link: Link, *, gain: int) -> Impedances:
 
 
 def measure_ganglion(link: Link) -> Impedances:
-    """Let the board measure its inputs and its reference in turn, in place of streaming EEG."""
+    """Have the board measure its inputs and its reference in turn, in place of streaming EEG.
+
+    For a value under 1 the firmware's loadInt prints no digits, and BrainFlow drops the packet. So
+    an input reads 0 kΩ if it is absent from rounds in which no other packet was lost, or if the
+    board sends nothing at all during the test and streams again directly afterwards.
+    """
     readings = np.full(len(link.channels) + 1, np.nan)
-    deadline_s = time.perf_counter() + GANGLION_ROUND_S
+    counters = b""  # of the impedance packets so far
+    last_arrival_s = time.perf_counter()
+    deadline_s = last_arrival_s + GANGLION_TEST_S
     try:
         link.send("z")
-        for burst in _bursts(link):
+        while np.isnan(readings).any() and time.perf_counter() < deadline_s:
+            if not (burst := link.read(_READ_S)):
+                continue
             assert burst.resistances is not None
             highest = burst.resistances.max(axis=1)
             readings = np.where(highest > 0, highest, readings)  # 0 stands for no reading yet
-            if not np.isnan(readings).any() or burst.arrival_s > deadline_s:
-                break
+            counters += bytes(each for each in burst.counters if each >= _FIRST_IMPEDANCE_COUNTER)
+            last_arrival_s = burst.arrival_s
+            if _ends_in_lossless_rounds(counters):
+                readings = np.nan_to_num(readings)
+        if not counters and time.perf_counter() - last_arrival_s > GIVE_UP_S:
+            readings = np.nan_to_num(readings)
     finally:
         link.send("Z")
-    _settle(link)
+    _settle(link)  # raises if the board was silent because it is gone
+    # The OpenBCI GUI shows half of the board's value as kΩ.
     return Impedances(readings[:-1] / 2, GANGLION_LIMITS_KOHM, readings[-1] / 2)
+
+
+def _ends_in_lossless_rounds(counters: bytes) -> bool:
+    """Return whether the last `_LOSSLESS_ROUNDS` rounds each hold every input that has reported."""
+    one_round = bytes(sorted(set(counters)))
+    n_packets = _LOSSLESS_ROUNDS * len(one_round)
+    return 0 < n_packets <= len(counters) and (
+        counters[-n_packets:] in one_round * (_LOSSLESS_ROUNDS + 1)
+    )
 
 
 def fit_tone_uv(counters: bytes, samples_uv: Floats, *, daisy: bool) -> float:

@@ -38,7 +38,11 @@ def _cyton(ask: _Request) -> Board:
 
 
 def _ganglion(ask: _Request) -> Board:
-    return ask.open(devices.ganglion(ask.port, ask.options, native=ask.board != "ganglion"))
+    return ask.open(devices.ganglion_on_dongle(ask.port, ask.options))
+
+
+def _ganglion_native(ask: _Request) -> Board:
+    return ask.open(devices.ganglion_on_bluetooth(ask.port, ask.options))
 
 
 def _wifi_shield(ask: _Request) -> Board:
@@ -82,7 +86,7 @@ BOARDS: dict[str, Callable[[_Request], Board]] = {
     "cyton": _cyton,
     "daisy": _cyton,
     "ganglion": _ganglion,
-    "ganglion_native": _ganglion,
+    "ganglion_native": _ganglion_native,
     "cyton_wifi": _wifi_shield,
     "cyton_daisy_wifi": _wifi_shield,
     "ganglion_wifi": _wifi_shield,

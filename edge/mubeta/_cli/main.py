@@ -6,7 +6,7 @@ import logging
 import os
 import sys
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from types import ModuleType
 from typing import TYPE_CHECKING, NoReturn
 
@@ -42,6 +42,7 @@ COMMANDS = {
     "simulate": "mubeta._cli.simulate",
     "export-c": "mubeta._cli.export_c",
 }
+_HANDS_FREE_COMMANDS = ("start", "record", "run", "ask")  # the computer stays awake during these
 _WHERE_TO_BEGIN = """\
 mubeta turns imagined movement into commands. Where to begin:
 
@@ -64,7 +65,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         with logging_to_console():
             args = _parser(words[0]).parse_args(words)
-            status = args.run_command(args) or 0
+            with _awake_during(words[0]):
+                status = args.run_command(args) or 0
         sys.stdout.flush()
     except InputError as error:
         return _refuse(str(error))
@@ -78,6 +80,14 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         return INTERRUPTED_STATUS
     return status
+
+
+def _awake_during(command: str) -> AbstractContextManager[None]:
+    if command not in _HANDS_FREE_COMMANDS:
+        return nullcontext()
+    from mubeta._cli.keep_awake import keeping_awake
+
+    return keeping_awake()
 
 
 class _Parser(argparse.ArgumentParser):

@@ -171,11 +171,29 @@ def test_the_status_pin_tells_baseline_ready_fault_and_pause_apart(open_outputs,
         ("--status-pin 17 --pause-pin 17", "repeats"),
         ("--gpio left=17,right=99", "BCM numbers"),
         ("--gpio left=17 --longest-hold 3", "Add --hold"),
+        ("--gpio left=17,right=2 --hold", "GPIO 2 cannot hold"),
+        ("--gpio left=03 --hold", "GPIO 3 cannot hold"),
     ],
 )
 def test_wiring_that_cannot_work_is_refused(open_outputs, words, complaint):
     with pytest.raises(InputError, match=complaint):
         open_outputs(*words.split())
+
+
+@pytest.mark.parametrize(
+    ("words", "warnings"),
+    [
+        ("--gpio left=2,right=9 --status-pin 0", ["2 is high whenever", "0 is high when the Pi"]),
+        ("--gpio left=8,right=14 --hold --status-pin 3 --pause-pin 4", ["8 is", "14 is", "3 is"]),
+    ],
+)
+def test_an_output_pin_that_is_high_without_mubeta_is_accepted_with_a_warning(
+    open_outputs, caplog, words, warnings
+):
+    open_outputs(*words.split()).close()
+
+    for message, warning in zip(caplog.messages, warnings, strict=True):
+        assert message.startswith(f"GPIO {warning}")
 
 
 def test_the_reason_why_lgpio_failed_is_passed_on(monkeypatch):

@@ -183,5 +183,5 @@ def test_pylsl_without_liblsl_says_where_to_get_it(open_outputs, monkeypatch, tm
     monkeypatch.syspath_prepend(tmp_path)
     monkeypatch.delitem(sys.modules, "pylsl", raising=False)
 
-    with pytest.raises(InputError, match=r"sccn/liblsl.*PYLSL_LIB"):
+    with pytest.raises(InputError, match=r"file not found\).*glibc 2.35.*sccn/liblsl.*PYLSL_LIB"):
         open_outputs("--lsl")

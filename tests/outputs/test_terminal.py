@@ -1,11 +1,19 @@
 import io
 import json
+import os
+import subprocess
+import sys
+from contextlib import closing
+from pathlib import Path
 
 import pytest
 
 from mubeta import Decision
 from mubeta._base import console as _console
 from mubeta._outputs.stdout import TerminalBars
+from tests.support.boards import wait_until
+from tests.support.loopback import UdpReceiver
+from tests.support.needs import posix
 
 
 class Terminal(io.StringIO):
@@ -61,6 +69,39 @@ def test_a_log_gets_only_commands_and_changes_of_quality(open_outputs, decide, c
 
     lines = [line.strip() for line in capsys.readouterr().out.splitlines()]
     assert lines == ["2.0 s  signal ok", "4.0 s  command right", "5.0 s  signal gap"]
+
+
+@pytest.mark.skipif(not os.access("/dev/full", os.W_OK), reason="only Linux has /dev/full")
+@pytest.mark.parametrize("options", [["--json"], []])
+def test_a_full_disk_draws_one_warning_and_the_other_outputs_go_on(
+    open_outputs, decide, monkeypatch, caplog, options
+):
+    with Path("/dev/full").open("w") as full, UdpReceiver() as receiver:
+        monkeypatch.setattr(sys, "stdout", full)
+        with closing(open_outputs(*options, "--udp", receiver.address)) as outputs:
+            for time_s in range(5):
+                outputs.send(decide(time_s, "left"))
+                wait_until(lambda: caplog.messages)
+                assert json.loads(receiver.recv(4096))["data"]["time"] == time_s
+
+    [warning] = caplog.messages
+    assert "standard output: No space left on device" in warning
+
+
+def test_a_file_that_runs_out_of_space_ends_at_a_whole_line(tmp_path):
+    posix("limit on the size of files")
+    program = """
+import resource
+from mubeta._outputs.stdout import UnbufferedStdout
+stdout = UnbufferedStdout()
+resource.setrlimit(resource.RLIMIT_FSIZE, (14, 14))
+for line in ("first", "second", "third", ""):
+    stdout.write(line + "\\n")
+"""
+    with (path := tmp_path / "lines").open("w") as file:
+        subprocess.run([sys.executable, "-B", "-c", program], stdout=file, check=True)
+
+    assert path.read_text() == "first\nsecond\n"
 
 
 def test_json_takes_the_place_of_the_bars(open_outputs, decide, capfd):

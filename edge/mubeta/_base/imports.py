@@ -16,10 +16,16 @@ def import_pylsl() -> ModuleType:
         return import_extra("pylsl", extra="lsl", purpose="LSL")
     except RuntimeError as error:
         raise InputError(
-            "pylsl cannot load the library liblsl, which it does not bring on ARM. Get it from "
+            f"pylsl cannot load the library liblsl ({_first_sentence(error)}). On Linux, pylsl "
+            "includes it only for x86-64 with glibc 2.35 or later. Get it from "
             "https://github.com/sccn/liblsl (a release, or build it), and set PYLSL_LIB to the "
-            "path of liblsl.so."
+            "path of the library."
         ) from error
+
+
+def _first_sentence(error: Exception) -> str:
+    """Return the first sentence of an error's first line, without its full stop."""
+    return str(error).partition("\n")[0].partition(". ")[0].rstrip(". ")
 
 
 def import_onnxruntime(purpose: str) -> ModuleType:

@@ -2,6 +2,7 @@
 
 import contextlib
 import importlib.util
+import logging
 import threading
 from collections.abc import Sequence
 
@@ -11,9 +12,15 @@ from mubeta._decoding.decision import Decision
 from mubeta._outputs.guard import Guard, GuardedOutput
 from mubeta._outputs.output import read_wiring
 
+_log = logging.getLogger(__name__)
+
 PULSE_S = 0.5
 LAST_PIN = 53  # in BCM numbers
 _EXAMPLE = "left=17,right=27"
+_PULLED_UP_PINS = (2, 3)  # the I²C pins, which have pull-up resistors on the circuit board
+# The processor starts with pull-ups on 0 to 8. The serial console holds 14 high, and pulls 15 up.
+_HIGH_AT_BOOT_PINS = (*range(9), 14, 15)
+_SAFER_PINS = "Use a pin that starts low, such as 17, 27 or 22."
 
 
 class GpioOutput(GuardedOutput):
@@ -39,9 +46,17 @@ class GpioOutput(GuardedOutput):
         for pin in filter(None, self._arguments):
             if self._arguments.count(pin) > 1:
                 raise InputError(f"The wiring repeats the pin {pin}. Give each job its own pin.")
+        numbers = [int(pin) for pin in pins.values()]
+        if longest_hold_s and (pulled_up := set(numbers) & set(_PULLED_UP_PINS)):
+            raise InputError(
+                f"GPIO {min(pulled_up)} cannot hold a command: its pull-up resistor makes it high "
+                f"whenever mubeta is not running, as if the hold never ended. {_SAFER_PINS}"
+            )
         if importlib.util.find_spec("gpiozero") is None:
             raise missing_extra("gpiozero", extra="gpio", purpose="GPIO")
         super().__init__(self._start_guard(), pins, pulse_s, longest_hold_s)
+        for number in [*numbers, status_pin]:
+            _warn_if_high_when_undriven(number)
         self._shows_status = status_pin is not None
         self._is_switch_closed = pause_pin is not None and self._guard.next_report() == "closed"
         self._is_guard_lost = False
@@ -79,6 +94,14 @@ class GpioOutput(GuardedOutput):
         if self._is_guard_lost:
             raise InputError("The process that drives the pins has ended. Start the run again.")
         return self._is_switch_closed
+
+
+def _warn_if_high_when_undriven(pin: int | None) -> None:
+    if pin in _HIGH_AT_BOOT_PINS:
+        when = "whenever mubeta is not running" if pin in _PULLED_UP_PINS else "when the Pi boots"
+        _log.warning(
+            "GPIO %d is high %s, so whatever is wired to it is on then. %s", pin, when, _SAFER_PINS
+        )
 
 
 def _command_pins(wiring: str, classes: Sequence[str]) -> dict[str, str]:

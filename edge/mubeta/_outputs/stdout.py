@@ -1,5 +1,7 @@
 """Standard output: JSON lines for a program, or bars for a person to watch."""
 
+import errno
+import logging
 import math
 import os
 import select
@@ -8,22 +10,26 @@ import stat
 import sys
 import unicodedata
 from collections.abc import Sequence
+from contextlib import suppress
 from io import RawIOBase
 
 from mubeta._base.console import printable, understands_escape_codes
 from mubeta._decoding.decision import Decision, decision_json
 from mubeta._outputs.output import Event, Output
 
-_ATOMIC_BYTES = 512  # a pipe that has any room has this much
+_log = logging.getLogger(__name__)
 
-
-_LONGEST_BAR = 20
+_ATOMIC_BYTES = 512  # the least PIPE_BUF that POSIX allows: a writable pipe has room for this much
+_NO_SPACE_ERRORS = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+_LONGEST_BAR = 20  # in characters
 
 
 class UnbufferedStdout:
-    """Writes beneath Python's buffer.
+    """Writes to standard output's raw stream, bypassing Python's buffer.
 
-    A thread that waits at a full pipe would hold that buffer's lock, and the process could not end.
+    A thread that blocks on a full pipe would hold that buffer's lock, and the process could not
+    exit. If the disk fills, this warns once and writes nothing more, so that the other outputs go
+    on. Any other error, such as a closed pipe, is raised.
     """
 
     def __init__(self) -> None:
@@ -31,28 +37,52 @@ class UnbufferedStdout:
         self.stream.flush()
         buffer = getattr(self.stream, "buffer", None)
         self._raw = buffer if isinstance(buffer, RawIOBase) else getattr(buffer, "raw", None)
-        self._descriptor = self._raw.fileno() if self._raw and _shows_its_room(self._raw) else None
+        self._descriptor = self._raw.fileno() if self._raw and _supports_select(self._raw) else None
+        self._is_disk_full = False
 
     def write_at_once(self, text: str) -> bool:
-        """Write ASCII if there is room for it, and say whether there was."""
+        """Write ASCII text if that cannot block, and return whether the text has been handled."""
+        if self._is_disk_full:
+            return True
         descriptor = self._descriptor
         if descriptor is None or len(text) > _ATOMIC_BYTES:
             return False
         if not select.select((), (descriptor,), (), 0)[1]:
             return False
-        os.write(descriptor, text.encode())
+        try:
+            os.write(descriptor, text.encode())
+        except OSError as error:
+            self._stop_if_disk_full(error)
         return True
 
     def write(self, text: str) -> None:
+        if self._is_disk_full:
+            return
         if self._raw is None:
             self.stream.write(text)
             self.stream.flush()
             return
-        data = text.encode(self.stream.encoding, self.stream.errors or "replace")
-        while data:
-            if (written := self._raw.write(data)) is None:  # full, and set not to block
-                select.select([], [self._raw], [])
-            data = data[written:]
+        data = unwritten = text.encode(self.stream.encoding, self.stream.errors or "replace")
+        try:
+            while unwritten:
+                if (n_written := self._raw.write(unwritten)) is None:  # a full, non-blocking pipe
+                    select.select([], [self._raw], [])
+                unwritten = unwritten[n_written:]
+        except OSError as error:
+            if n_written := len(data) - len(unwritten):
+                with suppress(OSError):  # only a file can have its partial last line removed
+                    self._raw.truncate(self._raw.seek(-n_written, os.SEEK_CUR))
+            self._stop_if_disk_full(error)
+
+    def _stop_if_disk_full(self, error: OSError) -> None:
+        if error.errno not in _NO_SPACE_ERRORS:
+            raise error
+        self._is_disk_full = True
+        _log.warning(
+            "Cannot go on writing to standard output: %s. It gets nothing more, and the other "
+            "outputs go on. Free some space before the next run.",
+            error.strerror,
+        )
 
 
 class JsonLines(Output):
@@ -66,7 +96,7 @@ class JsonLines(Output):
         return self._stdout.write_at_once(decision_json(decision) + "\n")
 
 
-def _shows_its_room(raw: RawIOBase) -> bool:
+def _supports_select(raw: RawIOBase) -> bool:
     """A file or a terminal can call itself ready, and then wait. Windows does not tell at all."""
     return not (
         sys.platform == "win32" or raw.isatty() or stat.S_ISREG(os.fstat(raw.fileno()).st_mode)

@@ -1,4 +1,4 @@
-// Steers a Unity object with mubeta, and gives cues. NOT RUN: no Unity was at hand to try it.
+// Steers a Unity object with mubeta, and gives cues. This script has NOT been run in Unity.
 //
 // Attach it to an object, and start: mubeta run model.onnx --board cyton --udp 12345 --listen 12346
 using System;

@@ -22,7 +22,7 @@ with TemporaryDirectory() as folder:
     subprocess.run([sys.executable, "-m", "mubeta", "simulate", "-o", path], check=True)
     raw = mne.io.read_raw_bdf(path, preload=True)
 
-# mubeta filters for itself, causally; the seconds before the cue let its filters settle.
+# mubeta applies its own causal filters. The 2 s before each cue let those filters settle.
 epochs = mne.Epochs(raw, event_id=["left", "right"], tmin=-2, tmax=4, baseline=None, preload=True)
 labels = epochs.events[:, 2]
 scores = cross_val_score(FBCSP(), epochs, labels)

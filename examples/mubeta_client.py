@@ -1,6 +1,6 @@
 """A small client for `mubeta record --listen` and `mubeta run --listen`, which the examples share.
 
-It needs only Python's own library. docs/control.md describes the messages.
+It needs only the standard library. docs/control.md describes the messages.
 """
 
 import json
@@ -54,7 +54,7 @@ class Mubeta:
         while True:
             try:
                 message = json.loads(self._socket.recv(65536))
-            except (BlockingIOError, ConnectionResetError):  # the latter on Windows, at the start
+            except (BlockingIOError, ConnectionResetError):  # Windows resets until mubeta listens
                 return messages
             if message["type"] == "state":
                 self.state = message["data"]

@@ -46,13 +46,13 @@ class Window:
 
 
 class Paddle:
-    """Places are shares of the window's width. A coin that is reached jumps to the other side."""
+    """Positions are fractions of the window's width. A collected coin jumps to the other side."""
 
     def __init__(self):
         self.x, self.coin, self.score = 0.5, 0.3, 0
 
     def steer(self, decision):
-        # Moving a step at each decision, the paddle stops by itself when no more come.
+        # The paddle moves one step for each decision, so it stops when decisions stop coming.
         strength = decision["strength"]
         self.x = min(max(self.x + STEP * (strength["right"] - strength["left"]), 0.1), 0.9)
         if abs(self.x - self.coin) < 0.08:
@@ -65,7 +65,7 @@ def calibrate(window, recording, args, board_options):
     with Mubeta("record", "-o", recording, *limit, *board_options) as mubeta:
 
         def show_for(text, seconds):
-            """Count by the headset's clock, which stops if the headset is lost."""
+            """Show the text for `seconds` by the headset's clock, which stops if it is lost."""
             until_s = mubeta.state["time"] + seconds
             while mubeta.state["time"] < until_s and mubeta.process.poll() != 0:
                 mubeta.receive()

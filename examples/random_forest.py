@@ -24,7 +24,7 @@ print(model)
 fbcsp = model.estimator
 info = mne.create_info(list(fbcsp.channel_names_), fbcsp.sampling_rate_, "eeg")
 info.set_montage("easycap-M1")
-# Each band has four filters. The outer two part the classes most.
+# Each band has four filters. The first and the last separate the classes best.
 n_bands = len(fbcsp.bands_hz_)
 figure, grid = plt.subplots(n_bands, 4, figsize=(8, 2.2 * n_bands), layout="constrained")
 for axes, pattern, (low, high) in zip(

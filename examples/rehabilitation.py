@@ -24,7 +24,7 @@ class MockRobot:
 
 
 def listen(mubeta, robot, seconds):
-    """Pass commands to the robot for so long. Under --cued, none comes between the trials."""
+    """Pass commands to the robot for `seconds`. With --cued, none comes between trials."""
     until_s = mubeta.state["time"] + seconds
     while mubeta.state["time"] < until_s:
         for kind, data in mubeta.receive():
@@ -38,7 +38,9 @@ def listen(mubeta, robot, seconds):
 def summarise(table):
     with table.open(encoding="utf-8-sig", newline="") as file:
         rows = list(csv.DictReader(file))
-    judged = [row for row in rows if not row["reason"]]  # the others are not the person's misses
+    judged = [
+        row for row in rows if not row["reason"]
+    ]  # an unjudged trial does not count as a miss
     hits = Counter(row["class"] for row in judged if row["hit"] == "1")
     for label, n_trials in sorted(Counter(row["class"] for row in judged).items()):
         print(f"{label}: detected in {hits[label]} of {n_trials} trials")

@@ -20,7 +20,7 @@ if not RUN.exists():
 
 mne.set_log_level("ERROR")
 raw = mne.io.read_raw_bdf(RUN, preload=True)
-# mubeta filters for itself, causally; the seconds before the cue let its filters settle.
+# mubeta applies its own causal filters. The 2 s before each cue let those filters settle.
 epochs = mne.Epochs(raw, event_id=["left", "right"], tmin=-2, tmax=4, baseline=None, preload=True)
 
 search = GridSearchCV(CSP(), {"band_hz": [(8, 13), (13, 30), (8, 30)], "n_pairs": [1, 2]})
@@ -29,7 +29,7 @@ print("The best parameters are", search.best_params_)
 
 model = train(raw, search.best_estimator_)
 model.save("best.onnx")
-print(model)  # a little too good, since the search saw the same trials
+print(model)  # the score is optimistic, since the search saw the same trials
 
 print("The simulated person sits still for 5 s, and then imagines left and right in turn.")
 with mubeta.open_board("simulated") as board:

@@ -26,8 +26,9 @@ AREAS = {
 }
 RHYTHMS = tuple((area, band_hz) for area in AREAS for band_hz in (MU_HZ, BETA_HZ))
 
-# Event-related desynchronisation (ERD), as a share of its depth. A hand has it in both hemispheres,
-# the opposite one more. Feet and tongue have it in their own areas, and a little ERS in the hands'.
+# Event-related desynchronisation (ERD) in each area, as a fraction of the full depth. Imagining a
+# hand causes ERD in both hemispheres, and more in the opposite one. Feet and tongue cause it in
+# their own areas, and a little synchronisation (ERS, the negative values) in the hands' areas.
 _ERD = {
     "left": {"left hand": 1.0, "right hand": 0.4},
     "right": {"right hand": 1.0, "left hand": 0.4},
@@ -35,30 +36,29 @@ _ERD = {
     "feet": {"feet": 1.0, "left hand": -0.1, "right hand": -0.1},
     "tongue": {"left face": 1.0, "right face": 1.0, "left hand": -0.3, "right hand": -0.3},
 }
-_REACTION_S = 0.3
-_ERD_ONSET_S = 0.6
-_RECOVERY_S = 1.2
+_REACTION_S = 0.3  # the delay before the rhythms respond to the start or the end of imagery
+_ERD_ONSET_S = 0.6  # the time in which the ERD builds up
+_RECOVERY_S = 1.2  # the time in which the ERD fades
 
-
-_BLOCK_S = 8
+_BLOCK_S = 8  # noise is generated in blocks of this length
 _BLINK_S = 0.35
 _BLINKS_PER_S = 0.2
 
-
-# CSP and LDA tell left from right on a Cyton in 85 to 90% of trials, and in about 95%.
+# On a Cyton, CSP and LDA tell left from right in 85 to 90% of trials at the default skill, and in
+# about 95% at the high skill.
 DEFAULT_SKILL = 0.5
 HIGH_SKILL = 0.8
 MAINS_HZ = 50.0
 ALPHA_HZ = (8.5, 11.0)
 
-# Rhythms are given as RMS, mains and blinks as peaks; all at the place of the source.
+# Amplitudes directly above each source: RMS for the rhythms, and peak for the mains and blinks.
 _RHYTHM_UV = {MU_HZ: 6.0, BETA_HZ: 3.5}
 _ALPHA_UV = 10.0
 _MAINS_UV = 4.0
 _BLINK_UV = 150.0
 _DEPTH_AT_FULL_SKILL = 1.2
-_EFFORT_SPREAD = 0.2  # from one attempt to the next
-_GAIN_SPREAD = 0.03  # from one run to the next
+_EFFORT_SPREAD = 0.2  # the standard deviation of the log of the depth, between attempts
+_GAIN_SPREAD = 0.03  # the standard deviation of an electrode's gain, between runs
 
 
 DEFAULT_TRIALS = 30
@@ -68,7 +68,10 @@ PAUSE_S = (2.0, 3.0)
 
 
 def erd_depths(movement: str) -> Floats:
-    """Say how much imagining `movement` weakens each of RHYTHMS; 1 is the most."""
+    """Return how much imagining `movement` weakens each of RHYTHMS, where 1 is the most.
+
+    A movement that is not in the table gets a fixed pattern from the hash of its name.
+    """
     if movement in _ERD:
         return np.array([_ERD[movement].get(area, 0.0) for area, _ in RHYTHMS])
     digest = hashlib.sha256(movement.encode(errors="replace")).digest()
@@ -77,7 +80,7 @@ def erd_depths(movement: str) -> Floats:
 
 @dataclass
 class Attempt:
-    """One spell of imagery, which at its height divides each rhythm's amplitude by e**depth."""
+    """One period of imagery, which at its peak divides each rhythm's amplitude by e**depth."""
 
     depths: Floats
     start_s: float
@@ -89,17 +92,17 @@ class Attempt:
 
     def amplitudes(self, times_s: Floats) -> Floats:
         """Return the factor on each rhythm, of shape (n_rhythms, n_times)."""
-        begun = _ease((times_s - self.start_s - _REACTION_S) / _ERD_ONSET_S)
-        recovered = _ease((times_s - self.stop_s - _REACTION_S) / _RECOVERY_S)
+        begun = _smooth_step((times_s - self.start_s - _REACTION_S) / _ERD_ONSET_S)
+        recovered = _smooth_step((times_s - self.stop_s - _REACTION_S) / _RECOVERY_S)
         return np.exp(-np.outer(self.depths, begun * (1 - recovered)))
 
 
-def _ease(progress: Floats) -> Floats:
+def _smooth_step(progress: Floats) -> Floats:
     return np.sin(np.pi / 2 * np.clip(progress, 0, 1)) ** 2
 
 
 class _BlockReader:
-    """Hands out the columns of an endless series of blocks, any number at a time."""
+    """Returns the columns of an endless series of blocks, in reads of any length."""
 
     def __init__(self, blocks: Iterator[Floats]) -> None:
         self._blocks = blocks
@@ -124,26 +127,26 @@ def frequencies_hz(sampling_rate: float) -> Floats:
 def coloured_noise(densities: Floats, rng: np.random.Generator) -> Iterator[Floats]:
     """Yield blocks of Gaussian noise, with a row for each row of `densities`.
 
-    `densities` is power per hertz at `frequencies_hz`. Independent stretches overlap by half
+    `densities` is power per hertz at `frequencies_hz`. Independent segments overlap by half
     under a sine window, whose squares sum to 1, so the power is steady across the joins.
     """
     hop = densities.shape[1] - 1
     gains = np.sqrt(densities * hop / (2 * _BLOCK_S))
     window = np.sin(np.pi * (np.arange(2 * hop) + 0.5) / (2 * hop))
 
-    def stretch() -> Floats:
+    def segment() -> Floats:
         white = rng.standard_normal((len(densities), 2 * hop))
         return np.fft.irfft(np.fft.rfft(white) * gains) * window
 
-    earlier = stretch()
+    earlier = segment()
     while True:
-        later = stretch()
+        later = segment()
         yield earlier[:, hop:] + later[:, :hop]
         earlier = later
 
 
 def blinks(sampling_rate: float, rng: np.random.Generator) -> Iterator[Floats]:
-    """Yield one row of blinks, each about 1 high, with quiet between them."""
+    """Yield blocks of one row, each a random pause and then a blink whose peak is about 1."""
     blink = np.hanning(round(_BLINK_S * sampling_rate))
     while True:
         quiet = np.zeros(round(rng.exponential(sampling_rate / _BLINKS_PER_S)))
@@ -151,7 +154,7 @@ def blinks(sampling_rate: float, rng: np.random.Generator) -> Iterator[Floats]:
 
 
 class SimulatedPerson:
-    """The EEG of one fixed person, made as it is asked for.
+    """Generates the EEG of one fixed person on demand.
 
     Parameters
     ----------
@@ -177,7 +180,7 @@ class SimulatedPerson:
         usual_offsets = np.resize([0.12, -0.2, 0.17, 0.08, -0.1], (n_channels, 1))
         self._offsets_uv = headset.rail_uv * fit_rng.normal(usual_offsets, 0.01)
         self._mains_uv = _MAINS_UV * fit_rng.uniform(0.5, 1.5, (n_channels, 1))
-        self._blink_uv = _BLINK_UV * _reach(self.channels, ["Fpz"], width=0.45)
+        self._blink_uv = _BLINK_UV * _lead_field(self.channels, ["Fpz"], width=0.45)
 
         densities, mixing = _sources(self.channels, frequencies_hz(self.sampling_rate))
         self._mixing = gains * mixing
@@ -191,13 +194,13 @@ class SimulatedPerson:
     def generate(self, n_samples: int, imagining: str | None) -> Floats:
         """Return the next samples in µV, of shape (n_channels, n_samples).
 
-        `imagining` is any class's name; None and "rest" mean nothing. How a stretch of time is
-        cut into calls does not change the signal.
+        `imagining` is any class's name; None and "rest" mean no imagery. The signal is the same
+        however the samples are divided among calls.
         """
         times_s = (self._n_generated + np.arange(n_samples)) / self.sampling_rate
         self._n_generated += n_samples
         if n_samples:
-            self._turn_to(None if imagining == REST else imagining, times_s[0])
+            self._set_imagery(None if imagining == REST else imagining, times_s[0])
 
         sources_uv = self._sources.read(n_samples)
         for attempt in self._attempts:
@@ -209,7 +212,7 @@ class SimulatedPerson:
             + self._offsets_uv
         )
 
-    def _turn_to(self, movement: str | None, now_s: float) -> None:
+    def _set_imagery(self, movement: str | None, now_s: float) -> None:
         self._attempts = [attempt for attempt in self._attempts if attempt.recovered_s > now_s]
         if movement == self._imagining:
             return
@@ -226,27 +229,27 @@ def _sources(channels: Sequence[str], hz: Floats) -> tuple[Floats, Floats]:
     rhythms = [_peak(hz, band_hz, _RHYTHM_UV[band_hz]) for _, band_hz in RHYTHMS]
     alpha = _peak(hz, ALPHA_HZ, _ALPHA_UV)
     background = 15 / np.maximum(hz, 0.5)
-    electrode = 0.05 + 0.5 / np.maximum(hz, 0.05) ** 3  # the amplifier's hiss, and slow drift
+    electrode = 0.05 + 0.5 / np.maximum(hz, 0.05) ** 3  # white amplifier noise, and slow drift
     n_channels = len(channels)
     densities = [*rhythms, alpha, alpha, *[background] * n_channels, *[electrode] * n_channels]
     mixing = [
-        _reach(channels, [AREAS[area] for area, _ in RHYTHMS], width=0.22),
-        _reach(channels, ["PO3", "PO4"], width=0.4),
-        np.linalg.cholesky(np.exp(-_distances(channels, channels))),  # neighbours share background
+        _lead_field(channels, [AREAS[area] for area, _ in RHYTHMS], width=0.22),
+        _lead_field(channels, ["PO3", "PO4"], width=0.4),
+        np.linalg.cholesky(np.exp(-_distances(channels, channels))),  # correlated by distance
         np.eye(n_channels),
     ]
     return np.array(densities), np.hstack(mixing)
 
 
 def _peak(hz: Floats, band_hz: tuple[float, float], rms_uv: float) -> Floats:
-    """Return a bell-shaped spectrum with 95% of its power inside the band."""
+    """Return a Gaussian-shaped spectrum with 95% of its power inside the band."""
     low, high = band_hz
     bell = np.exp(-0.5 * ((hz - (low + high) / 2) / ((high - low) / 4)) ** 2)
     return rms_uv**2 * bell / np.trapezoid(bell, hz)
 
 
-def _reach(channels: Sequence[str], places: Sequence[str], *, width: float) -> Floats:
-    """Return how much of a source under each place gets to each channel."""
+def _lead_field(channels: Sequence[str], places: Sequence[str], *, width: float) -> Floats:
+    """Return the gain from a source under each place to each channel: 1 / (1 + (d / width)²)."""
     return 1 / (1 + (_distances(channels, places) / width) ** 2)
 
 
@@ -276,6 +279,6 @@ def simulate_run(
         n_trial, n_pause = round(TRIAL_S * rate), round(rng.uniform(*PAUSE_S) * rate)
         stretches += [person.generate(n_trial, cues[-1].label), person.generate(n_pause, None)]
         n_samples += n_trial + n_pause
-    # The last pause runs on to a whole second, which is what a BDF file holds.
+    # Extend the last pause to a whole second, since a BDF file holds whole one-second records.
     stretches.append(person.generate(-n_samples % round(rate) + round(rest_s * rate), None))
     return Recording(np.hstack(stretches), rate, person.channels, tuple(cues))

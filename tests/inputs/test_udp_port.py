@@ -106,7 +106,7 @@ def test_any_data_is_refused_or_can_be_sent_on_as_json(kind, data):
 
 def test_a_flood_is_dropped_but_a_pause_and_other_senders_get_through(sender, inbox, monkeypatch):
     monkeypatch.setattr(udp_port, "time", SimpleNamespace(perf_counter=lambda: 1.0))
-    for _ in range(udp_port._MOST_A_SECOND):
+    for _ in range(udp_port._MOST_PER_SECOND):
         assert sender.request("nonsense")[0] == "error"
     sender.say("resume")
     sender.say("pause")

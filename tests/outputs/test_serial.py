@@ -20,7 +20,7 @@ UNO, OTHER = (0x2341, 0x0043, "A1"), (0x2341, 0x0043, "B2")
 @pytest.fixture(autouse=True)
 def _quick(monkeypatch, caplog):
     monkeypatch.setattr(serial_lines, "BOOT_S", BOOT_S)
-    monkeypatch.setattr(serial_lines, "_LOOK_S", 0.02)
+    monkeypatch.setattr(serial_lines, "_POLL_S", 0.02)
     caplog.set_level(logging.INFO, "mubeta")
 
 

@@ -1,4 +1,4 @@
-"""Network addresses as the user writes them."""
+"""Parsing the network addresses that the user gives in options."""
 
 from urllib.parse import urlsplit
 
@@ -12,7 +12,7 @@ def host_and_port(text: str, default_port: int) -> tuple[str, int]:
     try:
         parts = urlsplit(f"//:{text}" if text.isdecimal() else f"//{text}")
         host, port = parts.hostname or LOOPBACK, parts.port
-        host.encode("idna")
+        host.encode("idna")  # raises for a name that cannot be looked up, such as "a..b"
         if port == 0 or parts.username or parts.path or parts.query or parts.fragment:
             raise ValueError(text)
     except ValueError as error:

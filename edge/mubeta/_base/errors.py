@@ -1,4 +1,4 @@
-"""The one error that users are meant to see."""
+"""`InputError`, the only exception that users are meant to see, and helpers for its messages."""
 
 from collections.abc import Iterable
 
@@ -21,7 +21,7 @@ class InputError(ValueError):
 
 
 def did_you_mean(word: str, choices: Iterable[str]) -> str:
-    """Return a question that names the closest choice, with a space before it; or else ""."""
+    """Return " Did you mean 'X'?" for the closest choice, or "" if no choice is close."""
     import difflib
 
     spellings = {choice.casefold(): choice for choice in choices}

@@ -29,7 +29,7 @@ def _first_sentence(error: Exception) -> str:
 
 
 def import_onnxruntime(purpose: str) -> ModuleType:
-    # Otherwise it reports its use to Microsoft, from threads of its own.
+    # Without this, onnxruntime sends telemetry to Microsoft from background threads.
     os.environ.setdefault("ORT_DISABLE_TELEMETRY", "1")
     try:
         return importlib.import_module("onnxruntime")
@@ -51,7 +51,7 @@ def has_onnxruntime() -> bool:
 
 
 def import_extra(module: str, *, extra: str, purpose: str) -> ModuleType:
-    """Import an optional dependency, or say which extra brings it."""
+    """Import an optional dependency, or raise an InputError that names the extra to install."""
     try:
         return importlib.import_module(module)
     except ModuleNotFoundError as error:
@@ -72,9 +72,10 @@ def missing_extra(module: str, *, extra: str, purpose: str) -> InputError:
 
 @contextmanager
 def intercepted(logger_name: str) -> Iterator[list[logging.LogRecord]]:
-    """Collect what a library logs during a call that offers no other way to learn or quiet it.
+    """Collect a library's log records during the block, and keep them from being shown.
 
-    The logger keeps its level and its handlers, and is as it was once the call is over.
+    This is for a library that reports something only in its log, or cannot be silenced otherwise.
+    The logger's level and handlers are not changed.
     """
     records: list[logging.LogRecord] = []
 
@@ -91,7 +92,7 @@ def intercepted(logger_name: str) -> Iterator[list[logging.LogRecord]]:
 
 
 def from_trainer(name: str) -> Any:
-    """Load one of the entry points by which the trainer, which is never imported, joins in."""
+    """Load one of the trainer's entry points. The runtime never imports the trainer directly."""
     from importlib.metadata import entry_points
 
     return entry_points(group="mubeta.trainer")[name].load()

@@ -1,4 +1,4 @@
-"""How far long work has come. It is logged, so that whoever called decides how to show it."""
+"""Reporting the progress of a long task through the log, so that the caller chooses the display."""
 
 import logging
 from collections.abc import Iterable, Iterator
@@ -10,6 +10,8 @@ _Item = TypeVar("_Item")
 
 
 class ProgressReport(NamedTuple):
+    """The message of a log record, which a handler may draw as a bar or print as text."""
+
     task: str
     n_done: int
     n_steps: int
@@ -30,7 +32,7 @@ class Progress:
         _log.info(self._report)
 
     def over(self, items: Iterable[_Item]) -> Iterator[_Item]:
-        """Count a step once each item has been dealt with."""
+        """Yield each item, and count one step when the caller has finished with it."""
         for item in items:
             yield item
             self.advance()

@@ -1,4 +1,4 @@
-"""What every source of live samples looks like."""
+"""The interface of every source of live samples, and the warnings about a stream's health."""
 
 import logging
 import math
@@ -15,22 +15,22 @@ from mubeta._boards.clock import StreamHealth
 
 _log = logging.getLogger(__name__)
 
-_QUIET_S = 60.0
-SHORT_READ_S = 0.05  # for a reader that waits for no number of samples in particular
-LONGEST_READ_S = 0.15  # holds any model's hop
+_REPEAT_WARNING_AFTER_S = 60.0  # a problem must be absent for this long to be warned of again
+SHORT_READ_S = 0.05  # how long a read waits if the caller asks for no number of samples
+LONGEST_READ_S = 0.15  # the longest that a read sleeps; no model's hop is longer
 
 
 @dataclass(frozen=True, eq=False)
 class Impedances:
-    """The result of a board's impedance test. NaN is for an input that gave no reading.
+    """The result of a board's impedance test. An input that gave no reading has NaN.
 
     Attributes
     ----------
     inputs_kohm : ndarray, shape (n_channels,)
     limits_kohm : tuple of float
-        The most that is good, and the most that is fair, for this kind of board.
+        The highest impedance that counts as good, and as fair, on this kind of board.
     reference_kohm : float or None
-        From a board that measures its reference electrode too.
+        The impedance of the reference electrode, if the board measures that too.
     """
 
     inputs_kohm: Floats
@@ -64,12 +64,12 @@ class Board(ABC):
     channels: tuple[str, ...]
     sampling_rate: float
     connected: bool = True
-    # The rest, and all methods but `read` and `close`, are mubeta's own, and may change.
+    # The attributes below, and all methods but `read` and `close`, are internal and may change.
     rail_uv: float  # the largest magnitude that an input can report
-    gain: int | None = None  # of a Cyton or a Daisy
-    port: str | None = None  # the serial port that it is read through
-    read_is_exact: bool = False  # the last read held only whole counts of the converter, none lost
-    ended: bool = False  # it is closed, or is a file that has been played
+    gain: int | None = None  # the amplifier's gain, on a Cyton or a Daisy
+    port: str | None = None  # the serial port that the board is read through
+    read_is_exact: bool = False  # the last read lost nothing, and held only whole converter counts
+    ended: bool = False  # the board is closed, or is a file that has been played to its end
     health = StreamHealth()
 
     @abstractmethod
@@ -79,16 +79,16 @@ class Board(ABC):
         Parameters
         ----------
         n_wanted : int or None, default None
-            How many to wait for, up to 0.15 s worth; None is 0.05 s. Waking costs more than
-            decoding, so ask for as many as there is no use in seeing sooner.
+            How many samples to wait for, up to 0.15 s worth; None is 0.05 s worth. Waking up
+            costs more than decoding, so ask for as many as you can afford to wait for.
 
         Returns
         -------
         ndarray, shape (n_channels, n)
-            In µV. There may be fewer than wanted, or after about 0.1 s more none, also while
-            reconnecting. Lost samples come as columns of NaN, just before the first sample that
-            follows them. Those of an outage come in a read of their own, while `connected` is
-            still False.
+            In µV. There may be fewer than wanted. If none arrive within about 0.1 s more, as
+            while reconnecting, the array is empty. Lost samples come as columns of NaN, just
+            before the first sample that follows them. The NaN columns of an outage, at most 10 s
+            worth, come in a read of their own, while `connected` is still False.
         """
 
     @abstractmethod
@@ -96,20 +96,20 @@ class Board(ABC):
         """Stop the stream and release the device, without hanging."""
 
     def measure_impedance(self) -> Impedances:
-        """Measure each input between reads; then restore the settings."""
+        """Measure each input's impedance, and restore the settings. Call this between reads."""
         raise InputError(f"{self.name} cannot measure impedance. Judge by the signal alone.")
 
     def follow_cue(self, label: str | None) -> None:  # noqa: B027
-        """Learn what the person is being asked to imagine. Only a simulated person cares."""
+        """Tell a simulated person what to imagine. Other boards ignore this."""
 
     def follow_baseline(self, seconds: float) -> None:  # noqa: B027
-        """Learn that the person is asked to sit still for so long. The same holds."""
+        """Tell a simulated person to sit still for `seconds`. Other boards ignore this."""
 
     def follow_commands(self, commands: Sequence[str]) -> None:  # noqa: B027
-        """Learn that no more cues come, and what the person can command. The same holds."""
+        """Tell a simulated person to imagine these commands uncued. Other boards ignore this."""
 
-    def _to_wait_for(self, n_wanted: int | None) -> float:
-        """Return how many samples a read sleeps for, which is never long."""
+    def _n_samples_to_wait_for(self, n_wanted: int | None) -> float:
+        """Return how many samples a read waits for, which is at most `LONGEST_READ_S` worth."""
         if n_wanted is None:
             return SHORT_READ_S * self.sampling_rate
         return min(n_wanted, LONGEST_READ_S * self.sampling_rate)
@@ -127,7 +127,7 @@ class Board(ABC):
 
 
 class HealthWarnings:
-    """Warns once of each trouble with a stream, and again only if it has been away for a minute."""
+    """Logs each problem of a stream once, and again only if it returns after a minute's absence."""
 
     def __init__(self, board: Board) -> None:
         self._board = board
@@ -136,12 +136,12 @@ class HealthWarnings:
     def check(self) -> None:
         health = self._board.health
         if health.rate_warning:
-            self._note("rate", health.rate_warning)
+            self._warn_unless_recent("rate", health.rate_warning)
         if health.loss_warning:
-            self._note("loss", health.loss_warning)
+            self._warn_unless_recent("loss", health.loss_warning)
 
-    def _note(self, trouble: str, warning: str) -> None:
+    def _warn_unless_recent(self, problem: str, warning: str) -> None:
         now_s = time.monotonic()
-        if now_s - self._last_seen_s[trouble] > _QUIET_S:
+        if now_s - self._last_seen_s[problem] > _REPEAT_WARNING_AFTER_S:
             _log.warning("%s", warning)
-        self._last_seen_s[trouble] = now_s
+        self._last_seen_s[problem] = now_s

@@ -1,4 +1,4 @@
-"""The process in which BrainFlow runs, because it can hang, spin or close others' descriptors.
+"""The process in which BrainFlow runs, since it can hang, busy-wait or close file descriptor 0.
 
 This is a script, and imports nothing of mubeta, so that it stays small. Its arguments are the
 board's name or id, BrainFlow's input parameters as JSON, the seconds that a release may take, and
@@ -30,24 +30,25 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, TextIO, TypeAlias
 
-POLL_S = 0.004  # BrainFlow cannot wait for a sample, so one that is overdue is polled for
-WAIT_S = 0.1
-COMMAND_GAP_S = 0.15
-BUFFERED_SAMPLES = 16_384
-HUNG_S = 60.0
+POLL_S = 0.004  # BrainFlow has no blocking read, so an overdue sample is polled for
+WAIT_S = 0.1  # the longest wait for an overdue sample, as in link.py
+COMMAND_GAP_S = 0.15  # a Cyton's dongle drops a command that follows another sooner
+BUFFERED_SAMPLES = 16_384  # the size of BrainFlow's ring buffer: about a minute at 250 Hz
+HUNG_S = 60.0  # the process exits if a call of BrainFlow takes longer than this
 
-Tell: TypeAlias = Callable[[str, object], None]
+Answer: TypeAlias = Callable[[str, object], None]
 
 
 def main(name: str, parameters: str, release_s: str, logs_search: str) -> None:
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, signal.SIG_IGN)  # the parent decides when to stop
-    # Private copies, since BrainFlow's libraries may print to 1 and close 0. Only this thread reads
-    # the input: on Windows a read that is pending in another would hang the loading of any library.
+    # Use duplicates of descriptors 0 and 1, since BrainFlow's libraries may close 0 and print to 1.
+    # Only the main thread reads standard input: on Windows, a read that is pending in another
+    # thread hangs the loading of any library.
     lines, pipe = os.fdopen(os.dup(0)), os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)
 
-    def tell(kind: str, value: object) -> None:
+    def answer(kind: str, value: object) -> None:
         with contextlib.suppress(OSError):
             pipe.write(pickle.dumps((kind, value)))
             pipe.flush()
@@ -55,40 +56,40 @@ def main(name: str, parameters: str, release_s: str, logs_search: str) -> None:
     try:
         shim = _load()
     except (ImportError, OSError) as error:
-        return tell("unloadable", str(error))
-    ids = {key.lower().removesuffix("_board"): int(id_) for key, id_ in _members(shim).items()}
+        return answer("unloadable", str(error))
+    ids = {key.lower().removesuffix("_board"): int(id_) for key, id_ in _board_ids(shim).items()}
     board_id = (ids | {str(id_): id_ for id_ in ids.values()}).get(name)
     if board_id is None:
-        return tell("unknown", sorted(ids))
+        return answer("unknown", sorted(ids))
     inputs = shim.BrainFlowInputParams()
     fields = vars(inputs)
     for key, value in json.loads(parameters).items():
         if key not in fields or not (isinstance(fields[key], str) or str(value).isdecimal()):
-            return tell("parameter", f"{key}={value}; it takes {', '.join(fields)}")
+            return answer("parameter", f"{key}={value}; it takes {', '.join(fields)}")
         fields[key] = value if isinstance(fields[key], str) else int(value)
     try:
         board = shim.BoardShim(board_id, inputs)
         description = board.get_board_descr(board_id)
-        with _ending_after(HUNG_S):
+        with _exit_after(HUNG_S):
             search_log = _prepare_with_log(board) if int(logs_search) else board.prepare_session()
-        tell("ready", (description, search_log or ""))
-        _serve(board, lines, tell, float(release_s))
+        answer("ready", (description, search_log or ""))
+        _serve(board, lines, answer, float(release_s))
     except shim.BrainFlowError as error:
-        tell("failed", str(error))
+        answer("failed", str(error))
 
 
 def _load() -> Any:
     from brainflow import board_shim
 
-    # On Python 3.11 BrainFlow fails to locate itself this way and falls back on pkg_resources,
-    # which takes a quarter of this process's memory and half of its start-up.
+    # On Python 3.11, BrainFlow's own call of `files` fails, and it falls back on pkg_resources,
+    # which takes a quarter of this process's memory and half of its start-up time.
     board_shim.files = lambda _: importlib.resources.files("brainflow")
     board_shim.BoardShim.disable_board_logger()
     return board_shim
 
 
-def _members(shim: Any) -> dict[str, int]:
-    """List BrainFlow's boards, but for those that only repeat another's samples."""
+def _board_ids(shim: Any) -> dict[str, int]:
+    """Return BrainFlow's ids by name, except those of boards that relay another board's samples."""
     return {board.name: board for board in shim.BoardIds if board >= shim.BoardIds.SYNTHETIC_BOARD}
 
 
@@ -108,19 +109,19 @@ def _prepare_with_log(board: Any) -> str:
         return path.read_text(encoding="utf-8", errors="replace")
 
 
-def _serve(board: Any, lines: TextIO, tell: Tell, release_s: float) -> None:
+def _serve(board: Any, lines: TextIO, answer: Answer, release_s: float) -> None:
     last_command = ""
     for line in lines:
         verb, _, text = line.rstrip("\n").partition(" ")
         if verb == "read":
-            tell("rows", _read(board, float(text)))
+            answer("rows", _read(board, float(text)))
             continue
-        with _ending_after(HUNG_S):
+        with _exit_after(HUNG_S):
             if verb == "start":
                 last_command = text
                 board.start_stream(BUFFERED_SAMPLES)
-            tell("reply", _send(board, text) if verb == "send" else "")
-    with _ending_after(release_s):
+            answer("reply", _send(board, text) if verb == "send" else "")
+    with _exit_after(release_s):
         if last_command:
             _send(board, last_command)
         board.release_session()
@@ -141,8 +142,8 @@ def _send(board: Any, command: str) -> str:
 
 
 @contextlib.contextmanager
-def _ending_after(seconds: float) -> Iterator[None]:
-    """Bound a call that may hang when no parent is left to kill this process."""
+def _exit_after(seconds: float) -> Iterator[None]:
+    """Exit if the block takes longer than `seconds`, since no parent may be left to kill a hang."""
     timer = threading.Timer(seconds, os._exit, [1])
     timer.start()
     try:

@@ -23,11 +23,11 @@ from mubeta._boards.ports import PortClaim
 
 CHILD = Path(__file__).with_name("brainflow_child.py")
 BUILD_GUIDE = "https://brainflow.readthedocs.io/en/stable/BuildBrainFlow.html"
-START_S = 40.0  # a Bluetooth search alone may take 15
-COMMAND_S = 10.0
-RELEASE_S = 2.0
-# Over Bluetooth, BrainFlow sleeps for 2 or 4 s before it disconnects. Killed sooner, it leaves the
-# system connected, and then nothing can find the board.
+START_S = 40.0  # the time limit on each step of starting; a Bluetooth search alone may take 15 s
+COMMAND_S = 10.0  # the time limit on a command to a streaming board
+RELEASE_S = 2.0  # how long the child may take to release a board before it is killed
+# Over Bluetooth, BrainFlow sleeps for 2 or 4 s before it disconnects. If it is killed sooner, the
+# operating system stays connected to the board, and no program can then find the board.
 BLUETOOTH_RELEASE_S = 7.0
 
 
@@ -44,21 +44,24 @@ class BrainFlowUnloadableError(InputError):
 
 
 class UnknownBoardError(InputError):
+    """BrainFlow has no board of this name. `names` lists the boards that it has."""
+
     def __init__(self, board: str, names: list[str]) -> None:
         super().__init__(f"BrainFlow has no board {board!r}. Choose from {', '.join(names)}.")
         self.names = names
 
 
 class BrainFlowLink(Link):
-    """A BrainFlow session. BrainFlow keeps the samples until they are asked for.
+    """A BrainFlow session in a child process, which buffers the samples until they are read.
 
     Parameters
     ----------
     board : str
         BrainFlow's name for the board, in lower case and without "_board", or its id.
     parameters : mapping
-        Fields of BrainFlow's input parameters. Nothing else may have their `serial_port` open.
+        Fields of BrainFlow's input parameters. The `serial_port` must not be open elsewhere.
     setup : CytonSetup, optional
+        The settings to apply before streaming, for a Cyton or a Daisy.
     numbered : bool
         Whether mubeta knows how the board numbers its packets.
     logs_search : bool
@@ -83,11 +86,11 @@ class BrainFlowLink(Link):
         self._child = _start_child(*arguments)
         self._requests = cast(IO[bytes], self._child.stdin)
         self._answers: queue.SimpleQueue[tuple[str, Any]] = queue.SimpleQueue()
-        self._reading = False  # a read has been asked for, and not answered yet
-        threading.Thread(target=self._listen, name=name, daemon=True).start()
+        self._is_read_pending = False  # a read has been requested, and not yet answered
+        threading.Thread(target=self._queue_answers, name=name, daemon=True).start()
         try:
             description, self.search_log = self._answer_at_start()
-            self._describe(description)
+            self._use_description(description)
             if setup:
                 setup.apply(lambda command: self._answer_at_start(f"send {command}"), name)
             self._answer_at_start(f"start {setup.last_command if setup else ''}")
@@ -98,16 +101,16 @@ class BrainFlowLink(Link):
 
     def read(self, delay_s: float = 0.0) -> Burst | None:
         if self._claim.has_hung_up():
-            self._child.kill()  # BrainFlow says nothing of it, and spins
+            self._child.kill()  # BrainFlow reports no error, and busy-waits on the dead port
             raise ConnectionError("the dongle was pulled")
-        if not self._reading:
+        if not self._is_read_pending:
             self._request(f"read {delay_s:.4f}")
-            self._reading = True
+            self._is_read_pending = True
         try:
             content = self._next_answer(delay_s + 1.5 * WAIT_S)[1]
         except queue.Empty:
             return None
-        if content and isinstance(content, bytes):  # and not the reply to an interrupted `send`
+        if content and isinstance(content, bytes):  # text is the reply to an interrupted `send`
             return self._burst(np.frombuffer(content).reshape(self._n_rows, -1))
         return None
 
@@ -115,7 +118,7 @@ class BrainFlowLink(Link):
         self._request(f"send {command}")
         try:
             while self._next_answer(COMMAND_S)[0] != "reply":
-                pass  # the rows of a read that was given up, from before the command
+                pass  # discard the rows of an earlier read that timed out
         except queue.Empty:
             raise TimeoutError(f"BrainFlow did not send {command}") from None
 
@@ -123,7 +126,7 @@ class BrainFlowLink(Link):
         self._end_child(self._release_s)
         self._claim.close()
 
-    def _describe(self, description: dict[str, Any]) -> None:
+    def _use_description(self, description: dict[str, Any]) -> None:
         if not (eeg_rows := description.get("eeg_channels")):
             raise InputError(f"{self.name} has no EEG inputs. Use a board that has.")
         self.channels = unnamed(len(eeg_rows))
@@ -132,8 +135,8 @@ class BrainFlowLink(Link):
             description["num_rows"],
             description["package_num_channel"],
         )
-        in_a_row = eeg_rows == list(range(eeg_rows[0], eeg_rows[-1] + 1))
-        self._eeg_rows = slice(eeg_rows[0], eeg_rows[-1] + 1) if in_a_row else eeg_rows
+        is_contiguous = eeg_rows == list(range(eeg_rows[0], eeg_rows[-1] + 1))
+        self._eeg_rows = slice(eeg_rows[0], eeg_rows[-1] + 1) if is_contiguous else eeg_rows
         self._resistance_rows = description.get("resistance_channels")
 
     def _burst(self, rows: np.ndarray) -> Burst:
@@ -151,7 +154,7 @@ class BrainFlowLink(Link):
     def _next_answer(self, timeout_s: float) -> tuple[str, Any]:
         kind, value = answer = self._answers.get(timeout=timeout_s)
         if kind == "rows":
-            self._reading = False
+            self._is_read_pending = False
         elif kind != "reply":
             self._answers.put(answer)  # so that every later call fails too
             raise ConnectionError(value)
@@ -182,8 +185,8 @@ class BrainFlowLink(Link):
             )
         return value
 
-    def _listen(self) -> None:
-        """Pass the answers on, since on Windows a pipe cannot be read with a time limit."""
+    def _queue_answers(self) -> None:
+        """Move the child's answers to a queue, since Windows cannot read a pipe with a timeout."""
         with (
             cast(IO[bytes], self._child.stdout) as pipe,
             contextlib.suppress(EOFError, OSError, pickle.UnpicklingError),
@@ -192,11 +195,11 @@ class BrainFlowLink(Link):
                 self._answers.put(pickle.load(pipe))
         self._answers.put(("failed", "it crashed"))
 
-    def _end_child(self, patience_s: float) -> None:
+    def _end_child(self, timeout_s: float) -> None:
         with contextlib.suppress(OSError):
             self._requests.close()
         with contextlib.suppress(subprocess.TimeoutExpired):
-            self._child.wait(patience_s)
+            self._child.wait(timeout_s)
         self._child.kill()
         self._child.wait()
 
@@ -209,7 +212,7 @@ def _start_child(*arguments: str) -> subprocess.Popen[bytes]:
             stdout=subprocess.PIPE,
             stderr=subprocess.DEVNULL,
             env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},
-            # Out of reach of the terminal's Ctrl-C.
+            # A process group of its own keeps the terminal's Ctrl-C from reaching the child.
             process_group=0,
             creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
         )

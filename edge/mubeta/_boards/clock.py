@@ -1,4 +1,4 @@
-"""A stream against the clock: when its next samples are due, and whether it keeps its rate."""
+"""Timing a stream: forecasting when its next samples arrive, and measuring its rate and losses."""
 
 import math
 from collections import deque
@@ -7,13 +7,13 @@ from dataclasses import dataclass
 from mubeta._base.advice import advice
 
 RATE_TOLERANCE = 0.04  # a Ganglion is 0.5% slow; 4% moves the mu rhythm by under half a hertz
-WORRYING_LOSS = 0.02
-_SPAN_S = 1.0
-_MOST_SPANS = 9
+LOSS_WARNING_FRACTION = 0.02  # a warning is given if more of the samples are lost
+_SPAN_S = 1.0  # the rate and the losses are measured once in each span of at least this length
+_MOST_SPANS = 9  # the health is judged on the latest spans, up to this many
 _LEAST_SPANS = 3
-_MARGIN_S = 0.005  # a dongle's usual jitter, since waking twice costs more than waking late
-_MOST_JITTER_S = 0.01
-_DRIFT = 1.01  # lets the forecast follow a device whose clock is slow
+_MARGIN_S = 0.005  # a dongle's usual jitter. Waking twice costs more than waking this much late.
+_MOST_JITTER_S = 0.01  # a read that is later than this moves the forecast with it
+_DRIFT = 1.01  # lets the forecast follow a device whose clock is up to 1% slow
 
 
 @dataclass(frozen=True)
@@ -23,11 +23,12 @@ class StreamHealth:
     Attributes
     ----------
     judged : bool
-        False for the first four seconds, which are too few.
+        False for the first four seconds, which are too few to judge.
     too_slow : bool
-        Every rhythm then seems faster than it is, and no command can be trusted.
+        The stream is slower than it states. Every rhythm then appears at too high a frequency, and
+        no command can be trusted.
     rate_warning, loss_warning : str
-        Empty while there is nothing to say.
+        Messages for the user, which are empty while there is no problem.
     """
 
     judged: bool = True
@@ -41,11 +42,12 @@ class StreamHealth:
 
 
 class StreamClock:
-    """Follows the arrival of a stream's samples, counting lost ones as if they had come.
+    """Tracks the arrival times of a stream's samples. Known lost samples count as if they had come.
 
-    Samples can be read late but never early. So the rate is measured from the promptest read of
-    each second, which neither a bursty radio nor a busy computer moves. With `trusted`, the stated
-    rate is never doubted.
+    The lag of a read is its arrival time less the stated duration of all samples so far. Samples
+    can be read late but never early, so the least lag in a span is unaffected by a bursty radio or
+    a busy computer. The rate is then stated_hz * (1 - change in the least lag / span_s).
+    With `trusted`, the stated rate draws no warning.
     """
 
     def __init__(self, name: str, sampling_rate: float, *, trusted: bool = False) -> None:
@@ -53,21 +55,21 @@ class StreamClock:
         self._name, self._stated_hz, self._trusted = name, sampling_rate, trusted
         self._rates_hz: deque[float] = deque(maxlen=_MOST_SPANS)
         self._losses: deque[tuple[int, int]] = deque(maxlen=_MOST_SPANS)
-        self._period_s = 0.0  # until it is measured, no read sleeps
+        self._period_s = 0.0  # between samples; 0 until it is measured, so that no read sleeps
         self.restart()
 
     def restart(self) -> None:
-        """Expect a break in the stream, which says nothing of its rate or its losses."""
+        """Start timing afresh after a break, so that the break counts as neither rate nor loss."""
         self._newest_s = self._span_start_s = -math.inf
         self._lag_s = self._last_lag_s = math.inf
         self._n_samples = self._n_at_span_start = self._n_lost = 0
 
     def delay_s(self, n_samples: float, now_s: float) -> float:
-        """Say how long it will be until so many more samples have come."""
+        """Return the forecast time from now until `n_samples` more samples have arrived."""
         return self._newest_s + n_samples * self._period_s + _MARGIN_S - now_s
 
     def note(self, n_samples: int, n_lost: int, arrival_s: float) -> None:
-        """Take a read of `n_samples` columns, of which `n_lost` stand for lost samples."""
+        """Record a read of `n_samples` columns, of which `n_lost` stand for lost samples."""
         if self._span_start_s < 0:
             self._newest_s = self._span_start_s = arrival_s
             return
@@ -83,7 +85,8 @@ class StreamClock:
 
     def _end_span(self, end_s: float) -> None:
         span_s, n_samples = end_s - self._span_start_s, self._n_samples - self._n_at_span_start
-        # A playback may be many times too fast, and would overflow the port while a read slept.
+        # Forecast a much faster stream, such as a playback, at its measured rate. Otherwise it
+        # would overflow the port while a read slept.
         fast = n_samples > 1.2 * span_s * self._stated_hz
         self._period_s = span_s / n_samples if fast else 1 / self._stated_hz
         self._losses.append((self._n_lost, n_samples))
@@ -99,13 +102,14 @@ class StreamClock:
         rate_hz, quartile = ordered_hz[len(ordered_hz) // 2], len(ordered_hz) // 4
         least_hz = (1 - RATE_TOLERANCE) * self._stated_hz
         most_hz = (1 + RATE_TOLERANCE) * self._stated_hz
-        # Three quarters of the seconds must agree that the rate is off, and half that it still is.
+        # Hysteresis: the warning starts when three quarters of the spans are out of tolerance, and
+        # ends when their median is within it.
         suspect = ordered_hz[-1 - quartile] < least_hz or ordered_hz[quartile] > most_hz
         off = (suspect or self.health.rate_warning) and not least_hz <= rate_hz <= most_hz
         rate_warning = self._rate_warning(rate_hz) if off and not self._trusted else ""
         n_lost, n_samples = map(sum, zip(*self._losses, strict=True))
         loss_warning = ""
-        if n_lost > WORRYING_LOSS * n_samples:
+        if n_lost > LOSS_WARNING_FRACTION * n_samples:
             loss_warning = (
                 f"{n_lost / n_samples:.0%} of the samples are being lost. Bring the dongle closer, "
                 "on a USB extension lead, and charge the board's battery."

@@ -1,7 +1,7 @@
 """The Cyton and the Daisy: their commands, their packets, and a driver on pyserial alone.
 
-That driver needs no second process, and wakes once a read. firmware_notes/board_protocols.md
-describes the protocol.
+The driver needs no second process, and wakes once for each read.
+firmware_notes/board_protocols.md describes the protocol.
 """
 
 import contextlib
@@ -24,32 +24,33 @@ from mubeta._base.headsets import CYTON_RAILS_UV, FULL_SCALE, GAINS, HEADSETS, U
 from mubeta._base.montage import unnamed
 from mubeta._boards.link import WAIT_S, Burst, Link
 
-INPUT_NAMES = "12345678QWERTYUI"
-REPLY_S = 3.0
+INPUT_NAMES = "12345678QWERTYUI"  # the character for each of the 16 inputs in a command
+REPLY_S = 3.0  # the longest wait for the reply to a command
 COMMAND_GAP_S = 0.15  # the dongle holds one command at a time, and drops one that comes too soon
-TRIES = 3
+TRIES = 3  # how often a command is sent before giving up, since the radio may lose it
 _BANNER_START = b"OpenBCI"  # the reply to a reset begins with this
-_SETTINGS_A_PACKET = 3  # of nine bytes each; a radio packet holds 31
-
+_SETTINGS_PER_PACKET = 3  # a setting has nine bytes, and a radio packet holds 31
 
 PACKET_BYTES = 33
 _HEADER = 0xA0
 _FOOTERS = bytes(range(0xC0, 0xC7))
 _WORD = np.dtype(">i4")
 
-
-_BUFFER_BYTES = 4096  # a port holds this much, which is half a second of packets
-_BACKLOG_BYTES = 1000  # more than a hop, and less than macOS gives in one read
-_LEAST_PATIENCE_S, _MOST_PATIENCE_S = 0.02, 0.35
+_BUFFER_BYTES = 4096  # the size of a port's buffer, which is half a second of packets
+# A read of this size may have left more behind. It is more than a hop's packets, and less than the
+# most that macOS returns in one read.
+_BACKLOG_BYTES = 1000
+# The limits on the time after a read begins at which the next read counts as late.
+_LEAST_LATE_AFTER_S, _MOST_LATE_AFTER_S = 0.02, 0.35
 
 
 class DaisyFittedError(InputError):
-    """A board that was asked for as a Cyton has a Daisy on it."""
+    """The user asked for a plain Cyton, but the board has a Daisy on it."""
 
 
 @dataclass(frozen=True)
 class CytonSetup:
-    """How a board is to stream."""
+    """The settings with which a Cyton is to stream."""
 
     daisy: bool
     gain: int = USUAL_GAIN
@@ -60,7 +61,7 @@ class CytonSetup:
 
     @property
     def last_command(self) -> str:
-        """What puts the board back to its defaults, if anything has to."""
+        """The command that restores the board's defaults at the end, or "" if none is needed."""
         return "" if self.gain == USUAL_GAIN else "d"
 
     def apply(self, ask: Callable[[str], str], name: str) -> None:
@@ -68,8 +69,8 @@ class CytonSetup:
         if self.daisy:
             _attach_daisy(ask, name)
         rows = range(self.n_channels if self.gain != USUAL_GAIN else 0)
-        for first in rows[::_SETTINGS_A_PACKET]:
-            settings = [eeg_setting(row, self.gain) for row in rows[first:][:_SETTINGS_A_PACKET]]
+        for first in rows[::_SETTINGS_PER_PACKET]:
+            settings = [eeg_setting(row, self.gain) for row in rows[first:][:_SETTINGS_PER_PACKET]]
             replies = (ask("".join(settings)) for _ in range(TRIES))
             if not any(reply.count("Success") >= len(settings) for reply in replies):
                 raise InputError(
@@ -101,14 +102,14 @@ def _attach_daisy(ask: Callable[[str], str], name: str) -> None:
 
 
 def eeg_setting(row: int, gain: int) -> str:
-    """Spell the command that puts an input on the common reference and the bias, at a gain."""
+    """Return the command that sets an input's gain, and connects the common reference and bias."""
     return f"x{INPUT_NAMES[row]}0{GAINS.index(gain)}0110X"
 
 
 def reset_cyton(port: serial.Serial, *, daisy: bool) -> None:
     """Reset the board, and make sure that it has no Daisy that was not asked for.
 
-    Nothing later would tell: read as the wrong kind, either gives plausible nonsense.
+    Only the banner shows this. A Daisy's stream that is read as a Cyton's looks like valid EEG.
     """
     banner = ask(port, "v", reply_start=_BANNER_START)
     if not banner:
@@ -126,26 +127,27 @@ def reset_cyton(port: serial.Serial, *, daisy: bool) -> None:
 def ask(port: serial.Serial, command: str, *, reply_start: bytes = b"", n_replies: int = 1) -> str:
     """Return the reply to a command, or "" if there is none.
 
-    Any packets of a stream that was left running are passed over.
+    The reply runs from `reply_start` to the last "$$$", and holds at least `n_replies` of those.
+    Packets that precede `reply_start`, from a stream that was left running, are skipped.
     """
     port.write(command.encode())
-    heard, deadline_s = b"", time.monotonic() + REPLY_S
-    while time.monotonic() < deadline_s or (port.in_waiting and len(heard) < 100_000):
-        heard += port.read(max(port.in_waiting, 1))
-        if re.search(rb"Failure: Comm.*\$\$\$", heard):
+    received, deadline_s = b"", time.monotonic() + REPLY_S
+    while time.monotonic() < deadline_s or (port.in_waiting and len(received) < 100_000):
+        received += port.read(max(port.in_waiting, 1))
+        if re.search(rb"Failure: Comm.*\$\$\$", received):
             raise InputError(
                 f"The dongle on {port.port} cannot reach the Cyton. Slide the board's switch to "
                 "PC, check its battery, and bring it near. If it is on, the two may be on "
                 "different radio channels: let the OpenBCI GUI's AUTO-SCAN find it once."
             )
-        reply = re.search(reply_start + rb".*\$\$\$", heard, re.DOTALL)
+        reply = re.search(reply_start + rb".*\$\$\$", received, re.DOTALL)
         if reply and reply[0].count(b"$$$") >= n_replies:
             return reply[0].decode("latin-1")
     return ""
 
 
 class PacketParser:
-    """Finds the samples in a stream of bytes, however it is cut and whatever lies between them."""
+    """Extracts samples from bytes that arrive in arbitrary chunks, with noise between packets."""
 
     def __init__(self, *, daisy: bool) -> None:
         self._daisy = daisy
@@ -160,7 +162,7 @@ class PacketParser:
         return evens[1::PACKET_BYTES], np.concatenate([_counts(odds), _counts(evens)])
 
     def _frame(self, data: bytes) -> bytes:
-        """Return the whole packets, end to end."""
+        """Return the complete packets in `data`, concatenated, and keep an incomplete last one."""
         n_packets = len(data) // PACKET_BYTES
         end = n_packets * PACKET_BYTES
         headers, footers = data[:end:PACKET_BYTES], data[PACKET_BYTES - 1 :: PACKET_BYTES]
@@ -178,7 +180,7 @@ class PacketParser:
         return b"".join(packets)
 
     def _pair(self, packets: bytes) -> tuple[bytes, bytes]:
-        """Keep each even packet (inputs 9-16) that an odd one (1-8) directly follows, and that."""
+        """Return the even packets (inputs 9-16) and the odd ones (1-8) of all complete pairs."""
         evens = odds = b""
         for start in range(0, len(packets), PACKET_BYTES):
             packet = packets[start : start + PACKET_BYTES]
@@ -189,7 +191,7 @@ class PacketParser:
 
 
 def _counts(packets: bytes) -> NDArray[np.int32]:
-    """Read each 24-bit count with the byte after it, and shift that out, which keeps the sign."""
+    """Decode the signed 24-bit counts: read each as 32 bits, and shift the extra low byte out."""
     shape = (8, len(packets) // PACKET_BYTES)
     return np.ndarray(shape, _WORD, packets, 2 if packets else 0, (3, PACKET_BYTES)) >> 8
 
@@ -197,7 +199,8 @@ def _counts(packets: bytes) -> NDArray[np.int32]:
 class CytonSerialLink(Link):
     """Streams from a board that has just been reset, and closes its port at the end.
 
-    The reader takes the bytes from the port itself. A thread steps in only when it is late.
+    `read` takes the bytes directly from the port. A background thread empties the port only while
+    the next call of `read` is late, so that the port's buffer does not overflow.
     """
 
     def __init__(self, name: str, port: serial.Serial, setup: CytonSetup) -> None:
@@ -208,7 +211,7 @@ class CytonSerialLink(Link):
         self._descriptor = None if sys.platform == "win32" else port.fileno()
         self._gains = [setup.gain] * setup.n_channels
         self._uv_per_count = self._scale()
-        self._port_lock, self._kept = threading.Lock(), list[bytes]()
+        self._port_lock, self._backlog = threading.Lock(), list[bytes]()
         self._late_at_s = 0.0
         self._ask("d")
         try:
@@ -217,18 +220,20 @@ class CytonSerialLink(Link):
         except BaseException:
             self.close()
             raise
-        threading.Thread(target=self._keep_for_late_reader, name=name, daemon=True).start()
+        threading.Thread(
+            target=self._drain_port_while_reader_is_late, name=name, daemon=True
+        ).start()
 
     def read(self, delay_s: float = 0.0) -> Burst | None:
-        # Scaled by the delay, since the faster the stream, the sooner the port is full.
-        patience_s = min(max(3.5 * delay_s, _LEAST_PATIENCE_S), _MOST_PATIENCE_S)
-        self._late_at_s = time.perf_counter() + patience_s
+        # The time scales with the delay, since a faster stream fills the port's buffer sooner.
+        late_after_s = min(max(3.5 * delay_s, _LEAST_LATE_AFTER_S), _MOST_LATE_AFTER_S)
+        self._late_at_s = time.perf_counter() + late_after_s
         if delay_s:
             time.sleep(delay_s)
         with self._port_lock:
-            data = self._waiting()
-            if self._kept:
-                data, self._kept = b"".join([*self._kept, data]), []
+            data = self._read_available()
+            if self._backlog:
+                data, self._backlog = b"".join([*self._backlog, data]), []
             counters, counts = self._parser.feed(data)
             if not counters:
                 counters, counts = self._wait_for_samples()
@@ -261,8 +266,8 @@ class CytonSerialLink(Link):
         uv_per_count = [CYTON_RAILS_UV[gain] / FULL_SCALE for gain in self._gains]
         return uv_per_count[0] if len(set(self._gains)) == 1 else np.array(uv_per_count)[:, None]
 
-    def _waiting(self) -> bytes:
-        """Take what the port holds. Where it can, this skips pyserial, at a third of the cost."""
+    def _read_available(self) -> bytes:
+        """Return the bytes that have arrived. On POSIX, os.read costs a third of pyserial's."""
         if self._descriptor is None:
             return self._port.read(self._port.in_waiting)
         data = b""
@@ -275,18 +280,18 @@ class CytonSerialLink(Link):
     def _wait_for_samples(self) -> tuple[bytes, np.ndarray]:
         deadline_s = time.perf_counter() + WAIT_S
         while True:
-            counters, counts = self._parser.feed(self._port.read(1) + self._waiting())
+            counters, counts = self._parser.feed(self._port.read(1) + self._read_available())
             if counters or time.perf_counter() >= deadline_s:
                 return counters, counts
 
-    def _keep_for_late_reader(self) -> None:
-        with contextlib.suppress(OSError):  # the reader will meet it too
+    def _drain_port_while_reader_is_late(self) -> None:
+        with contextlib.suppress(OSError):  # `read` will get the same error, and report it
             while True:
-                time.sleep(max(self._late_at_s - time.perf_counter(), _LEAST_PATIENCE_S))
+                time.sleep(max(self._late_at_s - time.perf_counter(), _LEAST_LATE_AFTER_S))
                 if time.perf_counter() < self._late_at_s:
                     continue
                 with self._port_lock:
                     if not self._port.is_open:
                         return
-                    if data := self._waiting():
-                        self._kept.append(data)
+                    if data := self._read_available():
+                        self._backlog.append(data)

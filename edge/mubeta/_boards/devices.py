@@ -1,4 +1,4 @@
-"""The boards that BrainFlow drives, and what is known beyond that about OpenBCI's."""
+"""A `Device` for each kind of board: how to connect to it, its rail, and its packet numbering."""
 
 import functools
 import logging
@@ -28,9 +28,10 @@ _log = logging.getLogger(__name__)
 
 Parameters: TypeAlias = Mapping[str, object]  # fields of BrainFlow's input parameters
 
-BRAINFLOW_RETRY_S = 3.0  # each attempt starts a process
-# Any other value fails to connect, or silently decodes the packets of the wrong firmware.
-_ANY_FIRMWARE = {"other_info": "fw:auto"}
+BRAINFLOW_RETRY_S = 3.0  # the pause between attempts to reconnect, each of which starts a process
+# Has BrainFlow detect a Ganglion's firmware. With a fixed version it fails to connect, or silently
+# decodes the packets as those of the wrong firmware.
+_DETECT_FIRMWARE = {"other_info": "fw:auto"}
 _UNKNOWN_GANGLION = (
     "mubeta cannot tell which Ganglion BrainFlow chose, as when several are on, and so cannot "
     "reconnect to it. "
@@ -40,6 +41,8 @@ _NAME_THE_BOARD = "Start again, and give the board's Bluetooth name or address a
 
 
 def cyton(path: str | None, driver: str, setup: CytonSetup, extra: Parameters) -> Device:
+    """Describe a Cyton or a Daisy. The driver "auto" is "serial" if BrainFlow cannot load."""
+
     def connect() -> Link:
         nonlocal driver
         with ExitStack() as stack:
@@ -84,7 +87,7 @@ def ganglion_on_dongle(path: str | None, extra: Parameters) -> Device:
         nonlocal address, has_connected
         if has_connected and not address:
             raise InputError(_UNKNOWN_GANGLION + _SWITCH_OTHERS_OFF)
-        # BrainFlow reboots the dongle. Were its port held open, it would return under another name.
+        # Close the port again: BrainFlow reboots the dongle, which is renamed if its port is open.
         with open_port(path, GANGLION_DONGLE) as port:
             heard = ganglion_search.addresses_near_dongle(port, search_s)
         if address and address not in heard:
@@ -97,7 +100,7 @@ def ganglion_on_dongle(path: str | None, extra: Parameters) -> Device:
                 f"Other Ganglions are on, and BrainFlow might take one for {address}. Switch them "
                 "off until this one is connected."
             )
-        parameters = {**_ANY_FIRMWARE, "serial_port": port.port, **extra}
+        parameters = {**_DETECT_FIRMWARE, "serial_port": port.port, **extra}
         link = BrainFlowLink(f"Ganglion on {port.port}", "ganglion", parameters)
         has_connected = True
         if len(heard) == 1:
@@ -114,7 +117,7 @@ def ganglion_on_bluetooth(address: str | None, extra: Parameters) -> Device:
 
     If the user named no board, the address is taken from BrainFlow's log of its first search.
     """
-    parameters = {**_ANY_FIRMWARE, **address_parameters(address, ports=False), **extra}
+    parameters = {**_DETECT_FIRMWARE, **address_parameters(address, ports=False), **extra}
     has_connected = False
 
     def connect() -> Link:
@@ -140,17 +143,17 @@ def _ganglion(connect: Callable[[], Link], *, retry_s: float) -> Device:
 
 
 def wifi_shield(board: str, address: str | None, extra: Parameters) -> Device:
-    """An OpenBCI board under a WiFi Shield, which connects back to a port of this computer."""
+    """Describe an OpenBCI board under a WiFi Shield, which connects back to this computer."""
 
     def connect() -> Link:
         parameters = {"ip_port": _free_port(), **address_parameters(address), **extra}
         return BrainFlowLink(f"BrainFlow board {board}", board, parameters)
 
     if board == "ganglion_wifi":
-        rail_uv, scheme, gain = HEADSETS["ganglion"].rail_uv, losses.GANGLION_WIFI, None
-    else:  # here a Daisy's two packets share one number
-        rail_uv, scheme, gain = HEADSETS["cyton"].rail_uv, losses.CYTON, USUAL_GAIN
-    return Device(connect, rail_uv, scheme, retry_s=BRAINFLOW_RETRY_S, gain=gain)
+        rail_uv, numbering, gain = HEADSETS["ganglion"].rail_uv, losses.GANGLION_WIFI, None
+    else:  # over WiFi a Daisy's two packets share one number, so it counts as a Cyton does
+        rail_uv, numbering, gain = HEADSETS["cyton"].rail_uv, losses.CYTON, USUAL_GAIN
+    return Device(connect, rail_uv, numbering, retry_s=BRAINFLOW_RETRY_S, gain=gain)
 
 
 def other_brainflow_board(board: str, address: str | None, extra: Parameters) -> Device:
@@ -162,20 +165,20 @@ def other_brainflow_board(board: str, address: str | None, extra: Parameters) ->
 
 
 def address_parameters(address: str | None, *, ports: bool = True) -> Parameters:
-    """Tell by its form which of BrainFlow's parameters the value of `--port` is."""
+    """Map the value of `--port` to the BrainFlow parameter that its form implies."""
     if address is None:
         return {}
-    # BrainFlow compares Bluetooth addresses as text, which each system spells in its own way.
+    # BrainFlow compares Bluetooth addresses as text, and their case differs between systems.
     if re.fullmatch(r"(?i)([\da-f]{2}[:-]){5}[\da-f]{2}", address):
         address = address.replace("-", ":")
         return {"mac_address": address.lower() if sys.platform == "win32" else address.upper()}
     if re.fullmatch(r"(?i)[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}", address):
-        return {"mac_address": address.upper()}  # macOS gives out a UUID in its place
+        return {"mac_address": address.upper()}  # macOS gives a UUID in place of an address
     if match := re.fullmatch(r"(\d+\.\d+\.\d+\.\d+)(?::(\d+))?", address):
         return {"ip_address": match[1]} | ({"ip_port": int(match[2])} if match[2] else {})
     if ports and is_port_name(address):
         return {"serial_port": port_path(address)}
-    return {"serial_number": address}  # which is where BrainFlow takes a Bluetooth name
+    return {"serial_number": address}  # BrainFlow takes a Bluetooth name in this field
 
 
 def _free_port() -> int:

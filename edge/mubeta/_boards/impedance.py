@@ -13,15 +13,15 @@ from mubeta._boards.board import Impedances
 from mubeta._boards.cyton import INPUT_NAMES, TRIES, eeg_setting
 from mubeta._boards.link import WAIT_S, Burst, Link
 
-CYTON_LIMITS_KOHM = (750.0, 2500.0)  # these allow for dry electrodes
+CYTON_LIMITS_KOHM = (750.0, 2500.0)  # the highest that is good, and fair; for dry electrodes too
 GANGLION_LIMITS_KOHM = (50.0, 150.0)
 TEST_CURRENT_NA = 6.0
 SERIES_KOHM = 2.2  # the board's own protective resistor
 TONE_PERIOD_PACKETS = 8  # 31.25 Hz, from the same clock as the 250 packets a second
-SETTLE_S = 0.15  # beyond the pause that follows every command
-CONFIRM_S = 0.3
-MEASURE_S = 0.5
-GIVE_UP_S = 3.0
+SETTLE_S = 0.15  # discarded after a change of settings, beyond the pause that follows a command
+CONFIRM_S = 0.3  # the longest wait for the counter's restart that confirms a command
+MEASURE_S = 0.5  # the length of signal to which each input's tone is fitted
+GIVE_UP_S = 3.0  # a board that sends nothing for this long counts as silent
 GANGLION_TEST_S = 15.0  # the longest wait for a Ganglion's readings
 _FIRST_IMPEDANCE_COUNTER = 201  # a Ganglion numbers its readings from 201 to 205
 # At a loss rate p, one input's packets are lost in so many rounds, and no others, with probability
@@ -29,11 +29,14 @@ _FIRST_IMPEDANCE_COUNTER = 201  # a Ganglion numbers its readings from 201 to 20
 _LOSSLESS_ROUNDS = 3
 _READ_S = 0.02
 _LEAST_SAMPLES = 15  # three for each unknown of the fit
-_RESTART_PACKETS = 10  # a counter that jumps to below this has started again
+_RESTART_PACKETS = 10  # a counter that jumps back to below this has restarted from 0
 
 
 def measure_cyton(link: Link, *, gain: int) -> Impedances:
-    """Drive the test current through one input after another, and measure its tone."""
+    """Drive the test current through each input in turn, and measure the voltage of its tone.
+
+    The impedance in kΩ is the tone's amplitude in µV / TEST_CURRENT_NA - SERIES_KOHM.
+    """
     tones_uv = np.array([_cyton_tone_uv(link, row, gain) for row in range(len(link.channels))])
     _settle(link)
     return Impedances(np.maximum(tones_uv / TEST_CURRENT_NA - SERIES_KOHM, 0), CYTON_LIMITS_KOHM)
@@ -83,21 +86,23 @@ def _ends_in_lossless_rounds(counters: bytes) -> bool:
 def fit_tone_uv(counters: bytes, samples_uv: Floats, *, daisy: bool) -> float:
     """Return the amplitude of the test tone in one input, or NaN if too little of it came."""
     numbers = np.frombuffer(counters, np.uint8)
-    # Only the next counter vouches for a sample's own. Missing the first packet of a Daisy's pair,
-    # BrainFlow gives the second an older counter; and noise can look like a packet.
-    sound = np.flatnonzero(np.diff(numbers) == (2 if daisy else 1))
-    if len(sound) < _LEAST_SAMPLES:
+    # Use a sample only if the next counter follows its own. If the first packet of a Daisy's pair
+    # is lost, BrainFlow gives the sample an older counter; and noise can look like a packet.
+    valid = np.flatnonzero(np.diff(numbers) == (2 if daisy else 1))
+    if len(valid) < _LEAST_SAMPLES:
         return math.nan
-    if abs(samples_uv[sound]).min() >= NEAR_RAIL * CYTON_RAILS_UV[1]:
+    if abs(samples_uv[valid]).min() >= NEAR_RAIL * CYTON_RAILS_UV[1]:
         return CYTON_RAILS_UV[1]  # an open input sits at the rail, where it shows no tone at all
     # The counter gives the tone's phase even across lost packets. Fitting that one frequency
     # leaves out the mains and the EEG, which a standard deviation would count as impedance.
-    phase = 2 * np.pi * (numbers[sound] % TONE_PERIOD_PACKETS) / TONE_PERIOD_PACKETS
-    basis = np.column_stack([np.sin(phase), np.cos(phase), np.vander(sound / len(numbers), 3)])
-    weights, _, rank, _ = np.linalg.lstsq(basis, samples_uv[sound])
+    # A quadratic in time absorbs the offset and the drift.
+    phase = 2 * np.pi * (numbers[valid] % TONE_PERIOD_PACKETS) / TONE_PERIOD_PACKETS
+    basis = np.column_stack([np.sin(phase), np.cos(phase), np.vander(valid / len(numbers), 3)])
+    weights, _, rank, _ = np.linalg.lstsq(basis, samples_uv[valid])
     if rank < basis.shape[1]:
-        return math.nan  # losses in step with the tone
-    averaging = math.cos(math.pi / TONE_PERIOD_PACKETS) if daisy else 1  # it sends means of two
+        return math.nan  # the losses are periodic, and leave too few phases of the tone
+    # A Daisy sends the mean of two successive samples, which scales the tone by cos(π/8).
+    averaging = math.cos(math.pi / TONE_PERIOD_PACKETS) if daisy else 1
     return math.hypot(*weights[:2]) / averaging
 
 
@@ -107,7 +112,7 @@ def _cyton_tone_uv(link: Link, row: int, gain: int) -> float:
     counters = bytearray()
     samples_uv: list[float] = []
     try:
-        # Gain 1, off the common reference, current on.
+        # Set gain 1, disconnect the common reference, and switch the test current on.
         if not _configure(link, f"x{name}000100Xz{name}01Z"):
             return math.nan
         _settle(link)
@@ -122,9 +127,9 @@ def _cyton_tone_uv(link: Link, row: int, gain: int) -> float:
 
 
 def _configure(link: Link, command: str) -> bool:
-    """Send a command until it is obeyed, and say whether it was.
+    """Send a command up to `TRIES` times, and return whether the board applied it.
 
-    A streaming Cyton gives no reply, but starts its counter again. A lost command must not pass
+    A streaming Cyton gives no reply, but restarts its counter. A lost command must not pass
     unnoticed: with no test current, a loose electrode would read 0 kΩ.
     """
     for _ in range(TRIES):
@@ -141,7 +146,7 @@ def _configure(link: Link, command: str) -> bool:
 
 
 def _has_restarted(counters: bytes) -> bool:
-    # Where a restart meets the counter's own turn it is missed, and the command sent again.
+    # A restart that coincides with the counter's wrap-around is missed, and the command is resent.
     return any(
         counter < _RESTART_PACKETS and counter < previous < 256 - _RESTART_PACKETS
         for previous, counter in itertools.pairwise(counters)
@@ -149,7 +154,7 @@ def _has_restarted(counters: bytes) -> bool:
 
 
 def _settle(link: Link) -> None:
-    """Pass over the samples from before a change of settings, and over its transient."""
+    """Discard the samples from before a change of settings, and those of its transient."""
     settled_s = time.perf_counter() + SETTLE_S
     count = 0
     for burst in _bursts(link):

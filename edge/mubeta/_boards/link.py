@@ -1,4 +1,4 @@
-"""One connection to a device, from its first sample until it breaks."""
+"""The interface of one connection to a device, which lasts until it breaks or is closed."""
 
 import time
 from abc import ABC, abstractmethod
@@ -11,7 +11,7 @@ WAIT_S = 0.1  # the longest that a read waits for samples that are due
 
 @dataclass(slots=True, eq=False)
 class Burst:
-    """Samples that were read together, with nothing in the place of lost ones.
+    """Samples that were read together. Lost samples are simply absent, and not yet NaN.
 
     Attributes
     ----------
@@ -19,7 +19,7 @@ class Burst:
         The device's packet counter at each sample.
     samples_uv : ndarray, shape (n_channels, n)
     resistances : ndarray, shape (n_inputs, n), optional
-        In the device's own unit, from one that measures them itself.
+        Impedance readings in the device's own unit, if the device measures them itself.
     arrival_s : float
         By `time.perf_counter`, since the monotonic clock of Windows ticks only every 16 ms.
     """
@@ -31,18 +31,18 @@ class Burst:
 
 
 class Link(ABC):
-    """A streaming device. It keeps what arrives, so that a late reader loses nothing."""
+    """A streaming device. It buffers what arrives, so that a late reader loses nothing."""
 
     name: str
     channels: tuple[str, ...]
     sampling_rate: float
-    port: str | None = None  # the path of a serial one
+    port: str | None = None  # the path of the serial port, if the device has one
 
     @abstractmethod
     def read(self, delay_s: float = 0.0) -> Burst | None:
-        """Sleep for `delay_s`, and return all that has come. Raise OSError once broken.
+        """Sleep for `delay_s`, and return all new samples. Raise OSError if the link is broken.
 
-        If nothing has, wait up to `WAIT_S` for the first samples.
+        If there are none, wait up to `WAIT_S` for the first, and return None if none arrive.
         """
 
     def send(self, command: str) -> None:

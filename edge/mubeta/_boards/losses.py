@@ -1,4 +1,7 @@
-"""Counting lost samples from each board's packet counter, and putting NaN in their places."""
+"""Counting lost samples from each board's packet counter, and putting NaN in their places.
+
+A column's index then gives its time, except that a gap counts for `LONGEST_GAP_S` at most.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -9,25 +12,27 @@ from mubeta._base.arrays import Floats
 from mubeta._boards.link import Burst
 
 LONGEST_GAP_S = 10.0  # a longer gap tells a decoder nothing more, and would only fill files
-PAUSE_S = 0.5  # half a turn of an OpenBCI counter: from here on, whole turns may be missing
-CATCH_UP_S = 0.25
+# Half the period of an OpenBCI counter. After a longer pause, whole periods may be missing, which
+# the counter cannot show.
+PAUSE_S = 0.5
+CATCH_UP_S = 0.25  # how long samples are held back after a pause, in case a backlog follows
 
 
 @dataclass(frozen=True)
 class Numbering:
-    """A board's packet counter.
+    """How a board numbers its packets.
 
     Attributes
     ----------
     period : int
-        Samples after which the counter repeats.
+        The number of samples after which the counter repeats.
     lost_between : callable
-        From two successive counters to the samples lost between them, short of whole periods;
-        or to None if the second sample is not a real one.
+        Maps two successive counters to the number of samples lost between them, modulo the period.
+        It returns None if the second sample is not a real one.
     cycles : tuple of bytes
-        The counters of a stream with no loss, for over a period, in each form that they can take.
+        The counters of a stream with no loss, for at least two periods; one for each firmware.
     invalid_at_start : (slice, int)
-        The channels whose first samples are not real ones, and how many those are.
+        The channels whose first samples in a stream are invalid, and the number of those samples.
     """
 
     period: int
@@ -36,7 +41,7 @@ class Numbering:
     invalid_at_start: tuple[slice, int] = (slice(0), 0)
 
     def follows(self, previous: int, counters: bytes) -> bool:
-        """Tell at little cost that nothing is lost. False means only that something may be."""
+        """Check quickly that no sample is lost. False means only that some may be."""
         run = previous.to_bytes() + counters
         for cycle in self.cycles:  # noqa: SIM110
             if run in cycle:
@@ -49,7 +54,7 @@ def _cyton(previous: int, counter: int) -> int:
 
 
 def _daisy(previous: int, counter: int) -> int | None:
-    # Missing the first packet of a pair, BrainFlow uses the one before again, counter and all.
+    # If the first packet of a pair is lost, BrainFlow repeats the previous one, with its counter.
     return None if counter == previous else (counter - previous - 1) % 256 // 2
 
 
@@ -82,10 +87,12 @@ UNNUMBERED = Numbering(1, lambda previous, counter: 0, (bytes(1024),))
 
 
 class Timeline:
-    """Counts losses exactly from the packet counter, and its whole turns from the clock.
+    """Places each sample at its index in the stream, with NaN for the samples that were lost.
 
-    A pause alone proves no loss, for a busy computer delivers late and then catches up. So the
-    samples after a pause are held for `CATCH_UP_S`, and only what is still missing then is lost.
+    The packet counter gives a loss exactly, modulo its period, and the arrival times give the
+    number of whole periods. A pause alone proves no loss, since a busy computer delivers late and
+    then catches up. So the samples after a pause are held back for `CATCH_UP_S`, and only those
+    that are still missing then count as lost.
     """
 
     def __init__(self, numbering: Numbering, sampling_rate: float) -> None:
@@ -93,26 +100,26 @@ class Timeline:
         self._held: list[Burst] = []
         self._counter: int | None = None  # of the last sample placed, if it came on this link
         self._placed_s: float | None = None  # when that sample arrived
-        self.n_lost = 0  # in what `place` last returned
+        self.n_lost = 0  # the number of NaN columns in the last result of `place`
 
     def restart(self) -> None:
-        """Expect a new link, whose counter starts afresh. What was held is stale by now."""
+        """Prepare for a new link, whose counter starts afresh, and drop any held-back samples."""
         self._held, self._counter = [], None
 
     def place(self, burst: Burst) -> Floats:
-        """Return the samples that `burst` settles, shape (n_channels, n); there may be none."""
+        """Add a burst, and return the samples whose places are now known, shape (n_channels, n)."""
         self.n_lost = 0
-        if self._is_in_step(burst):
+        if self._continues_without_loss(burst):
             self._counter, self._placed_s = burst.counters[-1], burst.arrival_s
             return burst.samples_uv
         self._held.append(burst)
         counters = b"".join(held.counters for held in self._held)
-        if self._in_doubt(counters):
+        if self._needs_more_samples(counters):
             return burst.samples_uv[:, :0]
         samples_uv = np.concatenate([held.samples_uv for held in self._held], axis=1)
         if self._counter is None:
             rows, n_invalid = self._numbering.invalid_at_start
-            # Dropping them would shift all others.
+            # Copy the first valid sample over them. Dropping them would shift all later samples.
             samples_uv[rows, :n_invalid] = samples_uv[rows, n_invalid, None]
         gaps = self._gaps_by_counter(counters)
         if not gaps:
@@ -121,9 +128,9 @@ class Timeline:
         self._add_gap_by_clock(gaps)
         self._held, self._counter, self._placed_s = [], counters[max(gaps)], burst.arrival_s
         self.n_lost = sum(gaps.values())
-        return _spread(samples_uv, gaps)
+        return _with_nan_gaps(samples_uv, gaps)
 
-    def _is_in_step(self, burst: Burst) -> bool:
+    def _continues_without_loss(self, burst: Burst) -> bool:
         return (
             not self._held
             and self._counter is not None
@@ -137,8 +144,8 @@ class Timeline:
     def _paused(self) -> bool:
         return self._follows_pause(self._held[0])
 
-    def _in_doubt(self, counters: bytes) -> bool:
-        """Say whether later samples are needed to place those that are held."""
+    def _needs_more_samples(self, counters: bytes) -> bool:
+        """Return whether later samples are needed to place the held-back ones."""
         if self._counter is None:
             return len(counters) <= max(self._numbering.invalid_at_start[1], 1)
         if self._held[-1].arrival_s - self._held[0].arrival_s >= CATCH_UP_S:
@@ -161,6 +168,7 @@ class Timeline:
         return gaps
 
     def _add_gap_by_clock(self, gaps: dict[int, int]) -> None:
+        """Add the loss that only the arrival times show: an outage, or whole counter periods."""
         restarted = self._counter is None
         if self._placed_s is None or not (restarted or self._paused()):
             return
@@ -176,7 +184,7 @@ class Timeline:
         gaps[index] = min(gaps[index] + lost, round(LONGEST_GAP_S * self._sampling_rate))
 
 
-def _spread(samples_uv: Floats, gaps: dict[int, int]) -> Floats:
+def _with_nan_gaps(samples_uv: Floats, gaps: dict[int, int]) -> Floats:
     if len(gaps) == samples_uv.shape[1] and not any(gaps.values()):
         return samples_uv
     columns = np.cumsum([lost + 1 for lost in gaps.values()]) - 1

@@ -17,14 +17,14 @@ from mubeta._recordings.units import UV_PER_UNIT, voltage_unit
 
 _log = logging.getLogger(__name__)
 
-SEARCH_S = 1.0
+SEARCH_S = 1.0  # the length of one search for streams
 SEARCHES = 3
-OPEN_S = 5.0
-_MOST_A_READ = 16_384
+OPEN_S = 5.0  # the time limit on opening a stream that was found
+_MOST_SAMPLES_PER_READ = 16_384
 
 
 def lsl_stream(name: str | None, rate: float | None) -> Device:
-    """Follow the stream of this name, or else the only one of type EEG."""
+    """Describe the stream of this name, or with None the only stream of type EEG."""
 
     def connect() -> Link:
         nonlocal name
@@ -36,11 +36,13 @@ def lsl_stream(name: str | None, rate: float | None) -> Device:
 
 
 class LslLink(Link):
+    """An inlet for the stream that `found` describes. `rate` is used if the stream states none."""
+
     def __init__(self, found: Any, rate: float | None) -> None:
         name = f"LSL stream {printable(found.name())}"
         if not (rate := found.nominal_srate() or rate):
             raise InputError(f"{name} states no sampling rate. Give it with --rate.")
-        # Without recovery: liblsl's would join the two ends of an outage as if nothing were lost.
+        # liblsl's own recovery is off, as it would join the two ends of an outage without a gap.
         self._inlet = import_pylsl().StreamInlet(found, max_buflen=60, recover=False)
         try:
             description = self._inlet.info(OPEN_S)
@@ -52,7 +54,7 @@ class LslLink(Link):
             ) from error
         units = [voltage_unit(text) for text in _channel_fields(description, "unit")]
         if None in units:
-            _say_once(f"{name} does not state volts of any kind, so its values are taken as µV.")
+            _log_once(f"{name} does not state volts of any kind, so its values are taken as µV.")
         self._uv_per_unit = np.array([[UV_PER_UNIT[unit or "uV"]] for unit in units])
         self.name, self.sampling_rate = name, rate
         self.channels = channel_names(_channel_fields(description, "label"))
@@ -63,8 +65,10 @@ class LslLink(Link):
             first, _ = self._inlet.pull_sample(timeout=WAIT_S)
             if first is None:
                 return None
-            samples = np.array([first, *self._inlet.pull_chunk(max_samples=_MOST_A_READ)[0]], float)
-        except RuntimeError as error:  # as which pylsl raises the loss of a stream
+            samples = np.array(
+                [first, *self._inlet.pull_chunk(max_samples=_MOST_SAMPLES_PER_READ)[0]], float
+            )
+        except RuntimeError as error:  # pylsl's LostError is a RuntimeError
             raise ConnectionError(str(error)) from error
         samples[~np.isfinite(samples).all(axis=1)] = np.nan
         return Burst(bytes(len(samples)), samples.T * self._uv_per_unit)
@@ -101,7 +105,10 @@ def _names(streams: list[Any]) -> str:
 
 
 def _channel_fields(description: Any, field: str) -> list[str]:
-    """Read one field of each channel; "" where there is none. pylsl's own getters print."""
+    """Return one field of each channel, or "" where it is absent.
+
+    pylsl's own functions for this are not used, since they print to standard output.
+    """
     channel, texts = description.desc().child("channels").child("channel"), []
     for _ in range(description.channel_count()):
         texts.append(channel.child_value(field))
@@ -110,5 +117,5 @@ def _channel_fields(description: Any, field: str) -> list[str]:
 
 
 @functools.cache
-def _say_once(message: str) -> None:
+def _log_once(message: str) -> None:
     _log.info(message)

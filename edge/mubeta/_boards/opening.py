@@ -1,4 +1,4 @@
-"""From a board's name to an open board."""
+"""`open_board`, which checks a board's name and options, and opens it with the right driver."""
 
 import math
 import os
@@ -20,6 +20,8 @@ DRIVERS = ("auto", "brainflow", "serial")
 
 @dataclass(frozen=True)
 class _Request:
+    """The arguments of `open_board`, with the board's name in its canonical form."""
+
     board: str
     port: str | None
     driver: str
@@ -32,53 +34,55 @@ class _Request:
         return ReconnectingBoard(device, self.true_rate)
 
 
-def _cyton(ask: _Request) -> Board:
-    setup = CytonSetup(ask.board == "daisy", ask.gain)
-    return ask.open(devices.cyton(ask.port, ask.driver, setup, ask.options))
+def _cyton(request: _Request) -> Board:
+    setup = CytonSetup(request.board == "daisy", request.gain)
+    return request.open(devices.cyton(request.port, request.driver, setup, request.options))
 
 
-def _ganglion(ask: _Request) -> Board:
-    return ask.open(devices.ganglion_on_dongle(ask.port, ask.options))
+def _ganglion(request: _Request) -> Board:
+    return request.open(devices.ganglion_on_dongle(request.port, request.options))
 
 
-def _ganglion_native(ask: _Request) -> Board:
-    return ask.open(devices.ganglion_on_bluetooth(ask.port, ask.options))
+def _ganglion_native(request: _Request) -> Board:
+    return request.open(devices.ganglion_on_bluetooth(request.port, request.options))
 
 
-def _wifi_shield(ask: _Request) -> Board:
-    return ask.open(devices.wifi_shield(ask.board, ask.port, ask.options))
+def _wifi_shield(request: _Request) -> Board:
+    return request.open(devices.wifi_shield(request.board, request.port, request.options))
 
 
-def _lsl(ask: _Request) -> Board:
+def _lsl(request: _Request) -> Board:
     from mubeta._boards.lsl_link import lsl_stream
 
-    return ask.open(lsl_stream(ask.port, ask.rate or ask.true_rate))
+    return request.open(lsl_stream(request.port, request.rate or request.true_rate))
 
 
-def _simulated(ask: _Request) -> Board:
-    from mubeta._boards.simulated import SimulatedBoard  # its random numbers cost 6 MB
+def _simulated(request: _Request) -> Board:
+    from mubeta._boards.simulated import SimulatedBoard  # imports numpy.random, which takes 6 MB
 
-    return SimulatedBoard(gain=ask.gain)
+    return SimulatedBoard(gain=request.gain)
 
 
-def _file(ask: _Request) -> Board:
+def _file(request: _Request) -> Board:
     from mubeta._boards.playback import Playback
 
-    if not ask.port:
+    if not request.port:
         raise InputError("--board file plays a recording. Name it with --port.")
-    return Playback(Path(ask.port), ask.rate, ask.true_rate)
+    return Playback(Path(request.port), request.rate, request.true_rate)
 
 
-def _other_brainflow_board(ask: _Request) -> Board:
+def _other_brainflow_board(request: _Request) -> Board:
     try:
-        return ask.open(devices.other_brainflow_board(ask.board, ask.port, ask.options))
+        return request.open(
+            devices.other_brainflow_board(request.board, request.port, request.options)
+        )
     except UnknownBoardError as error:
-        guess = did_you_mean(ask.board, BOARDS) or did_you_mean(ask.board, error.names)
+        guess = did_you_mean(request.board, BOARDS) or did_you_mean(request.board, error.names)
     except BrainFlowUnloadableError:
-        if not (guess := did_you_mean(ask.board, BOARDS)):
+        if not (guess := did_you_mean(request.board, BOARDS)):
             raise
     others = " Use cyton, daisy, ganglion, simulated, lsl or file, or BrainFlow's name for another."
-    raise InputError(f"There is no board {ask.board!r}.{guess or others}")
+    raise InputError(f"There is no board {request.board!r}.{guess or others}")
 
 
 # Any other name is left to BrainFlow.
@@ -94,7 +98,7 @@ BOARDS: dict[str, Callable[[_Request], Board]] = {
     "simulated": _simulated,
     "file": _file,
 }
-_BRAINFLOW_SPELLINGS = {
+_BRAINFLOW_ALIASES = {
     "0": "cyton",
     "1": "ganglion",
     "2": "daisy",
@@ -119,7 +123,8 @@ def open_board(
 ) -> Board:
     """Start a board streaming. It takes what `mubeta run` takes as --board, --port and so on.
 
-    A board that is lost later is connected again by itself, and the gap comes as lost samples.
+    A board that is lost later is reconnected automatically. The gap comes as lost samples, of which
+    there are at most 10 s worth.
 
     Parameters
     ----------
@@ -128,15 +133,15 @@ def open_board(
         or id.
     port : str, path or None, default None
         A serial port, a Bluetooth name or address, an IP address, an LSL stream's name, or the
-        path of a recording to play. None seeks it.
+        path of a recording to play. With None, the board is searched for.
     driver : {"auto", "brainflow", "serial"}, default "auto"
         For a Cyton or a Daisy; "auto" is BrainFlow wherever that can load.
     rate : float or None, default None
-        In Hz, for a source that does not say. One that says otherwise is refused.
+        In Hz, for a source that states no rate. A source that states another rate is refused.
     true_rate : float or None, default None
-        In Hz. It is believed over what the source says, and over its timing.
+        In Hz. It overrides the rate that the source states, and the rate measured from its timing.
     gain : {1, 2, 4, 6, 8, 12, 24} or None, default None
-        For a Cyton or a Daisy, which have 24 by default, and again when they are closed.
+        For a Cyton or a Daisy. The default is 24, and closing the board restores that.
     montage : str, sequence of str or None, default None
         The inputs' names, in order, as a list or like "C3,Cz,C4".
     options : mapping of str to str, or None, default None
@@ -163,10 +168,10 @@ def open_board(
         montage = montage.split(",")
     key = name.lower().replace("-", "_") if name[:1].isalpha() else name
     key = key.removesuffix("_board")
-    key = _BRAINFLOW_SPELLINGS.get(key, key)
-    ask = _Request(key, port, driver, rate, true_rate, gain or USUAL_GAIN, options or {})
-    _check(ask, name, has_gain=gain is not None)
-    board = BOARDS.get(key, _other_brainflow_board)(ask)
+    key = _BRAINFLOW_ALIASES.get(key, key)
+    request = _Request(key, port, driver, rate, true_rate, gain or USUAL_GAIN, options or {})
+    _check(request, name, has_gain=gain is not None)
+    board = BOARDS.get(key, _other_brainflow_board)(request)
     try:
         if true_rate is not None and true_rate != board.sampling_rate:
             raise InputError(f"{board.name} keeps to its own rate. Leave --true-rate out.")
@@ -182,16 +187,22 @@ def open_board(
     return board
 
 
-def _check(ask: _Request, name: str, *, has_gain: bool) -> None:
-    if ask.driver not in DRIVERS:
-        raise InputError(f"There is no driver {ask.driver!r}. Choose from {', '.join(DRIVERS)}.")
-    if ask.driver == "serial" and ask.board not in ("cyton", "daisy"):
+def _check(request: _Request, name: str, *, has_gain: bool) -> None:
+    if request.driver not in DRIVERS:
+        raise InputError(
+            f"There is no driver {request.driver!r}. Choose from {', '.join(DRIVERS)}."
+        )
+    if request.driver == "serial" and request.board not in ("cyton", "daisy"):
         raise InputError(
             f"The serial driver is for cyton and daisy, not {name}. Leave --driver out."
         )
-    if has_gain and ask.board not in ("cyton", "daisy", "simulated"):
+    if has_gain and request.board not in ("cyton", "daisy", "simulated"):
         raise InputError(f"The gain can be set on cyton and daisy, not {name}. Leave --gain out.")
-    if ask.gain not in GAINS:
-        raise InputError(f"There is no gain {ask.gain}. Choose from {', '.join(map(str, GAINS))}.")
-    if ask.options and (ask.driver == "serial" or ask.board in ("lsl", "simulated", "file")):
+    if request.gain not in GAINS:
+        raise InputError(
+            f"There is no gain {request.gain}. Choose from {', '.join(map(str, GAINS))}."
+        )
+    if request.options and (
+        request.driver == "serial" or request.board in ("lsl", "simulated", "file")
+    ):
         raise InputError("--board-option is for BrainFlow, which is not used here. Leave it out.")

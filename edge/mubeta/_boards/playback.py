@@ -15,7 +15,7 @@ _log = logging.getLogger(__name__)
 
 
 class Playback(Board):
-    """Gives a file's samples once, each when it is due, and then has `ended`."""
+    """Returns a file's samples at their own rate, and sets `ended` after the last one."""
 
     def __init__(self, path: Path, rate: float | None, true_rate: float | None) -> None:
         recording = read_recording(path, rate=rate, true_rate=true_rate)
@@ -30,7 +30,7 @@ class Playback(Board):
     def read(self, n_wanted: int | None = None) -> Floats:
         if self._start_s is None:
             self._start_s = time.monotonic()
-        first, wanted = self._count, self._count + round(self._to_wait_for(n_wanted))
+        first, wanted = self._count, self._count + round(self._n_samples_to_wait_for(n_wanted))
         time.sleep(max(self._start_s + wanted / self.sampling_rate - time.monotonic(), 0))
         self._count = max(wanted, int((time.monotonic() - self._start_s) * self.sampling_rate))
         self.ended |= self._count >= self._samples_uv.shape[1]

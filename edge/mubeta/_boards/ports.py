@@ -24,6 +24,8 @@ USB_SERIAL_DEVICES = Path("/sys/bus/usb-serial/devices")
 
 @dataclass(frozen=True)
 class Dongle:
+    """A kind of USB dongle. `alternative` is added to the message that none was found."""
+
     name: str
     usb_id: tuple[int, int]  # vendor and product
     alternative: str = ""
@@ -44,7 +46,7 @@ class UsbDevice(NamedTuple):
 
 
 def usb_ports() -> dict[str, UsbDevice]:
-    """Return what is plugged in, by the path of its port."""
+    """Return the USB serial devices that are plugged in, by the paths of their ports."""
     from serial.tools import list_ports
 
     return {
@@ -55,7 +57,7 @@ def usb_ports() -> dict[str, UsbDevice]:
 
 
 def open_locked(path: str, baud: int, *, device: str, option: str) -> serial.Serial:
-    """Open the port of a `device`, which the user names with `option`."""
+    """Open a port exclusively. An error names the `device`, and the `option` that chooses it."""
     try:
         return serial.Serial(path, baud, timeout=WAIT_S, write_timeout=1, exclusive=True)
     except (OSError, ValueError) as error:
@@ -63,7 +65,7 @@ def open_locked(path: str, baud: int, *, device: str, option: str) -> serial.Ser
 
 
 def open_port(path: str | None, dongle: Dongle) -> serial.Serial:
-    """Open and lock the port at `path`, or else that of the one such dongle that is plugged in."""
+    """Open and lock the port at `path`, or with None that of the only dongle of this kind."""
     path = port_path(path) if path else _find(dongle)
     port = open_locked(path, 115_200, device=dongle.name, option="--port")
     if sys.platform == "linux":
@@ -78,18 +80,18 @@ def is_port_name(text: str) -> bool:
 
 
 def port_path(text: str) -> str:
-    """Spell a port as the system and BrainFlow need it."""
+    """Return a port's name in the form that the operating system and BrainFlow need."""
     if re.fullmatch(r"(?i)com\d+", text):
         return text.upper()
     if re.fullmatch(r"(tty|cu\.|rfcomm)[^/]*", text) and not os.path.lexists(text):
         text = f"/dev/{text}"
-    if sys.platform == "darwin":  # there, opening the tty twin of a port waits for a carrier
+    if sys.platform == "darwin":  # opening /dev/tty.X blocks until a carrier is detected
         return re.sub(r"^/dev/tty\.", "/dev/cu.", text)
     return text
 
 
 class PortClaim:
-    """Locks a port that BrainFlow has open, and shows when its dongle is pulled.
+    """Locks a port that BrainFlow has open, and detects when its dongle is unplugged.
 
     It does neither on Windows, where a port can be open only once. The port is not opened through
     pyserial, which would change its settings and throw away its input.
@@ -128,7 +130,7 @@ def _find(dongle: Dongle) -> str:
 
 
 def _explain(error: Exception, path: str, device: str, option: str) -> str:
-    # On Windows pyserial gives no number, only the text of the error beneath.
+    # On Windows, pyserial sets no errno, and gives only the text of the underlying error.
     number = getattr(error, "errno", None)
     if number in (errno.ENOENT, errno.ENODEV, errno.ENXIO) or "FileNotFound" in str(error):
         others = ", ".join(usb_ports()) or "none"
@@ -148,7 +150,7 @@ def _explain(error: Exception, path: str, device: str, option: str) -> str:
     )
 
 
-@functools.cache  # once, not at each reconnection
+@functools.cache  # so that it warns once, and not at each reconnection
 def _warn_of_latency_timer(timer: Path) -> None:
     with contextlib.suppress(OSError, ValueError):
         if (delay_ms := int(timer.read_text())) > 2:

@@ -1,4 +1,4 @@
-"""A board that outlives its connections."""
+"""A `Board` that reads a device through a `Link`, and reconnects whenever that link breaks."""
 
 import logging
 import math
@@ -19,24 +19,25 @@ from mubeta._boards.losses import UNNUMBERED, Numbering, Timeline
 
 _log = logging.getLogger(__name__)
 
-SILENCE_S = 1.5
-FIRST_SAMPLE_S = 4.0
+SILENCE_S = 1.5  # a link that delivers nothing for this long is replaced
+FIRST_SAMPLE_S = 4.0  # the same limit for a new link's first sample
+# The limits on the range that is assumed for a device whose rail is unknown.
 LEAST_UNKNOWN_RAIL_UV = 750_000.0  # wide enough for most amplifiers, at 0.09 µV a step in a BDF
 WIDEST_UNKNOWN_RAIL_UV = 9_000_000.0
 
 
 @dataclass(frozen=True)
 class Device:
-    """How to reach one kind of hardware, and what to know about it.
+    """How to connect to one kind of hardware, and the properties of its stream.
 
     Attributes
     ----------
     connect : callable
         Starts a stream, or raises an InputError that says why it cannot.
     rail_uv : float, optional
-        If it is not known, the first samples decide how wide a range to allow for.
+        The largest magnitude that an input can report. If None, the first samples decide it.
     retry_s : float
-        The rest between attempts, long enough that they cost little of the processor.
+        The pause between attempts to reconnect, long enough that they take little processor time.
     """
 
     connect: Callable[[], Link]
@@ -48,9 +49,10 @@ class Device:
 
 
 class ReconnectingBoard(Board):
-    """Reads one link after another, for as long as it is open. Only the first has to succeed.
+    """Reads a device, and replaces a broken link from a background thread until it is closed.
 
-    A `true_rate`, in Hz, is believed over what the link states and over its timing.
+    Only a failure of the first connection is raised. A `true_rate`, in Hz, overrides the rate that
+    the link states, and the rate measured from its timing.
     """
 
     def __init__(self, device: Device, true_rate: float | None = None) -> None:
@@ -66,9 +68,9 @@ class ReconnectingBoard(Board):
         self._link: Link | None = link
         self._link_changed = threading.Condition()
         self._closed = threading.Event()
-        # Silence is counted in empty reads: time in which this process did not run is not silence.
-        self._reads_left = round(FIRST_SAMPLE_S / WAIT_S)
-        self.rail_uv = device.rail_uv or self._rail_by_first_samples()
+        # Silence is measured in empty reads, so that a stall of this process does not count as one.
+        self._empty_reads_left = round(FIRST_SAMPLE_S / WAIT_S)
+        self.rail_uv = device.rail_uv or self._estimate_rail_uv()
 
     def read(self, n_wanted: int | None = None) -> Floats:
         if self._unread_uv is not None:
@@ -78,7 +80,9 @@ class ReconnectingBoard(Board):
                 _log.info("%s is back.", self.name)
             return samples_uv
         clock = self._clock
-        burst = self._next_burst(clock.delay_s(self._to_wait_for(n_wanted), time.perf_counter()))
+        burst = self._next_burst(
+            clock.delay_s(self._n_samples_to_wait_for(n_wanted), time.perf_counter())
+        )
         if burst is None:
             return np.empty((len(self.channels), 0))
         samples_uv = self._timeline.place(burst)
@@ -87,6 +91,7 @@ class ReconnectingBoard(Board):
             self.health = clock.health
             self.read_is_exact = self.gain is not None and not self._timeline.n_lost
             if not self.connected:
+                # Return the outage's gap alone, and keep the fresh samples for the next read.
                 n_lost = np.isfinite(samples_uv[0]).argmax()
                 samples_uv, self._unread_uv = np.hsplit(samples_uv, [n_lost])
         return samples_uv
@@ -112,8 +117,11 @@ class ReconnectingBoard(Board):
         if link:
             link.close()
 
-    def _rail_by_first_samples(self) -> float:
-        """Leave room for the offsets to grow fourfold, in whole steps of a Cyton's range."""
+    def _estimate_rail_uv(self) -> float:
+        """Return four times the largest first sample, rounded up to a multiple of a Cyton's rail.
+
+        The factor leaves room for the electrodes' offsets to grow.
+        """
         first_uv = self.read()
         while not first_uv.size and self.connected:
             first_uv = self.read()
@@ -133,16 +141,16 @@ class ReconnectingBoard(Board):
         except OSError:
             self._replace(link, "was lost")
             return None
-        self._reads_left = round(SILENCE_S / WAIT_S) if burst else self._reads_left - 1
-        if not self._reads_left:
+        self._empty_reads_left = round(SILENCE_S / WAIT_S) if burst else self._empty_reads_left - 1
+        if not self._empty_reads_left:
             self._replace(link, "has gone silent")
         return burst
 
-    def _replace(self, link: Link, fate: str) -> None:
+    def _replace(self, link: Link, what_happened: str) -> None:
         if self.connected:
-            _log.warning("%s %s. Trying to reconnect.", self.name, fate)
+            _log.warning("%s %s. Trying to reconnect.", self.name, what_happened)
         self.connected, self._link = False, None
-        self._reads_left = round(FIRST_SAMPLE_S / WAIT_S)
+        self._empty_reads_left = round(FIRST_SAMPLE_S / WAIT_S)
         self._timeline.restart()
         self._clock.restart()
         threading.Thread(target=self._reconnect, args=[link], daemon=True).start()
@@ -154,7 +162,7 @@ class ReconnectingBoard(Board):
             try:
                 self._adopt(self._device.connect())
                 return
-            except Exception as error:  # a device that comes and goes fails in every way there is
+            except Exception as error:  # a device that is being replugged can raise any error
                 if str(error) not in reasons and not self._closed.is_set():
                     reasons.add(str(error))
                     _log.info("Still trying. %s", error)

@@ -1,4 +1,4 @@
-"""The simulated person, wearing a Cyton, in real time."""
+"""A board that streams the simulated person's EEG in real time, as a Cyton would."""
 
 import itertools
 import logging
@@ -18,7 +18,7 @@ from mubeta._simulator import SimulatedPerson
 
 _log = logging.getLogger(__name__)
 
-TURN_S = 4.0  # while nobody gives cues, the person imagines each command in turn, with rest between
+TURN_S = 4.0  # without cues, the person alternates between rest and each command, this long each
 
 
 class SimulatedBoard(Board):
@@ -33,7 +33,7 @@ class SimulatedBoard(Board):
         self._cued = False
         self._cue: str | None = None
         self._still_until_s = 0.0
-        self._plugged, self._owes_gap = True, False
+        self._plugged, self._is_gap_pending = True, False
         self._start_s: float | None = None
         self._count = 0
         _log.info("This EEG is simulated: no headset is being read.")
@@ -42,17 +42,20 @@ class SimulatedBoard(Board):
         if self._start_s is None:
             self._start_s = time.monotonic()
         plugged = self._plugged
-        due_s = self._start_s + (self._count + self._to_wait_for(n_wanted)) / self.sampling_rate
+        due_s = (
+            self._start_s
+            + (self._count + self._n_samples_to_wait_for(n_wanted)) / self.sampling_rate
+        )
         time.sleep(max(due_s - time.monotonic(), 0) if plugged else WAIT_S)
         if not plugged:
             if self.connected:
                 _log.warning("%s was lost. Trying to reconnect.", self.name)
-            self.connected, self._owes_gap = False, True
+            self.connected, self._is_gap_pending = False, True
             return np.empty((len(self.channels), 0))
         first = self._count
         self._count = int((time.monotonic() - self._start_s) * self.sampling_rate)
-        if self._owes_gap:
-            self._owes_gap = False
+        if self._is_gap_pending:
+            self._is_gap_pending = False
             n_lost = min(self._count - first, round(LONGEST_GAP_S * self.sampling_rate))
             return np.full((len(self.channels), n_lost), np.nan)
         if not self.connected:
@@ -61,7 +64,7 @@ class SimulatedBoard(Board):
         return self._generate(first, self._count)
 
     def imagining_at(self, time_s: float) -> str | None:
-        """Say what the person imagines at a time since the first sample; None is rest."""
+        """Return what the person imagines at a time since the first sample; None is rest."""
         if self._cued:
             return self._cue
         turn = int(max(0, time_s - self._still_until_s) / TURN_S)
@@ -82,7 +85,7 @@ class SimulatedBoard(Board):
         self._cued, self._cue = True, label
 
     def measure_impedance(self) -> Impedances:
-        """Give values that are typical of wet electrodes."""
+        """Return values that are typical of wet electrodes."""
         kohm = np.random.default_rng(0).uniform(5, 25, len(self.channels))
         return Impedances(kohm, CYTON_LIMITS_KOHM)
 
@@ -99,8 +102,8 @@ class SimulatedBoard(Board):
 
     def _generate(self, first: int, end: int) -> Floats:
         states = (self.imagining_at(index / self.sampling_rate) for index in range(first, end))
-        spells = [
-            self._person.generate(len(list(spell)), imagining)
-            for imagining, spell in itertools.groupby(states)
+        periods = [
+            self._person.generate(len(list(period)), imagining)
+            for imagining, period in itertools.groupby(states)
         ]
-        return np.hstack([np.empty((len(self.channels), 0)), *spells])
+        return np.hstack([np.empty((len(self.channels), 0)), *periods])

@@ -25,7 +25,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     on_screen = has_keyboard() and can_draw() and not (args.json or args.web)
     with (
-        stop_signals(at_once=True) as stop,  # an impedance test can last a quarter of a minute
+        stop_signals(at_once=True) as stop,  # or Ctrl-C would wait 15 s for an impedance test
         server_from(args) as server,
         board_from(args) as board,
         ExitStack() as views,

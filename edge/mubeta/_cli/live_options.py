@@ -83,7 +83,7 @@ def add_board_arguments(parser: ArgumentParser, *, required: bool = True) -> Non
 
 
 def board_settings(args: Namespace, saved: dict[str, Any]) -> dict[str, Any]:
-    """Return the arguments of `open_board`: the options, over those saved for the same board."""
+    """Return the arguments of `open_board`. Options override those saved for the same board."""
     given = {name: getattr(args, name) for name in ("port", "driver", "rate", "true_rate", "gain")}
     given |= {
         "name": args.board,
@@ -98,6 +98,7 @@ def board_settings(args: Namespace, saved: dict[str, Any]) -> dict[str, Any]:
 
 
 def board_from(args: Namespace, saved: dict[str, Any] | None = None) -> Board:
+    """Open the board that the options name, or else the one in the `saved` settings."""
     if not (settings := board_settings(args, saved or {})):
         raise InputError(_NO_BOARD)
     return open_board(**settings)
@@ -160,6 +161,7 @@ def outputs_from(
     board_port: str | None = None,
     others: Mapping[str, Output] | None = None,
 ) -> FanOut:
+    """Open standard output and the outputs that the options name, together with `others`."""
     if args.longest_hold is not None and not args.hold:
         raise InputError("--longest-hold limits how long something is held. Add --hold.")
     longest_hold_s = (args.longest_hold or LONGEST_HOLD_S) if args.hold else None
@@ -191,7 +193,7 @@ def add_web_arguments(parser: ArgumentParser, *, optional: bool = True) -> None:
 
 @contextmanager
 def server_from(args: Namespace) -> Iterator["PageServer | None"]:
-    """Serve the page if the options ask for it. Only then is anything imported for it."""
+    """Serve the page if the options ask for it. The server is imported only then."""
     if not args.web:
         if args.web_host is not None or args.web_port is not None:
             raise InputError("--web-host and --web-port are for the live page. Add --web.")
@@ -203,6 +205,7 @@ def server_from(args: Namespace) -> Iterator["PageServer | None"]:
 
 @contextmanager
 def serving(args: Namespace, *, needs_token: bool = False) -> Iterator["PageServer"]:
+    """Serve the page. Its link has a token if `needs_token`, or if other computers can connect."""
     from mubeta._web.server import LOCAL_HOSTS, Access, PageServer
 
     host = args.web_host or "127.0.0.1"

@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 
 BAD_INPUT_STATUS = 2
 INTERRUPTED_STATUS = 130
-# Modules are imported only when named, so that no command pays for another's libraries.
+# Modules are imported only when named, so that no command loads another's libraries.
 COMMANDS = {
     "demo": "mubeta._cli.demo",
     "start": "mubeta._cli.start",
@@ -51,7 +51,7 @@ mubeta turns imagined movement into commands. Where to begin:
   mubeta --help    list every command"""
 
 
-_MOST_LINES = 10  # for one task
+_MOST_PROGRESS_LINES = 10  # for one task, where no progress bar can be drawn
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -69,14 +69,15 @@ def main(argv: Sequence[str] | None = None) -> int:
                 status = args.run_command(args) or 0
         sys.stdout.flush()
     except InputError as error:
-        return _refuse(str(error))
+        return _print_error(str(error))
     except OSError as error:
         if not is_closed_pipe(error):
-            return _refuse(f"{error}. Check the path, its permissions and the free space.")
-        # The reader, such as `head`, has had enough. Python would complain again on exit.
+            return _print_error(f"{error}. Check the path, its permissions and the free space.")
+        # The reader, such as `head`, has closed the pipe. Redirect standard output, or Python's
+        # last flush would report the error again.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except MemoryError:
-        return _refuse(OUT_OF_MEMORY)
+        return _print_error(OUT_OF_MEMORY)
     except KeyboardInterrupt:
         return INTERRUPTED_STATUS
     return status
@@ -92,7 +93,7 @@ def _awake_during(command: str) -> AbstractContextManager[None]:
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
-        """Leave out the usage, which would bury the one line that matters."""
+        """Print the error without the long usage text, in which it would be overlooked."""
         self.exit(BAD_INPUT_STATUS, f"error: {message}\n`{self.prog} --help` lists the options.\n")
 
 
@@ -123,7 +124,7 @@ def _load_commands(first_word: str) -> dict[str, ModuleType]:
     return {name: importlib.import_module(paths[name]) for name in names}
 
 
-def _refuse(message: str) -> int:
+def _print_error(message: str) -> int:
     print(f"error: {message}", file=sys.stderr)
     return BAD_INPUT_STATUS
 
@@ -141,6 +142,7 @@ def logging_to_console() -> Iterator[None]:
 
 @contextmanager
 def logging_to(handler: logging.Handler) -> Iterator[None]:
+    """Send both packages' log to `handler` during the block."""
     with ExitStack() as restore:
         for logger in map(logging.getLogger, ("mubeta", "mubeta_trainer")):
             restore.callback(logger.setLevel, logger.level)
@@ -151,6 +153,8 @@ def logging_to(handler: logging.Handler) -> Iterator[None]:
 
 
 class _ConsoleHandler(logging.StreamHandler):  # type: ignore[type-arg]
+    """Prints the log to standard error, and on a terminal draws progress reports as a bar."""
+
     def __init__(self) -> None:
         super().__init__()
         self._bar: rich.progress.Progress | None = None
@@ -164,7 +168,7 @@ class _ConsoleHandler(logging.StreamHandler):  # type: ignore[type-arg]
             self._draw(report)
         elif self._bar:
             self._bar.console.out(self.format(record), highlight=False)
-        elif not report or _is_worth_a_line(report):
+        elif not report or _should_print(report):
             super().emit(record)
 
     def end_bar(self) -> None:
@@ -181,9 +185,10 @@ class _ConsoleHandler(logging.StreamHandler):  # type: ignore[type-arg]
             self.end_bar()
 
 
-def _is_worth_a_line(report: ProgressReport) -> bool:
+def _should_print(report: ProgressReport) -> bool:
+    """Select evenly spaced steps of a task, including the last one."""
     n_left = report.n_steps - report.n_done
-    return report.n_done > 0 and n_left % -(-report.n_steps // _MOST_LINES) == 0
+    return report.n_done > 0 and n_left % -(-report.n_steps // _MOST_PROGRESS_LINES) == 0
 
 
 def _new_bar(report: ProgressReport) -> "rich.progress.Progress":
@@ -198,7 +203,7 @@ def _new_bar(report: ProgressReport) -> "rich.progress.Progress":
         "left",
         console=Console(file=sys.stderr),
         transient=True,
-        redirect_stdout=False,  # which may be a pipe or a file
+        redirect_stdout=False,  # standard output may be a pipe or a file
         speed_estimate_period=3600,
         refresh_per_second=2,
     )

@@ -1,4 +1,4 @@
-"""The options by which another program can lead `record` and `run`."""
+"""The options by which another program can control `record` and `run`."""
 
 import logging
 from argparse import ArgumentParser, Namespace
@@ -41,7 +41,7 @@ def is_remote(args: Namespace) -> bool:
 
 @contextmanager
 def inbox_from(args: Namespace, classes: Collection[str] | None) -> Iterator["Inbox | None"]:
-    """Receive messages if the options ask for that. Only then is anything imported for it."""
+    """Receive messages if the options ask for that. The inputs are imported only then."""
     if args.events and args.markers is None:
         raise InputError("--events gives the classes of an LSL stream's markers. Add --markers.")
     if not is_remote(args):

@@ -1,4 +1,4 @@
-"""The LSL marker stream of `--markers`, as PsychoPy and Unity send one."""
+"""The input of `--markers`: cues from an LSL marker stream, such as PsychoPy's or Unity's."""
 
 import contextlib
 import logging
@@ -14,9 +14,9 @@ from mubeta._recordings.cues import IDLE, class_names, tidy_label
 
 _log = logging.getLogger(__name__)
 
-_LOOK_S = 0.2  # how soon a new stream, or the end of the run, is noticed
-_OPEN_S = 2.0
-_MOST_REMARKS = 10  # about markers that are no cues
+_POLL_S = 0.2  # how soon a new stream, or the end of the run, is noticed
+_OPEN_S = 2.0  # the time limit on opening a stream that was found
+_MOST_LOGGED_MARKERS = 10  # how many different ignored markers are named in the log
 
 
 class MarkerStream:
@@ -25,9 +25,9 @@ class MarkerStream:
     Parameters
     ----------
     events : mapping or None
-        The class for each marker; other markers are no cues. With None, a marker is its own class.
+        The class for each marker; other markers are ignored. With None, a marker is its own class.
     classes : collection or None
-        If given, a marker of another class is no cue.
+        If given, a marker of another class is ignored.
     """
 
     def __init__(
@@ -47,7 +47,7 @@ class MarkerStream:
                     f"--events names the class {label!r}. Choose from {', '.join(classes)}."
                 )
         self._pylsl = import_pylsl()
-        self._passed_over: set[str] = set()
+        self._logged_markers: set[str] = set()
         self._closed = threading.Event()
         self._thread = threading.Thread(target=self._follow, name="--markers", daemon=True)
         self._thread.start()
@@ -60,9 +60,9 @@ class MarkerStream:
         shown = printable(self._name)
         _log.info("Looking for the LSL stream %s.", shown)
         while found := self._find():
-            # Without recovery, since a marker that comes late would be stamped at the wrong sample.
+            # liblsl's recovery is off, since a late marker would be stamped at the wrong sample.
             inlet = self._pylsl.StreamInlet(found, recover=False)
-            with contextlib.suppress(RuntimeError):  # as which pylsl raises the loss of a stream
+            with contextlib.suppress(RuntimeError):  # pylsl's LostError is a RuntimeError
                 inlet.open_stream(_OPEN_S)
                 _log.info("Taking cues from the LSL stream %s.", shown)
                 try:
@@ -74,7 +74,7 @@ class MarkerStream:
     def _find(self) -> Any:
         """Return the stream's description, or None once the run has ended."""
         while not self._closed.is_set():
-            for stream in self._pylsl.resolve_streams(_LOOK_S):
+            for stream in self._pylsl.resolve_streams(_POLL_S):
                 if stream.name() == self._name:
                     return stream
         return None
@@ -82,16 +82,18 @@ class MarkerStream:
     def _read(self, inlet: Any) -> None:
         while not self._closed.is_set():
             with contextlib.suppress(UnicodeError, InputError):  # bad text, or too many markers
-                if sample := inlet.pull_sample(timeout=_LOOK_S)[0]:
-                    self._take(tidy_label(str(sample[0])))
+                if sample := inlet.pull_sample(timeout=_POLL_S)[0]:
+                    self._handle_marker(tidy_label(str(sample[0])))
 
-    def _take(self, marker: str) -> None:
+    def _handle_marker(self, marker: str) -> None:
         if self._names:
             label = self._names.get(marker) or self._names.get(marker.casefold())
         else:
             label = None if marker.casefold() in IDLE else marker
         if label and (self._classes is None or label in self._classes):
             self._inbox.put(Message("cue", checked_cue(label, self._cue_duration_s)))
-        elif marker not in self._passed_over and len(self._passed_over) < _MOST_REMARKS:
-            self._passed_over.add(marker)
+        elif (
+            marker not in self._logged_markers and len(self._logged_markers) < _MOST_LOGGED_MARKERS
+        ):
+            self._logged_markers.add(marker)
             _log.info("The marker %.40r is no cue. --events can give it a class.", marker)

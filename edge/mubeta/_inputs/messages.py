@@ -19,8 +19,8 @@ from mubeta._decoding.trial_rule import TRIAL_RANGE_S
 from mubeta._recordings.cues import tidy_label
 
 TYPES = ("cue", "ask", "pause", "resume", "baseline", "state")
-_MOST_CHARACTERS = 200  # of a label or an option; a recording has room for this many of any script
-_MOST_WAITING = 32  # the loop takes all of them in one turn, and so is never kept for long
+_MOST_CHARACTERS = 200  # in a label or an option; a recording can store this many in any script
+_MOST_WAITING = 32  # the live loop handles all queued messages at once, so this bounds its delay
 _NOT_TEXT = ("Cc", "Cs", "Zl", "Zp")  # control characters, lone surrogates and line breaks
 
 
@@ -36,7 +36,7 @@ class Message:
         For a cue, `label` and `seconds`. For a question, `options`, `error_rate` and `most_rounds`.
     reply : callable or None
         Sends a type and its data back to the sender. Two messages of one sender compare equal in
-        this field. An LSL marker has no way back.
+        this field. It is None for an LSL marker, which cannot be answered.
     arrival_s : float
         By `time.perf_counter`.
     """
@@ -57,7 +57,7 @@ class Inbox:
         return bool(self._waiting)
 
     def put(self, message: Message) -> None:
-        """Add a message, or raise InputError if too many wait. A pause always takes effect."""
+        """Add a message, or raise InputError if the queue is full. A pause is never refused."""
         if len(self._waiting) < _MOST_WAITING:
             self._waiting.append(message)
         elif message.kind != "pause":
@@ -66,7 +66,7 @@ class Inbox:
             self._waiting.append(message)
 
     def take_all(self) -> Iterator[Message]:
-        """Yield the messages that wait now, oldest first."""
+        """Remove and yield the messages that are queued when iteration begins, oldest first."""
         for _ in range(len(self._waiting)):
             yield self._waiting.popleft()
 
@@ -82,7 +82,7 @@ def parse_json(datagram: bytes) -> dict[str, Any]:
 
 
 def checked_request(content: dict[str, Any], cue_duration_s: float) -> tuple[str, dict[str, Any]]:
-    """Return the kind and the data of a message, with the defaults filled in, or refuse it."""
+    """Return a message's kind and data, with the defaults filled in, or raise InputError."""
     kind, data = content.get("type"), content.get("data")
     if kind not in TYPES:
         shown = kind[:40] if isinstance(kind, str) else ""
@@ -108,6 +108,7 @@ def checked_request(content: dict[str, Any], cue_duration_s: float) -> tuple[str
 
 
 def checked_cue(label: object, seconds: object) -> dict[str, Any]:
+    """Return the data of a cue with its label tidied, or raise InputError."""
     if not (isinstance(label, str) and _is_text(label) and tidy_label(label)):
         raise InputError(
             f"A cue needs a label: one line of up to {_MOST_CHARACTERS} characters. Write its "

@@ -1,7 +1,8 @@
 """The UDP port of `--listen`.
 
-A thread of its own sleeps on the socket, so a silent port costs nothing. That thread also notes the
-time of arrival, and answers or drops every bad message, so that the live loop sees only good ones.
+A background thread blocks on the socket, so an idle port takes no processor time. That thread also
+records each message's arrival time, and answers or drops every invalid message, so that the live
+loop sees only valid ones.
 """
 
 import contextlib
@@ -24,9 +25,9 @@ from mubeta._outputs.udp import datagram, resolve
 USUAL_PORT = 12346  # the one after that of --udp
 TOKEN_VARIABLE = "MUBETA_TOKEN"  # an option would show in every list of processes
 _LEAST_TOKEN_CHARACTERS = 16
-_MOST_BYTES = 16_384  # twelve long options in any script
-_MOST_A_SECOND = 100  # from one sender; a game that asks for the state in every frame stays below
-_MOST_SENDERS = 16  # in one second
+_MOST_BYTES = 16_384  # enough for a question with twelve long options in any script
+_MOST_PER_SECOND = 100  # from one sender; enough for a game that polls the state every frame
+_MOST_SENDERS = 16  # that are counted separately in one second, which bounds the memory
 _MOST_ERROR_CHARACTERS = 300  # an error may quote the sender's text, and must stay small
 
 
@@ -46,7 +47,7 @@ class UdpPort:
     """Listens at "[HOST:]PORT", and puts each good message in `inbox`.
 
     If the variable `TOKEN_VARIABLE` is set, every message must carry its value as "token". Any
-    address but loopback needs that.
+    address other than loopback is refused unless that variable is set.
     """
 
     def __init__(self, address: str, inbox: Inbox, cue_duration_s: float) -> None:
@@ -66,6 +67,7 @@ class UdpPort:
         self._socket.setblocking(False)
         self._counts: dict[Any, int] = {}  # of this second's messages, by sender
         self._counted_second = 0
+        # Closing one end of this pair makes the other readable, which wakes the thread.
         self._closed, self._closer = socket.socketpair()
         self._thread = threading.Thread(target=self._listen, name="--listen", daemon=True)
         self._thread.start()
@@ -78,7 +80,7 @@ class UdpPort:
 
     def _listen(self) -> None:
         while self._closed not in select.select([self._socket, self._closed], [], [])[0]:
-            # Windows raises here for an oversize datagram, and for a reply that nobody took.
+            # Windows raises here for an oversize datagram, and after a reply to a closed port.
             with contextlib.suppress(OSError):
                 self._receive(*self._socket.recvfrom(_MOST_BYTES + 1))
 
@@ -97,13 +99,13 @@ class UdpPort:
                 reply("error", {"message": str(error)[:_MOST_ERROR_CHARACTERS]})
 
     def _count(self, sender: Any, arrival_s: float) -> bool:
-        """Count a message, and return whether it is one too many for this second."""
+        """Count a message, and return whether its sender is over the limit for this second."""
         if int(arrival_s) != self._counted_second:
             self._counts, self._counted_second = {}, int(arrival_s)
-        # Beyond so many senders, all others share one allowance.
+        # Senders beyond the first `_MOST_SENDERS` share one limit.
         key = sender if sender in self._counts or len(self._counts) < _MOST_SENDERS else None
         self._counts[key] = count = self._counts.get(key, 0) + 1
-        return count > _MOST_A_SECOND
+        return count > _MOST_PER_SECOND
 
     def _checked(self, content: bytes) -> tuple[str, dict[str, Any]]:
         if len(content) > _MOST_BYTES:

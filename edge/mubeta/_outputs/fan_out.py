@@ -1,4 +1,4 @@
-"""Serving several outputs at once, none of which can delay the decoder or another."""
+"""Sending each decision to several outputs, so that none can delay the decoder or another."""
 
 import logging
 import threading
@@ -14,18 +14,19 @@ from mubeta._streaming.lateness import STALE_S, disarmed
 
 _log = logging.getLogger(__name__)
 
-BACKLOG = 600  # a minute of decisions
-CLOSING_S = 2.0
+BACKLOG = 600  # the most tasks that wait for one output: a minute of decisions
+CLOSING_S = 2.0  # how long `close` waits for all the outputs together
 
 _Task: TypeAlias = Callable[[Output], None]
 
 
 class FanOut(Output):
-    """Hands everything to each of the named outputs, on a thread of its own if it may wait.
+    """Passes each decision and event to every output. A call that may block runs on a thread.
 
-    An output that falls `BACKLOG` behind loses the oldest, and a command that has waited for
-    over `STALE_S` is dropped. An error that an output lets escape, such as a closed pipe, is raised
-    by the next call here. While `paused`, no decision goes out, and no question's answer.
+    The keys of `outputs` name them in warnings. An output that falls `BACKLOG` tasks behind loses
+    the oldest, and a command that has waited for over `STALE_S` is dropped. An error that an output
+    raises, such as a closed pipe, is raised again by a later call here. While `paused`, no decision
+    goes out, and no event except the result of a trial.
     """
 
     def __init__(self, outputs: Mapping[str, Output]) -> None:
@@ -42,7 +43,7 @@ class FanOut(Output):
     def send(self, decision: Decision) -> None:
         if self._switches:
             self.follow_switches()
-        # An outage's gap may complete a hop from before it, whose command is stale by now.
+        # The gap after an outage may complete a hop from before it, whose command is stale.
         if self._connected and not self.paused:
             self.send_anyway(decision)
 
@@ -53,12 +54,12 @@ class FanOut(Output):
         self._raise_failure()
 
     def announce(self, event: Event) -> None:
-        if not self.paused or event.kind == "trial":  # a paused trial is never a hit
+        if not self.paused or event.kind == "trial":  # safe, as a paused trial is never a hit
             for thread in self._threads:
                 thread.post(lambda output: output.announce(event))
 
     def set_paused(self, paused: bool) -> None:
-        """Pausing also drops the decisions that still wait, and lets go of pins and keys.
+        """Pause or resume. Pausing also drops the queued decisions, and releases pins and keys.
 
         Nothing overrides a pause switch: the outputs stay paused for as long as it is closed.
         """
@@ -101,6 +102,8 @@ class FanOut(Output):
 
 
 class _OutputThread(threading.Thread):
+    """Runs one output's queued tasks in order, and releases and closes the output at the end."""
+
     def __init__(self, name: str, output: Output) -> None:
         super().__init__(name=name, daemon=True)
         self.failure: Exception | None = None
@@ -108,24 +111,24 @@ class _OutputThread(threading.Thread):
         self._tasks: deque[_Task | None] = deque(maxlen=BACKLOG)
         self._posted = threading.Condition()
         self._busy = self._overflowed = self._warned = False
-        self._n_pauses = 0
+        self._n_pause_changes = 0
         self.start()
 
     def send(self, decision: Decision) -> None:
         if self._tasks or self._busy or not self._output.send_at_once(decision):
-            self.post(partial(self._send_waiting, decision, self._n_pauses, time.monotonic()))
+            self.post(partial(self._send_queued, decision, self._n_pause_changes, time.monotonic()))
 
-    def _send_waiting(
-        self, decision: Decision, n_pauses: int, posted_s: float, output: Output
+    def _send_queued(
+        self, decision: Decision, n_pause_changes: int, posted_s: float, output: Output
     ) -> None:
-        if self._n_pauses != n_pauses:
+        if self._n_pause_changes != n_pause_changes:  # paused since the decision was queued
             return
         if time.monotonic() - posted_s > STALE_S:
             decision = disarmed(decision, f"The reader of {self.name} is too slow.")
         output.send(decision)
 
     def change_pause(self, paused: bool) -> None:
-        self._n_pauses += 1
+        self._n_pause_changes += 1
         self.post(lambda output: output.pause_changed(paused=paused))
 
     def post(self, task: _Task | None) -> None:
@@ -148,11 +151,11 @@ class _OutputThread(threading.Thread):
             self.failure = error
 
     def _next_task(self) -> _Task | None:
-        # Said here rather than in `post`, since standard error may be the very pipe that is full.
+        # Warn here, and not in `post`: standard error may be the full pipe, and would block it.
         if self._overflowed and not self._warned:
             self._warned = True
             _log.warning("The reader of %s is too slow, and has missed decisions.", self.name)
         with self._posted:
             self._posted.wait_for(lambda: self._tasks)
-            self._busy = True  # before the task leaves, so that nothing can overtake it
+            self._busy = True  # set before the pop, so that `send` cannot overtake this task
             return self._tasks.popleft()

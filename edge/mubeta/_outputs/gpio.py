@@ -24,7 +24,7 @@ _SAFER_PINS = "Use a pin that starts low, such as 17, 27 or 22."
 
 
 class GpioOutput(GuardedOutput):
-    """Raises a command's pin. `wiring` is like "left=17,right=27", in BCM numbers, or None.
+    """Sets a command's pin high. `wiring` is like "left=17,right=27" (BCM numbers), or None.
 
     No two commands' pins are ever high together, so they can drive the two sides of a motor bridge.
     The `status_pin` is for an LED. The `pause_pin` pauses all outputs while it is tied to ground.
@@ -61,7 +61,7 @@ class GpioOutput(GuardedOutput):
         self._is_switch_closed = pause_pin is not None and self._guard.next_report() == "closed"
         self._is_guard_lost = False
         self.read_pause_switch = self._read_pause_switch
-        threading.Thread(target=self._follow_guard, name="pins", daemon=True).start()
+        threading.Thread(target=self._read_guard_reports, name="pins", daemon=True).start()
 
     def send(self, decision: Decision) -> None:
         super().send(decision)
@@ -77,7 +77,7 @@ class GpioOutput(GuardedOutput):
         self._guard.tell(f"show {'paused' if paused else 'fault'}")  # until a decision comes
 
     def close(self) -> None:
-        if not self._guard.is_running:  # it was killed, perhaps with a pin high
+        if not self._guard.is_running:  # it was killed, so a new guard must set the pins low
             with contextlib.suppress(InputError):
                 self._start_guard().close()
         super().close()
@@ -85,7 +85,7 @@ class GpioOutput(GuardedOutput):
     def _start_guard(self) -> Guard:
         return Guard("pins_child", *self._arguments, failure="Cannot drive the pins.")
 
-    def _follow_guard(self) -> None:
+    def _read_guard_reports(self) -> None:
         while report := self._guard.next_report():
             self._is_switch_closed = report == "closed"
         self._is_guard_lost = True

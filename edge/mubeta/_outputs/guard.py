@@ -1,7 +1,7 @@
-"""Driving keys or pins through a guard process, which lets go however this process ends.
+"""Driving keys or pins through a guard process, which releases them however this process ends.
 
-The guard lets go when its input closes, as after `kill -9`, and when a press or a hold runs out.
-Each decision renews a hold, so a stalled or suspended decoder cannot leave anything on.
+The guard releases them when its input closes, as after `kill -9`, and when a press or a hold times
+out. Each decision renews a hold, so a stalled or suspended decoder cannot leave anything on.
 """
 
 import contextlib
@@ -19,7 +19,7 @@ from mubeta._outputs.output import HoldLimit, Output
 _log = logging.getLogger(__name__)
 
 CHILD = Path(__file__).with_name("guard_child.py")
-LEASE_S = 0.5  # a hold outlasts the decision that renewed it by five hops, which covers any jitter
+LEASE_S = 0.5  # a hold ends this long after the last decision renewed it: five hops, for jitter
 
 
 class Guard:
@@ -37,11 +37,11 @@ class Guard:
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.DEVNULL,
-            # Out of reach of whatever is sent to the terminal's processes.
+            # A session of its own keeps the terminal's signals, such as Ctrl-Z, from the guard.
             start_new_session=True,
             creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
         )
-        self._orders = cast(IO[bytes], self._child.stdin)
+        self._requests = cast(IO[bytes], self._child.stdin)
         self._reports = cast(IO[bytes], self._child.stdout)
         kind, _, remark = self.next_report().partition(" ")
         if kind != "ready":
@@ -56,18 +56,18 @@ class Guard:
 
     def next_report(self) -> str:
         """Wait for the guard's next line, and return "" once the guard has ended."""
-        with contextlib.suppress(ValueError):  # closed meanwhile
+        with contextlib.suppress(ValueError):  # another thread has closed the pipe
             return self._reports.readline().decode().strip()
         return ""
 
     def tell(self, line: str) -> None:
-        with contextlib.suppress(OSError, ValueError):  # the caller learns it from `is_running`
-            self._orders.write(f"{line}\n".encode())
-            self._orders.flush()
+        with contextlib.suppress(OSError, ValueError):  # `is_running` shows a guard that has ended
+            self._requests.write(f"{line}\n".encode())
+            self._requests.flush()
 
     def close(self) -> None:
         with contextlib.suppress(OSError):
-            self._orders.close()
+            self._requests.close()
         self._child.wait()
         self._reports.close()
 
@@ -80,9 +80,9 @@ class GuardedOutput(Output):
     names : mapping
         For each command that is wired, the guard's names of its keys or pins, with spaces between.
     pulse_s : float
-        How long a command turns them on for.
+        How long a command's keys or pins stay on.
     longest_hold_s : float or None
-        If given, they follow `held` in place of `command`, for this long at most.
+        If given, the keys or pins follow `held` in place of `command`, for this long at most.
     """
 
     def __init__(

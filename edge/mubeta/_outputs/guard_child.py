@@ -4,7 +4,7 @@ This is a script, and imports nothing of the package mubeta, so that it starts q
 small. Its first argument names a module beside it, whose `open_device` gets the other arguments.
 The guard answers "ready" or "failed", with a remark. Each line of its input is then one of these:
 
-    press SECONDS NAME...   Turn off what is on, and turn these keys or pins on for so long.
+    press SECONDS NAME...   Turn off what is on, and turn these keys or pins on for SECONDS.
     hold SECONDS NAME...    The same, but if these are on already, only extend their time.
     release                 Turn off what is on.
     show STATUS             Pass the decoder's status to the device.
@@ -31,7 +31,7 @@ class Device(Protocol):
         """Turn a key or a pin on or off."""
 
     def start(self, report: Callable[[str], None]) -> None:
-        """Begin any work of the device's own, which may send lines to the parent."""
+        """Start the device's background work, if any. `report` sends a line to the parent."""
 
     def show(self, status: str) -> None: ...
 
@@ -40,9 +40,9 @@ class Device(Protocol):
 
 def main(module: str, *arguments: str) -> None:
     for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, signal.SIG_IGN)  # the end of the input says when to stop
+        signal.signal(number, signal.SIG_IGN)  # the guard stops only when its input ends
     reports = os.dup(1)
-    os.dup2(2, 1)  # Xlib prints its warnings there
+    os.dup2(2, 1)  # Xlib prints warnings to standard output, which would corrupt the reports
 
     def report(line: str) -> None:
         os.write(reports, f"{' '.join(line.split())}\n".encode(errors="replace"))
@@ -61,14 +61,14 @@ def main(module: str, *arguments: str) -> None:
         device.close()
 
 
-def serve(device: Device, orders: TextIO) -> None:
-    """Obey the lines of `orders` until they end."""
+def serve(device: Device, requests: TextIO) -> None:
+    """Handle each line of `requests`, and turn everything off when they end or an error occurs."""
     lines: queue.SimpleQueue[list[str] | None] = queue.SimpleQueue()
     on: list[str] = []
 
-    def listen() -> None:
+    def read_requests() -> None:
         try:
-            for line in orders:
+            for line in requests:
                 lines.put(line.split())
         finally:
             lines.put(None)
@@ -77,7 +77,7 @@ def serve(device: Device, orders: TextIO) -> None:
         while on:
             device.switch(on.pop(), False)
 
-    threading.Thread(target=listen, daemon=True).start()
+    threading.Thread(target=read_requests, daemon=True).start()
     until_s = 0.0
     try:
         while True:
@@ -110,4 +110,4 @@ if __name__ == "__main__":
     try:
         main(*sys.argv[1:])
     finally:
-        os._exit(0)  # the thread that listens may still hold the lock of standard input
+        os._exit(0)  # a normal exit needs standard input's lock, which the reader may hold

@@ -1,4 +1,4 @@
-"""A key press for each command."""
+"""The output of `--keys`, which presses a key for each command."""
 
 import contextlib
 import importlib.util
@@ -13,7 +13,7 @@ from mubeta._outputs.output import read_wiring
 
 _log = logging.getLogger(__name__)
 
-PULSE_S = 0.1  # a few frames of a game that polls the keyboard, and too short for a key to repeat
+PULSE_S = 0.1  # long enough for a game that polls the keyboard, and too short for key repeat
 MODIFIERS = ("ctrl", "alt", "shift", "cmd")
 KEYS = (
     *("space", "enter", "tab", "esc", "backspace", "delete"),

@@ -71,7 +71,7 @@ def _through_desktop(names: Collection[str]) -> Keyboard:
         from pynput.keyboard import Controller, Key, KeyCode
 
         controller = Controller()
-    except Exception as error:  # each system's back end has its own kinds
+    except Exception as error:  # each system's back end raises its own types of error
         reason = str(error).partition("\n")[0]
         raise NoKeyboardError(f"The desktop does not answer ({reason}). Run within it.") from error
     codes = {name: Key[name] if len(name) > 1 else name for name in names}
@@ -170,13 +170,13 @@ class _X11Keys:
 
 
 def _through_kernel(names: Collection[str]) -> Touch:
-    """Be a keyboard to Linux itself. pynput's own way to do that needs root, for `dumpkeys`."""
+    """Create a virtual keyboard with uinput. pynput's uinput back end needs root for `dumpkeys`."""
     try:
         from evdev import UInput, ecodes
 
-        # With fewer keys than these, udev would not call it a keyboard.
+        # With fewer keys than these, udev would not classify the device as a keyboard.
         device = UInput({ecodes.EV_KEY: range(1, ecodes.KEY_MICMUTE)}, name="mubeta")
-    except Exception as error:  # evdev's UInputError is no OSError
+    except Exception as error:  # evdev's UInputError is not an OSError
         raise NoKeyboardError(f"There is no X11 desktop, and {error}. {_UINPUT_REMEDY}") from error
     spelled = {n: _EVDEV_NAMES.get(n, n.removeprefix("media_").replace("_", "")) for n in names}
     codes = {name: ecodes.ecodes[f"KEY_{spelling.upper()}"] for name, spelling in spelled.items()}

@@ -1,4 +1,4 @@
-"""The kinds of output, and opening some of them as one."""
+"""The table of the kinds of output, and the function that opens the chosen ones as a `FanOut`."""
 
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
@@ -21,7 +21,9 @@ class Context(NamedTuple):
     Attributes
     ----------
     pulse_s : float or None
-        How long a command drives a key or a pin. With None, each has its own default.
+        How long a command drives a key or a pin. With None, each output has its own default.
+    board_port : str or None
+        The headset's serial port, which the serial output must not open.
     longest_hold_s : float or None
         If given, keys, pins and serial lines follow `held`, for this long at most.
     status_pin, pause_pin : int or None
@@ -37,8 +39,10 @@ class Context(NamedTuple):
 
 
 class Kind(NamedTuple):
+    """One kind of output: its command-line option, and a function that opens it from the value."""
+
     metavar: str
-    default: str | None  # for the option given bare; None if it needs a value
+    default: str | None  # used if the option is given without a value; None if it needs one
     help: str
     open: Callable[[str, Context], Output]
 
@@ -109,10 +113,10 @@ def open_outputs(
     *,
     failures: dict[str, InputError] | None = None,
 ) -> FanOut:
-    """Open each kind of output with its option's value, all as one that never blocks.
+    """Open the outputs in `targets`, which maps each kind to its option's value, as one `FanOut`.
 
-    The `others` are open already. Their keys name them in warnings. If `failures` is given, an
-    output that cannot be opened is noted there and left out.
+    `others` are outputs that are open already, by the names that warnings give them. If `failures`
+    is given, an output that cannot be opened is left out, and its error is stored there.
     """
     outputs = dict(others or {})
     with ExitStack() as on_failure:

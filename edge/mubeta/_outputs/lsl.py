@@ -11,10 +11,12 @@ from mubeta._decoding.decision import Decision
 from mubeta._outputs.output import Event, Output
 from mubeta._recordings.recording import REST
 
-FLUSH_S = 0.2
+FLUSH_S = 0.2  # the time that the last samples get to reach their receivers before closing
 
 
 class LslOutput(Output):
+    """Offers the streams `name`, `name`_commands, `name`_control and `name`_events."""
+
     def __init__(self, name: str, classes: Sequence[str]) -> None:
         self._classes = classes
         self._probabilities = _outlet(name, "Probabilities", classes, "float32")
@@ -51,7 +53,7 @@ class LslOutput(Output):
 
 def _outlet(name: str, kind: str, labels: Sequence[str], number_format: str) -> Any:
     pylsl = import_pylsl()
-    source_id = f"{name}@{socket.gethostname()}"  # by which an inlet finds the next run's stream
+    source_id = f"{name}@{socket.gethostname()}"  # lets an inlet reconnect to the next run's stream
     info = pylsl.StreamInfo(name, kind, len(labels), pylsl.IRREGULAR_RATE, number_format, source_id)
     info.set_channel_labels(list(labels))
     return pylsl.StreamOutlet(info)

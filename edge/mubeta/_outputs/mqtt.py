@@ -18,7 +18,7 @@ _log = logging.getLogger(__name__)
 
 MQTT_PORT = 1883
 PASSWORD_VARIABLE = "MUBETA_MQTT_PASSWORD"  # an option would show in every list of processes
-FIRST_ANSWER_S = 1.0
+FIRST_ANSWER_S = 1.0  # how long start-up waits for the first attempt to connect
 KEEPALIVE_S = 5
 PROMPT_S = 0.5  # a broker that takes longer to answer gets no command
 _OPTION = advice("option", name="mqtt")
@@ -30,7 +30,7 @@ class MqttOutput(Output):
 
     Nothing is queued meanwhile, and only the status is retained: a command that arrives late
     would move something that the person no longer means to move. A stalled broker still counts as
-    connected, and would deliver what it was sent when it wakes. So it has to answer a question
+    connected, and would deliver what it was sent when it wakes. So it has to acknowledge a request
     just before each command, each decision that holds a class, and each event.
 
     With `tells_release`, a message tells the subscribers to let go when decisions stop.
@@ -41,11 +41,11 @@ class MqttOutput(Output):
         user, host, port, self._topic = _parse(target)
         self._broker = f"The MQTT broker at {host}:{port}"
         self._status = "online"
-        self._tells_release, self._owes_release = tells_release, False
+        self._tells_release, self._is_release_pending = tells_release, False
         self._trouble: str | None = None
         self._answered = threading.Event()
         self._replies = threading.Condition()
-        self._last_reply = 0
+        self._acknowledged_id = 0
         self._client = client = paho.Client(paho.CallbackAPIVersion.VERSION2)
         if user:
             client.username_pw_set(user, os.environ.get(PASSWORD_VARIABLE))
@@ -75,15 +75,15 @@ class MqttOutput(Output):
         elif decision.held is not None and not self._answers_promptly():
             return
         self._client.publish(f"{self._topic}/decision", decision_json(decision))
-        self._owes_release = self._tells_release
+        self._is_release_pending = self._tells_release
 
     def announce(self, event: Event) -> None:
         if self._client.is_connected() and self._answers_promptly():
             self._client.publish(f"{self._topic}/{event.kind}", json.dumps(event.data))
 
     def release(self) -> None:
-        if self._owes_release:
-            self._owes_release = False
+        if self._is_release_pending:
+            self._is_release_pending = False
             self._client.publish(f"{self._topic}/release", "null")
 
     def board_changed(self, *, connected: bool) -> None:
@@ -94,19 +94,19 @@ class MqttOutput(Output):
         self._client.on_disconnect = None
         self._set_status("offline")
         connected = self._client.is_connected()
-        self._client.disconnect()  # takes its turn after what was published
+        self._client.disconnect()  # is queued behind the messages that were published
         if connected:
             self._client.loop_stop()
 
     def _answers_promptly(self) -> bool:
-        # The one request that every broker must acknowledge, and that changes nothing.
-        _, question = self._client.unsubscribe(f"{self._topic}/ping")
+        # Every broker must acknowledge an UNSUBSCRIBE, and for an unused topic it changes nothing.
+        _, message_id = self._client.unsubscribe(f"{self._topic}/ping")
         with self._replies:
-            return self._replies.wait_for(lambda: self._last_reply == question, PROMPT_S)
+            return self._replies.wait_for(lambda: self._acknowledged_id == message_id, PROMPT_S)
 
-    def _on_unsubscribe(self, client: Any, data: Any, question: int, *_: Any) -> None:
+    def _on_unsubscribe(self, client: Any, data: Any, message_id: int, *_: Any) -> None:
         with self._replies:
-            self._last_reply = question
+            self._acknowledged_id = message_id
             self._replies.notify()
 
     def _set_status(self, status: str) -> None:
@@ -131,6 +131,7 @@ class MqttOutput(Output):
 
 
 def _parse(target: str) -> tuple[str, str, int, str]:
+    """Return the user, the host, the port and the topic."""
     authority, _, topic = target.removeprefix("mqtt://").partition("/")
     user, _, address = authority.rpartition("@")
     if ":" in user:

@@ -10,6 +10,8 @@ from mubeta._recordings.recording import REST
 
 
 class OscOutput(Output):
+    """Sends each field of a decision, and each event, to an OSC address of its own."""
+
     def __init__(self, address: str, classes: Sequence[str]) -> None:
         self._osc = import_extra("pythonosc.osc_message_builder", extra="osc", purpose="OSC")
         self._classes = classes
@@ -21,10 +23,10 @@ class OscOutput(Output):
             self._send("command", decision.command)
         self._send("label", decision.label)
         self._send("quality", decision.quality)
-        # Numbered, as the GUI's bands are: a class's name may not be valid in an address.
+        # Classes are numbered, as the GUI's bands are, since a name may be invalid in an address.
         for index, label in enumerate(self._classes):
             self._send(f"probability/{index}", decision.probabilities[label])
-        self._steer(decision.held, decision.strength)
+        self._send_held_and_strength(decision.held, decision.strength)
         self._is_released = False
 
     def send_at_once(self, decision: Decision) -> bool:
@@ -46,7 +48,7 @@ class OscOutput(Output):
     def release(self) -> None:
         if not self._is_released:
             self._is_released = True
-            self._steer(None, {})
+            self._send_held_and_strength(None, {})
 
     def board_changed(self, *, connected: bool) -> None:
         self.release()
@@ -55,7 +57,7 @@ class OscOutput(Output):
     def close(self) -> None:
         self._sender.close()
 
-    def _steer(self, held: str | None, strength: dict[str, float]) -> None:
+    def _send_held_and_strength(self, held: str | None, strength: dict[str, float]) -> None:
         self._send("held", held or "")
         for index, label in enumerate(self._classes):
             if label != REST:

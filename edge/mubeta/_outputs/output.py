@@ -1,4 +1,4 @@
-"""What every consumer of live decisions looks like, and parsing where it sends them."""
+"""The interface of every output, the time limit on holds, and the parser of `CLASS=TARGET`."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
@@ -8,25 +8,25 @@ from mubeta._base.errors import InputError, did_you_mean
 from mubeta._decoding.decision import Decision
 from mubeta._recordings.recording import REST
 
-LONGEST_HOLD_S = 10.0  # by default: as long as the longest trial that a model learns from
+LONGEST_HOLD_S = 10.0  # the default limit, which is the longest trial that a model learns from
 
 
 class Event(NamedTuple):
-    """News of a cued trial or a question. docs/control.md lists the fields of each kind's data."""
+    """A step of a cued trial or a question. docs/control.md lists each kind's fields."""
 
     kind: Literal["cue", "trial", "round", "answer"]
     data: dict[str, Any]
 
 
 class Output(ABC):
-    """Somewhere that decisions go.
+    """A destination for live decisions.
 
     Attributes
     ----------
     keys : sequence of tuple of str
         The keys that the output presses, each with its modifiers.
     read_pause_switch : callable or None
-        For an output whose device has a switch, tells whether that switch pauses all outputs now.
+        If the device has a pause switch, returns whether that switch is pausing all outputs.
     """
 
     keys: Sequence[tuple[str, ...]] = ()
@@ -34,32 +34,36 @@ class Output(ABC):
 
     @property
     def trouble(self) -> str:
-        """Why nothing arrives at present, if that is known. Any thread may read this."""
+        """Why the receiver is getting nothing, or "" if no fault is known. Any thread may ask."""
         return ""
 
     @abstractmethod
     def send(self, decision: Decision) -> None: ...
 
     def send_at_once(self, decision: Decision) -> bool:
-        """Send if that is sure not to wait, and say so. It saves waking the output's thread."""
+        """Handle the decision if that cannot block, and return whether it was handled.
+
+        This runs on the caller's thread, which saves waking the output's own. After False, `send`
+        is called on the output's thread.
+        """
         return False
 
     def announce(self, event: Event) -> None:  # noqa: B027
-        """Pass on news of a cued trial or a question, if this kind of output can."""
+        """Send an event of a cued trial or a question, if this kind of output carries events."""
 
     def pause_changed(self, *, paused: bool) -> None:
-        """Learn that decisions stop coming, or come again."""
+        """Handle a pause or its end. No decisions come during a pause."""
         self.release()
 
     def board_changed(self, *, connected: bool) -> None:
-        """Learn that the board was lost, or is back."""
+        """Handle the loss of the board, or its return."""
         self.release()
 
     def release(self) -> None:  # noqa: B027
-        """Let go of whatever the last decision still drives, such as a pin or a key."""
+        """Turn off whatever the last decision still drives, such as a pin or a key."""
 
     def close(self) -> None:  # noqa: B027
-        """Leave whatever is driven in a safe state, and release it."""
+        """Leave the device in a safe state, and free the output's resources."""
 
 
 class HoldLimit:
@@ -77,7 +81,7 @@ class HoldLimit:
 
 
 def read_wiring(text: str, classes: Sequence[str], *, option: str, example: str) -> dict[str, str]:
-    """Parse "left=17,right=27" into what each command works."""
+    """Parse "left=17,right=27" into the target, such as a pin or a key, of each command."""
     commands, wiring = [label for label in classes if label != REST], {}
     for entry in text.split(","):
         label, _, target = (part.strip() for part in entry.rpartition("="))

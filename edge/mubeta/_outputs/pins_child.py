@@ -8,7 +8,7 @@ from collections.abc import Callable
 from typing import Any
 
 _TICK_S = 0.05  # how often the status pin is set and the pause pin is read
-_STATUS_LEASE_S = 1.0  # a decoder that has said nothing for this long has stalled or lost its board
+_STATUS_LEASE_S = 1.0  # with no status for this long, the decoder has stalled or lost its board
 # For each status, whether the pin is high in each tick of one period.
 _PATTERNS = {
     "ready": [True],
@@ -70,7 +70,7 @@ class Pins:
 def open_device(status: str, pause: str, *outputs: str) -> Pins:
     """Claim pins by their BCM numbers. The status pin and the pause pin may be "" for none."""
     pins = Pins()
-    # Why gpiozero could not use lgpio, it says only in a warning.
+    # gpiozero gives its reason for not using lgpio only in a warning.
     with warnings.catch_warnings(record=True, action="always") as caught:
         try:
             from gpiozero import DigitalOutputDevice, InputDevice
@@ -81,18 +81,18 @@ def open_device(status: str, pause: str, *outputs: str) -> Pins:
                 pins.status_pin = DigitalOutputDevice(int(status))
             if pause:
                 pins.pause_pin = InputDevice(int(pause), pull_up=True)
-        except Exception as error:  # each of gpiozero's back ends has its own kinds
+        except Exception as error:  # each of gpiozero's back ends raises its own types of error
             pins.close()
             raise RuntimeError(
-                f"The cause: {'; '.join([str(error).rstrip('.'), *_about_lgpio(caught)])}. Pins "
+                f"The cause: {'; '.join([str(error).rstrip('.'), *_lgpio_warnings(caught)])}. Pins "
                 "need a Raspberry Pi, the package lgpio, a user in the group gpio, a working "
                 "folder that lgpio may write in, and the BCM numbers of pins that are free."
             ) from error
-    if reasons := _about_lgpio(caught):
+    if reasons := _lgpio_warnings(caught):
         pins.warning = f"{'; '.join(reasons)}. A Pi 5's pins work through lgpio only."
     return pins
 
 
-def _about_lgpio(caught: list[warnings.WarningMessage]) -> list[str]:
+def _lgpio_warnings(caught: list[warnings.WarningMessage]) -> list[str]:
     messages = (str(each.message).rstrip(".") for each in caught)
     return [message for message in messages if "from lgpio" in message]

@@ -1,4 +1,4 @@
-"""Lines for commands and holds on a serial port, as for an Arduino."""
+"""The output of `--serial`: a line of text for each command and hold, as for an Arduino."""
 
 import contextlib
 import logging
@@ -19,14 +19,14 @@ from mubeta._outputs.output import HoldLimit, Output
 _log = logging.getLogger(__name__)
 
 USUAL_BAUD = 9600
-BOOT_S = 2.0  # opening its port resets an Arduino, and its bootloader then takes what comes
-_LOOK_S = 0.5
+BOOT_S = 2.0  # opening its port resets an Arduino, whose bootloader consumes input for this long
+_POLL_S = 0.5  # how often the port is emptied, or an unplugged device is looked for
 
 
 class SerialOutput(Output):
-    """Writes to "PORT[@BAUD]", and opens it again whenever it comes back.
+    """Writes to "PORT[@BAUD]", and reopens the port whenever its device is plugged in again.
 
-    Nothing is kept for a device that is away, starting or not reading: a late command would move
+    Nothing is queued for a device that is away, starting or not reading: a late command would move
     something that the person no longer means to move.
 
     With a `longest_hold_s`, each decision that holds a class adds the line "hold:CLASS", and the
@@ -47,15 +47,15 @@ class SerialOutput(Output):
         self._limit = HoldLimit(longest_hold_s) if longest_hold_s else None
         self._is_holding = False
         self._identity = usb_ports().get(_real(self._name))
-        self._awake_at_s = math.inf
+        self._ready_at_s = math.inf
         self._closed = threading.Event()
         self._port = self._open(self._name)
-        self._keeper = threading.Thread(target=self._keep_open, name="serial", daemon=True)
-        self._keeper.start()
+        self._monitor = threading.Thread(target=self._keep_open, name="serial", daemon=True)
+        self._monitor.start()
 
     @property
     def trouble(self) -> str:
-        if math.isinf(self._awake_at_s):
+        if math.isinf(self._ready_at_s):
             return f"{self._name} is unplugged, and gets nothing until it is back."
         return ""
 
@@ -80,7 +80,7 @@ class SerialOutput(Output):
 
     def close(self) -> None:
         self._closed.set()
-        self._keeper.join()
+        self._monitor.join()
 
     def _held(self, decision: Decision) -> str | None:
         return self._limit.held(decision) if self._limit else None
@@ -88,8 +88,8 @@ class SerialOutput(Output):
     def _write(self, lines: list[str]) -> bool:
         """Write the lines if the device is ready for them, and return whether it was."""
         port = self._port
-        with contextlib.suppress(OSError, TypeError):  # the latter if it is closed meanwhile
-            if time.monotonic() >= self._awake_at_s and not port.out_waiting:
+        with contextlib.suppress(OSError, TypeError):  # TypeError if another thread closes the port
+            if time.monotonic() >= self._ready_at_s and not port.out_waiting:
                 port.write("".join(f"{printable(line)}\n" for line in lines).encode())
                 return True
         return False
@@ -98,32 +98,32 @@ class SerialOutput(Output):
         if self._board_port and _real(path) == _real(self._board_port):
             raise InputError(f"{path} is the headset's own port. Choose that of the other device.")
         port = open_locked(path, self._baud, device="device", option="--serial")
-        self._awake_at_s = time.monotonic() + BOOT_S
+        self._ready_at_s = time.monotonic() + BOOT_S
         return port
 
     def _keep_open(self) -> None:
         while not self._closed.is_set():
             try:
-                # What a sketch prints is read and dropped, or a board with native USB would stall.
-                while not self._closed.wait(_LOOK_S):
+                # Discard what the device prints. A board with native USB stalls if nobody reads.
+                while not self._closed.wait(_POLL_S):
                     self._port.read(self._port.in_waiting)
             except OSError:
                 _log.warning("%s was lost. Until it is back, it gets nothing.", self._name)
-            self._awake_at_s = math.inf
-            self._port.close()  # at once, or it would come back under another name
+            self._ready_at_s = math.inf
+            self._port.close()  # while the old port is open, the device would return renamed
             self._wait_for_device()
         self._port.close()
 
     def _wait_for_device(self) -> None:
-        while not self._closed.wait(_LOOK_S):
-            if path := self._whereabouts():
+        while not self._closed.wait(_POLL_S):
+            if path := self._find_device():
                 with contextlib.suppress(InputError, OSError):
                     self._port = self._open(path)
                     _log.info("%s is back.", self._name)
                     return
 
-    def _whereabouts(self) -> str | None:
-        """Find the same USB device, since another may have taken its name."""
+    def _find_device(self) -> str | None:
+        """Return the port of the same USB device, since another may have taken its name."""
         if self._identity is None:
             return self._name
         same = [path for path, identity in usb_ports().items() if identity == self._identity]

@@ -86,6 +86,8 @@ class UnbufferedStdout:
 
 
 class JsonLines(Output):
+    """Prints each decision as one line of JSON."""
+
     def __init__(self) -> None:
         self._stdout = UnbufferedStdout()
 
@@ -97,7 +99,11 @@ class JsonLines(Output):
 
 
 def _supports_select(raw: RawIOBase) -> bool:
-    """A file or a terminal can call itself ready, and then wait. Windows does not tell at all."""
+    """Return whether `select` shows reliably that a write will not block.
+
+    A file or a terminal can be reported writable and still block. On Windows, `select` takes only
+    sockets.
+    """
     return not (
         sys.platform == "win32" or raw.isatty() or stat.S_ISREG(os.fstat(raw.fileno()).st_mode)
     )
@@ -113,8 +119,8 @@ class TerminalBars(Output):
     def __init__(self, classes: Sequence[str]) -> None:
         self._names = {label: printable(label) for label in classes}
         self._stdout = UnbufferedStdout()
-        # With no escape codes, a Windows console goes to the next row as soon as one is full.
-        self._live = understands_escape_codes(self._stdout.stream)
+        # A Windows console without escape codes wraps as soon as a row is full, so it gets no bars.
+        self._draws_bars = understands_escape_codes(self._stdout.stream)
         unicode = (self._stdout.stream.encoding or "").lower().startswith("utf")
         self._full, self._empty = ("█", "░") if unicode else ("#", ".")
         self._quality: str | None = None
@@ -122,16 +128,18 @@ class TerminalBars(Output):
 
     def send(self, decision: Decision) -> None:
         stamp = f"{decision.time:7.1f} s"
-        if not self._live and decision.quality != self._quality:
+        if not self._draws_bars and decision.quality != self._quality:
             self._quality = decision.quality
             self._print(f"{stamp}  signal {decision.quality}")
         if decision.command is not None:
             self._print(f"{stamp}  command {self._names[decision.command]}")
-        if self._live:
+        if self._draws_bars:
             self._draw(self._bars(stamp, decision))
 
     def send_at_once(self, decision: Decision) -> bool:
-        return not self._live and decision.quality == self._quality and decision.command is None
+        return (
+            not self._draws_bars and decision.quality == self._quality and decision.command is None
+        )
 
     def announce(self, event: Event) -> None:
         kind, data = event
@@ -147,7 +155,7 @@ class TerminalBars(Output):
         self._print(f"{'':9}  {kind} {printable(text)}")
 
     def board_changed(self, *, connected: bool) -> None:
-        if self._live and not connected:
+        if self._draws_bars and not connected:
             self._draw("Waiting for the board.")
 
     def close(self) -> None:
@@ -173,12 +181,12 @@ class TerminalBars(Output):
         return "  ".join([*parts, note if decision.quality == "ok" else decision.quality])
 
     def _print(self, line: str) -> None:
-        if self._live:
+        if self._draws_bars:
             self._draw(line)
-        self._stdout.write("\n" if self._live else f"{line}\n")
+        self._stdout.write("\n" if self._draws_bars else f"{line}\n")
 
     def _draw(self, line: str) -> None:
-        # Filling the row exactly wipes the old one, and makes a warning start on the next.
+        # Padding to the full width erases the old bars, and makes a warning start on the next row.
         columns = shutil.get_terminal_size().columns
         while _width(line) > columns:
             line = line[:-1]
@@ -187,4 +195,5 @@ class TerminalBars(Output):
 
 
 def _width(text: str) -> int:
+    """Return the number of terminal columns, of which a wide East Asian character takes two."""
     return len(text) + sum(unicodedata.east_asian_width(letter) in "WF" for letter in text)

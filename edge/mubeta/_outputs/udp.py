@@ -1,4 +1,4 @@
-"""JSON datagrams, shaped like the OpenBCI GUI's."""
+"""The output of `--udp`: JSON datagrams in the format of the OpenBCI GUI's."""
 
 import json
 import logging
@@ -21,7 +21,7 @@ def resolve(host: str, port: int) -> tuple[socket.AddressFamily, Any]:
         found = socket.getaddrinfo(host, port, type=socket.SOCK_DGRAM)
     except socket.gaierror as error:
         raise InputError(f"Cannot find the host {host}. Check its name, or use its IP.") from error
-    # IPv4 first: few programs use IPv6, and with UDP nothing would tell that one does not.
+    # Prefer IPv4. Few receivers listen on IPv6, and UDP gives no error if nobody listens.
     family, *_, address = min(found, key=lambda entry: entry[0] != socket.AF_INET)
     return family, address
 
@@ -53,14 +53,17 @@ def datagram(kind: str, data_json: str) -> bytes:
 
 
 class UdpOutput(Output):
-    """With `tells_release`, a message tells the receiver to let go when decisions stop."""
+    """Sends a datagram for each decision and event.
+
+    With `tells_release`, a message tells the receiver to let go when decisions stop.
+    """
 
     def __init__(self, address: str, *, tells_release: bool = False) -> None:
         self._sender = DatagramSender(address)
-        self._tells_release, self._owes_release = tells_release, False
+        self._tells_release, self._is_release_pending = tells_release, False
 
     def send(self, decision: Decision) -> None:
-        self._owes_release = self._tells_release
+        self._is_release_pending = self._tells_release
         self._send("decision", decision_json(decision))
 
     def send_at_once(self, decision: Decision) -> bool:
@@ -71,8 +74,8 @@ class UdpOutput(Output):
         self._send(event.kind, json.dumps(event.data))
 
     def release(self) -> None:
-        if self._owes_release:
-            self._owes_release = False
+        if self._is_release_pending:
+            self._is_release_pending = False
             self._send("release", "null")
 
     def board_changed(self, *, connected: bool) -> None:

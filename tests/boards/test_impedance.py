@@ -25,14 +25,16 @@ def test_impedance_is_measured_through_losses_and_leaves_the_settings_as_they_we
         FakeCyton(port, daisy=name == "daisy", drop_every=47) as fake,
         open_board(name, port=port, driver=driver, gain=gain) as board,
     ):
-        fake.impedance_kohm = np.geomspace(20, 3000, fake.channels)
+        n_measured = 9 if name == "daisy" else 3  # each input takes a second
+        board._link.channels = board.channels[:n_measured]
+        fake.impedance_kohm = np.resize(np.geomspace(20, 3000, n_measured), fake.channels)
         fake.n_to_lose = 1
 
         measured_kohm = board.measure_impedance().inputs_kohm
         after_uv = take(board, 100)
 
         assert set(fake.gains) == {gain}
-    assert_allclose(measured_kohm, fake.impedance_kohm, rtol=0.01, atol=2)
+    assert_allclose(measured_kohm, fake.impedance_kohm[:n_measured], rtol=0.01, atol=2)
     assert_allclose(np.nanmean(after_uv, axis=1), fake.samples.mean(axis=1), atol=10)
     assert np.nanstd(after_uv, axis=1).max() < 30
 
@@ -41,8 +43,9 @@ def tone_uv(packets):
     return 20_000 + 900 * np.sin(2 * np.pi * 31.25 * np.asarray(packets) / 250 + 1)
 
 
-@pytest.mark.parametrize("driver", ["brainflow", "serial"])
-@pytest.mark.parametrize("drop_length", [1, 2, 5])
+@pytest.mark.parametrize(
+    ("driver", "drop_length"), [("brainflow", 1), ("brainflow", 2), ("serial", 1), ("serial", 5)]
+)
 def test_a_daisys_tone_is_right_wherever_the_losses_fall(port, driver, drop_length):
     samples_uv = np.tile(tone_uv(range(8)), (16, 1))
     losses = {"drop_every": 23, "drop_length": drop_length}

@@ -20,6 +20,7 @@ from tests.support.fake_ganglion import FakeGanglion
 from tests.support.live_run import live_run
 from tests.support.loopback import UdpReceiver
 from tests.support.needs import real_data
+from tests.support.quick import only_folds
 
 N_DECISIONS = 100
 
@@ -59,9 +60,10 @@ def test_run_decides_as_replay_does_on_the_same_samples(port, model_path, simula
 
 
 @pytest.mark.parametrize("board", ["daisy", "ganglion"])
-def test_so_it_does_on_the_other_boards(port, made_once, board):
+def test_run_decides_as_replay_does_on_the_other_boards(port, made_once, board):
     recording = made_once(f"short-{board}.bdf", "simulate", "--board", board, "--trials", 10)
-    model = made_once(f"short-{board}.onnx", "train", recording, "--method", "csp")
+    with only_folds(1):
+        model = made_once(f"short-{board}.onnx", "train", recording, "--method", "csp")
     replayed = succeed("replay", model, recording, "--json").objects
 
     with (

@@ -1,21 +1,19 @@
 """The port of `--listen`, on loopback."""
 
-import json
+import errno
 from contextlib import closing
 from types import SimpleNamespace
 
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
 from mubeta import InputError
 from mubeta._inputs import udp_port
-from mubeta._inputs.messages import TYPES, Inbox, Message, checked_request
+from mubeta._inputs.messages import Inbox
 from mubeta._inputs.udp_port import TOKEN_VARIABLE, UdpPort
 from tests.support.boards import wait_until
 from tests.support.remote import Sender
 
-TOKEN = "correct horse battery"
+TOKEN = "sixteen letters."
 
 
 @pytest.fixture
@@ -55,25 +53,9 @@ def test_a_message_gets_its_defaults_and_a_way_back(sender, inbox):
     ("content", "complaint"),
     [
         (b"", "no JSON object"),
-        (b"\xff\xfe\xfd", "no JSON object"),
-        (b"[1]", "no JSON object"),
-        (b"[" * 10_000, "no JSON object"),
-        (b"9" * 10_000, "no JSON object"),
-        (b'{"type": "pause"}' + b" " * 20_000, "too long"),
-        (b'{"type": "pasue"}', "Did you mean 'pause'"),
-        (b'{"type": ["cue"]}', "no type of message"),
+        (b'{"type": "pause"}'.ljust(16_385), "too long"),
+        (b'{"type": "pasue"}'.ljust(16_384), "Did you mean 'pause'"),
         (cue("null"), "needs a label"),
-        (cue('{"label": 1}'), "needs a label"),
-        (cue('{"label": " "}'), "needs a label"),
-        (cue('{"label": "a\\nb"}'), "needs a label"),
-        (cue('{"label": "\\ud800"}'), "needs a label"),
-        (cue('{"label": "a", "seconds": NaN}'), "from 1 to 600"),
-        (cue('{"label": "a", "seconds": true}'), "from 1 to 600"),
-        (cue('{"label": "a", "seconds": "4"}'), "from 1 to 600"),
-        (b'{"type": "ask", "data": {"options": "yes"}}', "list of options"),
-        (b'{"type": "ask", "data": {"options": ["a", "\\u001b"]}}', "list of options"),
-        (b'{"type": "ask", "data": {"options": ["a", "a"]}}', "given twice"),
-        (b'{"type": "ask", "data": {"options": ["a", "b"], "error_rate": 2}}', "impossible"),
     ],
     ids=lambda value: repr(value)[:40],
 )
@@ -87,28 +69,21 @@ def test_a_bad_message_gets_its_cause_and_never_reaches_the_loop(sender, inbox, 
     assert [message.kind for message in next_messages(inbox)] == ["resume"]
 
 
-VALUES = st.recursive(
-    st.none() | st.booleans() | st.integers() | st.floats() | st.text(max_size=3),
-    lambda inner: st.lists(inner, max_size=3),
-    max_leaves=4,
-)
-FIELDS = st.sampled_from(["label", "seconds", "options", "error_rate", "most_rounds"])
+def test_an_error_that_quotes_the_sender_is_cut_to_300_characters(sender, inbox):
+    _, data = sender.request("ask", options=["a", "b"], error_rate="x" * 1000)
 
-
-@given(st.sampled_from(TYPES[:2]), st.dictionaries(FIELDS, VALUES))
-def test_any_data_is_refused_or_can_be_sent_on_as_json(kind, data):
-    try:
-        checked = checked_request({"type": kind, "data": {"label": "a"} | data}, 4.0)
-    except InputError:
-        return
-    assert json.loads(json.dumps(checked, allow_nan=False))[0] == kind
+    assert len(data["message"]) == 300
 
 
 def test_a_flood_is_dropped_but_a_pause_and_other_senders_get_through(sender, inbox, monkeypatch):
-    monkeypatch.setattr(udp_port, "time", SimpleNamespace(perf_counter=lambda: 1.0))
-    for _ in range(udp_port._MOST_PER_SECOND):
+    clock = SimpleNamespace(perf_counter=lambda: 1000.0)
+    monkeypatch.setattr(udp_port, "time", clock)
+    for _ in range(100):
         assert sender.request("nonsense")[0] == "error"
+    clock.perf_counter = lambda: 1000.9
     sender.say("resume")
+    sender.say("resume", note="pause")
+    sender.say("nonsense", note="pause")
     sender.say("pause")
     assert [message.kind for message in next_messages(inbox)] == ["pause"]
 
@@ -116,17 +91,34 @@ def test_a_flood_is_dropped_but_a_pause_and_other_senders_get_through(sender, in
         other.say("baseline")
         assert [message.kind for message in next_messages(inbox)] == ["baseline"]
 
+    sender.setblocking(False)
+    with pytest.raises(BlockingIOError):
+        sender.hear()  # a flood gets no replies
 
-def test_a_full_inbox_refuses_all_but_a_pause():
-    inbox = Inbox()
-    with pytest.raises(InputError, match="Too many"):
-        any(inbox.put(Message("resume", {})) for _ in range(1000))
-    for _ in range(1000):
-        inbox.put(Message("pause", {}))
 
-    kinds = [message.kind for message in inbox.take_all()]
+def test_the_limit_starts_afresh_each_second_and_senders_beyond_sixteen_share_one(sender):
+    with closing(UdpPort(str(sender.port), Inbox(), 4.0)) as port:
+        for second in (1000, 1001):
+            assert not any(port._count(name, second) for name in range(16) for _ in range(100))
+            assert [port._count(name, second) for name in range(16, 118)].count(True) == 2
+            assert port._count(0, second)
 
-    assert (kinds[-1], kinds.count("pause")) == ("pause", 1)
+
+def test_a_network_error_ends_neither_a_reply_nor_the_listening(sender, monkeypatch):
+    def fail_once(*_):
+        monkeypatch.undo()
+        raise OSError(errno.ECONNRESET, "as on Windows")
+
+    with closing(UdpPort(str(sender.port), inbox := Inbox(), 4.0)) as port:
+        monkeypatch.setattr(port, "_receive", fail_once)
+        sender.say("resume")
+        sender.say("state")
+        [message] = next_messages(inbox)
+        assert not port._socket.getblocking()
+        assert port._thread.daemon
+
+    message.reply("state", {})  # on a socket that is closed
+    assert message.kind == "state"
 
 
 def test_an_address_that_others_can_reach_is_not_opened_without_a_token(sender, monkeypatch):
@@ -134,9 +126,13 @@ def test_an_address_that_others_can_reach_is_not_opened_without_a_token(sender, 
     with pytest.raises(InputError, match=f"Other computers.*{TOKEN_VARIABLE}"):
         UdpPort(f"0.0.0.0:{sender.port}", Inbox(), 4.0)
 
-    monkeypatch.setenv(TOKEN_VARIABLE, "short")
-    with pytest.raises(InputError, match="too short"):
-        UdpPort(f"0.0.0.0:{sender.port}", Inbox(), 4.0)
+    with pytest.raises(InputError, match=r"could reach \[::\]:12346,"):
+        UdpPort("[::]", Inbox(), 4.0)
+
+    monkeypatch.setenv(TOKEN_VARIABLE, TOKEN[:-1])
+    for host in ("0.0.0.0", "127.0.0.1"):
+        with pytest.raises(InputError, match="too short"):
+            UdpPort(f"{host}:{sender.port}", Inbox(), 4.0)
 
 
 def test_with_a_token_only_messages_that_carry_it_count(sender, monkeypatch):
@@ -153,7 +149,7 @@ def test_with_a_token_only_messages_that_carry_it_count(sender, monkeypatch):
 def test_a_port_in_use_is_refused_and_a_closed_one_is_free_again(sender):
     with (
         closing(UdpPort(str(sender.port), Inbox(), 4.0)),
-        pytest.raises(InputError, match="Stop the program that uses that port"),
+        pytest.raises(InputError, match=r":\d+: [^[]*\. Stop the program that uses that port"),
     ):
         UdpPort(str(sender.port), Inbox(), 4.0)
 

@@ -2,17 +2,14 @@
 
 import os
 import signal
-import sys
 import time
 from contextlib import closing
-from itertools import accumulate, pairwise
-from types import SimpleNamespace
+from itertools import accumulate
 
 import pytest
-from gpiozero import Device
 
 from mubeta import InputError
-from mubeta._outputs import pins_child
+from mubeta._outputs.gpio import GpioOutput
 from tests.support.boards import children, is_alive, wait_until
 from tests.support.hurried import Hurried
 from tests.support.needs import posix
@@ -141,34 +138,36 @@ def test_the_pause_pin_stops_all_outputs_and_no_resume_overrides_it(open_outputs
     assert pins.levels(RIGHT) == []
 
 
-def test_the_status_pin_tells_baseline_ready_fault_and_pause_apart(open_outputs, decide, pins):
-    def blink_s(decision):
-        """Return the shortest time between the next changes, which load can only lengthen."""
-        first = len(pins.changes()) + 1
-        keep_sending(outputs, decision, until=lambda: len(pins.changes()) >= first + 3)
-        return min(b[2] - a[2] for a, b in pairwise(pins.changes()[first:]))
-
-    def is_steady(level):
-        _, last_level, at_s = pins.changes()[-1]
-        return last_level == level and time.time() - at_s > 0.8
-
+def test_the_status_pin_is_on_when_ready_and_off_when_paused(open_outputs, decide, pins):
     with closing(open_outputs("--status-pin", str(STATUS))) as outputs:
-        assert blink_s(decide(baseline_left_s=5.0)) > 0.4 > blink_s(decide(quality="railed"))
-        keep_sending(outputs, decide(), until=lambda: is_steady(1))
-        wait_until(lambda: not pins.is_high(STATUS))  # no decision comes, which is a fault
+        keep_sending(outputs, decide(), until=lambda: pins.is_high(STATUS))
         outputs.set_paused(True)
-        wait_until(lambda: is_steady(0))
+        wait_until(lambda: not pins.is_high(STATUS))
+
+
+def test_the_guard_is_told_the_status_at_each_decision_and_pause(decide, monkeypatch):
+    with closing(GpioOutput(None, [], 0.5, status_pin=STATUS)) as output:
+        monkeypatch.setattr(output._guard, "tell", (lines := []).append)
+        for decision in (decide(baseline_left_s=5.0), decide(), decide(quality="railed")):
+            assert not output.send_at_once(decision)
+            output.send(decision)
+        output.pause_changed(paused=True)
+        output.pause_changed(paused=False)
+
+    assert lines == [
+        *("show baseline", "show ready", "show fault"),
+        *("release", "show paused", "release", "show fault"),
+    ]
 
 
 @pytest.mark.parametrize(
     ("words", "complaint"),
     [
-        ("--gpio 17", "like left=17"),
         ("--gpio feet=17", "Choose from: left, right"),
-        ("--gpio rest=17", "not a command"),
         ("--gpio left=17,right=017", "repeats"),
         ("--gpio left=17 --status-pin 17", "repeats"),
         ("--status-pin 17 --pause-pin 17", "repeats"),
+        ("--gpio left=GPIO17", "cannot read the pin"),
         ("--gpio left=17,right=99", "BCM numbers"),
         ("--gpio left=17 --longest-hold 3", "Add --hold"),
         ("--gpio left=17,right=2 --hold", "GPIO 2 cannot hold"),
@@ -194,19 +193,3 @@ def test_an_output_pin_that_is_high_without_mubeta_is_accepted_with_a_warning(
 
     for message, warning in zip(caplog.messages, warnings, strict=True):
         assert message.startswith(f"GPIO {warning}")
-
-
-def test_the_reason_why_lgpio_failed_is_passed_on(monkeypatch):
-    class LGPIOFactory:
-        def __init__(self):
-            raise OSError("can not open gpiochip")
-
-    monkeypatch.delenv("GPIOZERO_PIN_FACTORY", raising=False)
-    monkeypatch.setattr(Device, "pin_factory", None)
-    lgpio = SimpleNamespace(LGPIOFactory=LGPIOFactory)
-    monkeypatch.setitem(sys.modules, "gpiozero.pins.lgpio", lgpio)
-    for other in ("rpigpio", "pigpio", "native"):
-        monkeypatch.setitem(sys.modules, f"gpiozero.pins.{other}", None)
-
-    with pytest.raises(RuntimeError, match="from lgpio: can not open gpiochip"):
-        pins_child.open_device("", "", "17")

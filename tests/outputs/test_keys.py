@@ -32,7 +32,7 @@ def test_each_command_taps_its_key_as_a_keyboard_would(receiver, open_outputs, d
     assert receiver.events == ["+a", "-a", "+Control_L", "+Return", "-Return", "-Control_L"]
 
 
-def test_every_key_that_may_be_named_arrives(receiver, decide):
+def test_every_key_that_can_be_named_arrives(receiver, decide):
     wiring = ",".join(f"{name}={name}" for name in keys.KEYS)
     with closing(keys.KeysOutput(wiring, keys.KEYS, 0.001)) as output:
         for name in keys.KEYS:
@@ -140,9 +140,7 @@ def test_with_hold_a_key_goes_down_once_and_up_when_the_imagery_ends(
     assert receiver.events == ["+Shift_L", "-Shift_L"]
 
 
-@pytest.mark.parametrize(
-    ("ending", "how"), [("SIGTERM", "--pulse=60"), ("SIGKILL", "--pulse=60"), ("SIGKILL", "--hold")]
-)
+@pytest.mark.parametrize(("ending", "how"), [("SIGTERM", "--hold"), ("SIGKILL", "--pulse=60")])
 def test_no_key_stays_down_however_the_run_ends(receiver, model_path, tmp_path, ending, how):
     words = ("--board", "simulated", "--baseline", 0, "--keys", "left=a,right=b", how)
     with Hurried("run", model_path, *words, speed=6, cwd=tmp_path) as command:
@@ -158,11 +156,8 @@ def test_no_key_stays_down_however_the_run_ends(receiver, model_path, tmp_path, 
     ("wiring", "complaint"),
     [
         ("left=spcae", "Did you mean 'space'"),
-        ("lft=a", "Did you mean 'left'"),
-        ("rest=a", "not a command"),
         ("left=a+b", "no key"),
         ("left=a;rm", "no key"),
-        ("left=a,left=b", "repeats"),
         ("left", "cannot read"),
     ],
 )

@@ -6,15 +6,18 @@ import re
 import subprocess
 import sys
 import time
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 from mubeta._boards.simulated import TURN_S
+from tests.support.cli import succeed
 from tests.support.desktop import running
 from tests.support.hurried import Hurried, hurried_command
 from tests.support.loopback import free_ports
 from tests.support.needs import ROOT, posix, program
+from tests.support.quick import two_folds
 
 
 @pytest.fixture
@@ -33,6 +36,20 @@ def example(monkeypatch, tmp_path):
     return importlib.import_module
 
 
+def train(window, recording, model):
+    with two_folds():
+        succeed("train", recording, "-o", model)
+
+
+def test_the_game_ends_with_the_reason_if_training_fails(example, tmp_path, capfd):
+    game = example("paddle_game")
+
+    with pytest.raises(SystemExit, match="The training failed"):
+        game.train(SimpleNamespace(show=lambda text: time.sleep(0.05)), "absent.bdf", "model.onnx")
+
+    assert "absent.bdf" in capfd.readouterr().err
+
+
 def test_the_game_calibrates_and_the_paddle_follows_the_imagery(example, monkeypatch, capsys):
     game, moves = example("paddle_game"), []
     steer = game.Paddle.steer
@@ -43,6 +60,10 @@ def test_the_game_calibrates_and_the_paddle_follows_the_imagery(example, monkeyp
         moves.append((decision["time"], paddle.x - before))
 
     monkeypatch.setattr(game.Paddle, "steer", steer_and_note)
+    monkeypatch.setattr(game, "WIDTH", 160)  # a small window costs less to draw
+    monkeypatch.setattr(game, "HEIGHT", 90)
+    # Training runs in this process, which has the libraries loaded, and on two folds only.
+    monkeypatch.setattr(game, "train", train)
     game.main(["--board", "simulated", "--trials", "7", "--baseline", "16", "--play", "64"])
 
     # The person imagines rest, left, rest and right in turn, and the decoder lags by a second.

@@ -1,3 +1,4 @@
+import functools
 import itertools
 
 import numpy as np
@@ -24,6 +25,7 @@ RATE = 250
 CHANNELS = HEADSETS["cyton"].motor_montage
 
 
+@functools.cache
 def spectrum(imagining, skill=1.0):
     samples_uv = SimulatedPerson(skill=skill).generate(60 * RATE, imagining)
     return welch(samples_uv, RATE, nperseg=2 * RATE, detrend="linear")

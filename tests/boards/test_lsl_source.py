@@ -85,8 +85,8 @@ def test_a_wider_amplifier_is_recorded_whole(tmp_path):
     with streaming("wide", first=1_500_000):
         succeed("record", "-o", path, "--board", "lsl", "--seconds", 1)
 
-    samples_uv = read_recording(path).samples_uv
-    assert_allclose(samples_uv[0], 1_500_000 + np.arange(samples_uv.shape[1]), atol=0.5)
+    falling_uv = read_recording(path).samples_uv[-1]  # the rising channel looks like a counter
+    assert_allclose(falling_uv, -1_500_000 - np.arange(len(falling_uv)), atol=0.5)
 
 
 def test_a_true_rate_takes_the_place_of_the_stated_one():

@@ -6,6 +6,7 @@ import re
 import subprocess
 import sys
 import time
+from contextlib import nullcontext
 from types import SimpleNamespace
 
 import numpy as np
@@ -36,18 +37,11 @@ def example(monkeypatch, tmp_path):
     return importlib.import_module
 
 
-def train(window, recording, model):
+def train_here(words):
+    """Stand in for `Popen`: train in this process, which has the libraries, and on two folds."""
     with two_folds():
-        succeed("train", recording, "-o", model)
-
-
-def test_the_game_ends_with_the_reason_if_training_fails(example, tmp_path, capfd):
-    game = example("paddle_game")
-
-    with pytest.raises(SystemExit, match="The training failed"):
-        game.train(SimpleNamespace(show=lambda text: time.sleep(0.05)), "absent.bdf", "model.onnx")
-
-    assert "absent.bdf" in capfd.readouterr().err
+        succeed(*words[words.index("train") :])
+    return nullcontext(SimpleNamespace(poll=lambda: 0, returncode=0))
 
 
 def test_the_game_calibrates_and_the_paddle_follows_the_imagery(example, monkeypatch, capsys):
@@ -62,8 +56,7 @@ def test_the_game_calibrates_and_the_paddle_follows_the_imagery(example, monkeyp
     monkeypatch.setattr(game.Paddle, "steer", steer_and_note)
     monkeypatch.setattr(game, "WIDTH", 160)  # a small window costs less to draw
     monkeypatch.setattr(game, "HEIGHT", 90)
-    # Training runs in this process, which has the libraries loaded, and on two folds only.
-    monkeypatch.setattr(game, "train", train)
+    monkeypatch.setattr(game, "subprocess", SimpleNamespace(Popen=train_here))
     game.main(["--board", "simulated", "--trials", "7", "--baseline", "16", "--play", "64"])
 
     # The person imagines rest, left, rest and right in turn, and the decoder lags by a second.

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, Protocol, Self, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from sklearn.base import BaseEstimator, ClassifierMixin
-from sklearn.utils import Tags
+from sklearn.utils import Tags, assert_all_finite
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, column_or_1d
 
@@ -83,6 +83,7 @@ class Method(ClassifierMixin, BaseEstimator, ABC):
         if y is None and (y := given.event_names) is None:
             raise InputError("Fitting requires y to be passed, but the target y is None.")
         y = column_or_1d(y, warn=True)
+        assert_all_finite(y, input_name="y")  # the next check would warn before it refused
         check_classification_targets(y)
         trials = self._frame(given, y, runs)
         self._fit(trials, np.unique(y))._explain(trials)

@@ -4,6 +4,7 @@ import ctypes
 import shutil
 import subprocess
 import sys
+import time
 from types import SimpleNamespace
 
 import pytest
@@ -73,7 +74,7 @@ def test_without_a_desktop_no_process_is_started(monkeypatch):
 
 
 @pytest.mark.usefixtures("calls")
-@pytest.mark.parametrize("script", [None, "exit 1", "kill -STOP $$"])
+@pytest.mark.parametrize("script", [None, "exit 1", "exec /bin/sleep 30"])
 def test_an_inhibitor_that_is_absent_fails_or_hangs_does_not_affect_the_command(
     tmp_path, monkeypatch, script
 ):
@@ -81,9 +82,11 @@ def test_an_inhibitor_that_is_absent_fails_or_hangs_does_not_affect_the_command(
     inhibitor.write_text(f"#!/bin/sh\n{script}\n") if script else inhibitor.unlink()
     monkeypatch.setattr(start, "run", lambda args: print("ran"))
 
+    start_s = time.monotonic()
     outcome = succeed("start")
 
     assert (outcome.out, outcome.err) == ("ran\n", "")
+    assert time.monotonic() - start_s < 20
 
 
 def test_only_a_hands_free_command_keeps_the_computer_awake(calls, monkeypatch):

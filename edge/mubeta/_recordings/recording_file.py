@@ -42,7 +42,7 @@ from mubeta._recordings.units import UV_PER_UNIT, scale_warning, scales_to_uv
 _log = logging.getLogger(__name__)
 
 # Modules in formats/. The first that recognises a file reads it, and later ones are not imported.
-FORMATS = ("edf", "xdf", "arrays", "mne_files", "sd_card", "table")
+FORMATS = ("edf", "xdf", "array_files", "mne_files", "sd_card", "table")
 _HEAD_BYTES = 2**14
 _GZIP = b"\x1f\x8b"
 _BCI2000 = re.compile(rb"(BCI2000V=\s*\S+\s+)?HeaderLen=\s*\d+\s+SourceCh=")

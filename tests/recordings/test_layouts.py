@@ -53,8 +53,9 @@ def test_a_real_run_as_a_file_for_each_trial_scores_as_the_whole_file(tmp_path):
     file_for_each_trial(trials, Kept.of(read_recording(whole)))
 
     options = ("--label-from", "file", "--rate", 125, *QUICK)
-    cut = score_of(trials, *options, folder=tmp_path)["validation"]
-    continuous = score_of(whole, *QUICK, folder=tmp_path)["validation"]
+    with two_folds():
+        cut = score_of(trials, *options, folder=tmp_path)["validation"]
+        continuous = score_of(whole, *QUICK, folder=tmp_path)["validation"]
 
     assert cut["trials"] == continuous["trials"]
     assert cut["balanced_accuracy"] == pytest.approx(continuous["balanced_accuracy"], abs=0.07)
@@ -136,7 +137,8 @@ def test_one_block_for_each_class_is_refused_with_the_options_that_help_and_then
 
     assert "--label-from file --trial-length 4" in refusal(*train)
     assert "cut them with --trial-length 4" in refusal(*train, "--label-from", "file")
-    outcome = succeed(*train, "--label-from", "file", "--trial-length", 4)
+    with two_folds():
+        outcome = succeed(*train, "--label-from", "file", "--trial-length", 4)
     assert "blocks flatter" in outcome.err
     assert "come from blocks" in " ".join(outcome.out.split())
 

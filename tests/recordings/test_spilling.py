@@ -10,6 +10,7 @@ import pytest
 from mubeta import read_recording
 from mubeta._recordings import spilling
 from mubeta._recordings.bdf_writer import write_bdf
+from mubeta._simulator import simulate_run
 from tests.support.cli import refusal, succeed
 
 SAMPLES = np.arange(4 * 100_000.0).reshape(4, -1)
@@ -61,12 +62,14 @@ def test_every_command_gives_the_same(spill, daisy_run, variant_model, tmp_path,
     assert type(read_recording(path).samples_uv) is np.ndarray
 
 
-def test_a_report_and_tuning_take_a_spilled_recording(spill, daisy_run, variant_model, tmp_path):
+def test_a_report_and_tuning_take_a_spilled_recording(spill, variant_model, tmp_path):
+    run = simulate_run("daisy", ("left", "right", "rest"), trials=5, seed=1, skill=0.8)
+    write_bdf(path := tmp_path / "run.bdf", run)
     spill()
     model, report = variant_model("--method", "csp"), tmp_path / "report.html"
 
-    succeed("evaluate", model, daisy_run(1), "--report", report)
-    succeed("tune", model, daisy_run(1), "-o", tmp_path / "tuned.onnx")
+    succeed("evaluate", model, path, "--report", report)
+    succeed("tune", model, path, "-o", tmp_path / "tuned.onnx")
 
     assert "C3" in report.read_text("utf-8")
 

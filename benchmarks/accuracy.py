@@ -27,7 +27,7 @@ from mubeta._scoring.score import score_runs
 from mubeta_trainer._export.model_file import assemble
 from mubeta_trainer._methods import METHODS, method_class
 from mubeta_trainer._training.dataset import gather
-from mubeta_trainer._training.folds import NOTHING, fit_fold
+from mubeta_trainer._training.folds import NO_TRIALS, fit_fold
 
 PEERS = {
     "MNE": lambda: make_pipeline(mne.decoding.CSP(4, reg="oas"), LinearDiscriminantAnalysis()),
@@ -42,7 +42,7 @@ PEERS[ADAPTIVE_PEER] = PEERS["pyRiemann"]
 def score_method(method, train, test, classes, engine):
     """Fit as `train` does. Its cross-validation only sets the threshold, so it is left out."""
     dataset = gather({str(index): run for index, run in enumerate(train)}, classes)
-    model = assemble(fit_fold(dataset, NOTHING, method_class(method)()).model)
+    model = assemble(fit_fold(dataset, NO_TRIALS, method_class(method)()).model)
     runs = [decode_run(DecoderCore(model, engine), run) for run in test]
     return score_runs(runs, classes, model.card.window_s).balanced_accuracy
 

@@ -72,7 +72,7 @@ class Task:
         self._classes, self._engine = task["classes"], args.engine
         runs = {name: read_recording(args.folder / name) for name in task["train"]}
         self._dataset = dataset = gather(runs, task["classes"])
-        splits = [folds.NOTHING, *folds.split(dataset, dataset.runs)]
+        splits = [folds.NO_TRIALS, *folds.split(dataset, dataset.runs)]
         models = [folds.search(dataset, out, method_class(args.method)())[1] for out in splits]
         seen = [
             background.traces(assemble(model), folds.runs_to_decode(dataset, out))

@@ -5,6 +5,9 @@ from pathlib import Path
 # Tests run side by side, and small matrices gain nothing from threads.
 os.environ |= {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
 os.environ["ORT_DISABLE_TELEMETRY"] = "1"  # some tests import onnxruntime before mubeta does
+# Without these two, no live command asks the desktop to stay awake.
+os.environ.pop("XDG_CURRENT_DESKTOP", None)
+os.environ.pop("XDG_SESSION_TYPE", None)
 
 import pytest
 from filelock import FileLock

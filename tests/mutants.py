@@ -25,14 +25,18 @@ import pytest
 EDGE, TRAINER = "edge/mubeta/_", "trainer/mubeta_trainer/_"
 # The faults of each must be caught by the one file that mirrors it, as tests/boards/test_clock.py.
 MODULES = [
-    f"{EDGE}streaming/decoder.py",
+    *(f"{EDGE}streaming/{name}.py" for name in ("decoder", "feed")),
     *(f"{EDGE}decoding/{name}.py" for name in ("trigger", "quality")),
     *(f"{EDGE}decoding/{name}.py" for name in ("fixed_point", "fixed_engine")),
     *(f"{EDGE}decoding/{name}.py" for name in ("belief", "ballot", "dealing")),
     *(f"{EDGE}decoding/{name}.py" for name in ("question_rule", "trial_rule")),
     *(f"{EDGE}decoding/{name}.py" for name in ("channel_monitor", "levels", "holding")),
-    *(f"{EDGE}scoring/{name}.py" for name in ("outcomes", "verdict", "uses")),
-    f"{EDGE}tuning/gate.py",
+    *(f"{EDGE}decoding/{name}.py" for name in ("repair", "silence", "responses", "prompter")),
+    *(f"{EDGE}scoring/{name}.py" for name in ("outcomes", "verdict", "uses", "calibrating")),
+    *(f"{EDGE}tuning/{name}.py" for name in ("gate", "tune", "editing", "handover")),
+    *(f"{EDGE}outputs/{name}.py" for name in ("fan_out", "output", "guard")),
+    *(f"{EDGE}outputs/{name}.py" for name in ("guard_child", "pins_child")),
+    *(f"{EDGE}inputs/{name}.py" for name in ("messages", "udp_port")),
     *(f"{TRAINER}training/{name}.py" for name in ("gate_fitting", "folds")),
     *(f"{EDGE}boards/{name}.py" for name in ("losses", "clock")),
     *(f"{EDGE}recordings/{name}.py" for name in ("timeline", "units", "resampling")),

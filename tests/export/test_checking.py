@@ -9,7 +9,7 @@ from mubeta_trainer._export import model_file
 from mubeta_trainer._export.model_file import assemble
 from mubeta_trainer._methods import method_class
 from mubeta_trainer._training.dataset import gather
-from mubeta_trainer._training.folds import NOTHING, fit_fold
+from mubeta_trainer._training.folds import NO_TRIALS, fit_fold
 from tests.support.cli import succeed
 from tests.support.decisions import unseen_uv
 
@@ -17,7 +17,7 @@ from tests.support.decisions import unseen_uv
 @pytest.fixture(scope="module")
 def float_model(simulated_run):
     dataset = gather({"run": read_recording(simulated_run)})
-    return fit_fold(dataset, NOTHING, method_class("csp")()).model
+    return fit_fold(dataset, NO_TRIALS, method_class("csp")()).model
 
 
 def with_layers(float_model, *before, after=()):

@@ -16,7 +16,7 @@ from mubeta_trainer import CSP, _library, train
 from mubeta_trainer._chain.layers import linear
 from mubeta_trainer._export import model_file
 from mubeta_trainer._training.dataset import gather
-from mubeta_trainer._training.folds import NOTHING, search
+from mubeta_trainer._training.folds import NO_TRIALS, search
 from tests.support.decisions import probabilities
 from tests.support.quick import only_folds, short_check
 
@@ -64,7 +64,7 @@ def test_a_classifier_with_no_integer_form_is_refused_before_any_fit(classifier,
 
 def test_the_graph_is_still_checked_against_the_fit(monkeypatch):
     dataset = gather({"run": RUN}, channels=CHANNELS)
-    _, fit = search(dataset, NOTHING, CSP())
+    _, fit = search(dataset, NO_TRIALS, CSP())
     layers = (*fit.chain.layers, linear(np.eye(2) / 2))
     wrong_graph = model_file.build_graph(replace(fit, chain=replace(fit.chain, layers=layers)))
     monkeypatch.setattr(model_file, "build_graph", lambda _: wrong_graph)

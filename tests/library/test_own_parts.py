@@ -29,7 +29,7 @@ from mubeta_trainer._export.model_file import assemble, export_checked
 from mubeta_trainer._learning.scikit import name_of
 from mubeta_trainer._training import folds
 from mubeta_trainer._training.dataset import gather
-from mubeta_trainer._training.folds import NOTHING, search
+from mubeta_trainer._training.folds import NO_TRIALS, search
 from tests.support.cli import refusal, succeed
 from tests.support.planted import rhythms
 from tests.support.quick import short_check, two_folds
@@ -60,7 +60,7 @@ def dataset(n_classes):
 
 
 def drafted(estimator, n_classes=2):
-    return search(dataset(n_classes), NOTHING, estimator)
+    return search(dataset(n_classes), NO_TRIALS, estimator)
 
 
 @pytest.mark.parametrize("n_classes", [2, 3])

@@ -12,6 +12,7 @@ from numpy.testing import assert_allclose
 
 from mubeta import Cue, InputError, Recording, read_recording
 from mubeta._base.console import printable
+from mubeta._recordings.bdf_writer import write_bdf
 from mubeta._recordings.contents import Hints, Marker
 from mubeta._recordings.cues import to_cues
 from mubeta._recordings.non_eeg import non_eeg_rows
@@ -52,6 +53,14 @@ def save(folder, kind, values, markers=()):
 
 def info(*words):
     return json.loads(succeed("info", *words, "--json").out)
+
+
+def test_a_recording_of_mubetas_keeps_a_channel_that_looks_like_a_counter(tmp_path):
+    names = ("ch1", "ch2", "ch3", "ch4", "ch5")
+    write_bdf(tmp_path / "run.bdf", Recording(np.vstack([EEG_UV, INDEX % 256]), 100, names))
+
+    assert read_recording(tmp_path / "run.bdf").channels == names
+    assert "ch5 is taken as EEG, but" in succeed("info", tmp_path / "run.bdf").out
 
 
 @pytest.mark.parametrize("kind", ["xdf", "bdf", "fif", "npy", "csv"])
@@ -108,7 +117,7 @@ def test_a_counter_under_an_electrodes_name_is_kept_and_reported(tmp_path):
     values = np.vstack([INDEX % 256, EEG_UV[0]]).T
     np.savetxt(tmp_path / "a.csv", values, "%.2f", ",", header="C3,C4", comments="")
     [fault] = info(tmp_path / "a.csv", "--rate", 100)["faults"]
-    assert fault.startswith("C3 is named as an electrode, but its values look like a counter")
+    assert fault.startswith("C3 is taken as EEG, but its values look like a counter")
 
 
 @pytest.mark.parametrize(

@@ -10,14 +10,14 @@ from mubeta_trainer._export.model_file import assemble
 from mubeta_trainer._methods import method_class
 from mubeta_trainer._training.artifacts import source_doubts, suspects
 from mubeta_trainer._training.dataset import gather
-from mubeta_trainer._training.folds import NOTHING, fit_fold
+from mubeta_trainer._training.folds import NO_TRIALS, fit_fold
 from mubeta_trainer._training.patterns import cut_imagery, discriminative_sources, read_filters
 from tests.support.artifacts import blinking, clenching, noise, with_artifact
 
 
 def look_into(recording, method="auto"):
     dataset = gather({"run": recording})
-    float_model = fit_fold(dataset, NOTHING, method_class(method)()).model
+    float_model = fit_fold(dataset, NO_TRIALS, method_class(method)()).model
     model = assemble(float_model, no_tables="not needed")
     imagery = cut_imagery([recording], model.card)
     return model, imagery, discriminative_sources(read_filters(model), model.card, imagery)

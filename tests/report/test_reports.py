@@ -15,7 +15,7 @@ from mubeta_trainer._methods import METHODS, method_class
 from mubeta_trainer._report import pages
 from mubeta_trainer._report.model_sections import method_section
 from mubeta_trainer._training.dataset import gather
-from mubeta_trainer._training.folds import NOTHING, search
+from mubeta_trainer._training.folds import NO_TRIALS, search
 from tests.support.artifacts import clenching
 from tests.support.browser import chromium
 from tests.support.cli import refusal, succeed
@@ -167,7 +167,7 @@ def test_an_artifact_is_the_first_thing_that_the_page_says(tmp_path, show):
 @pytest.mark.parametrize("method", METHODS)
 def test_every_method_has_a_picture(method):
     dataset = gather({"run": simulate_run("ganglion", trials=6)})
-    estimator, model = search(dataset, NOTHING, method_class(method)())
+    estimator, model = search(dataset, NO_TRIALS, method_class(method)())
     page = method_section(assemble(model, no_tables="-"), estimator).source
     assert "data:image/svg+xml" in page
     assert ("it listens to" if method == "auto" else f"What {method} found") in page

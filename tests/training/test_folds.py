@@ -23,7 +23,15 @@ from mubeta_trainer._export.model_file import assemble
 from mubeta_trainer._methods.trials import FilterCache
 from mubeta_trainer._training import background, folds
 from mubeta_trainer._training.dataset import gather
-from mubeta_trainer._training.folds import NOTHING, Fold, fit_all, fit_fold, search, split, validate
+from mubeta_trainer._training.folds import (
+    NO_TRIALS,
+    Fold,
+    fit_all,
+    fit_fold,
+    search,
+    split,
+    validate,
+)
 from tests.decoding.models import CARD
 
 CLASSES = ("left", "right", "rest")
@@ -171,7 +179,7 @@ def test_the_fault_limits_follow_the_training_signal_of_the_used_channels(method
     data = replace(dataset(), used=np.array([0, 2, 3]), samples_uv=samples_uv)
     data = replace(data, recordings=(replace(run(0), sampling_rate=125.0),))
 
-    estimator, model = search(data, NOTHING, method())
+    estimator, model = search(data, NO_TRIALS, method())
 
     # In whole hops of 12 samples, from the one that starts nearest to the cue, at sample 250.
     imagery = gain * sosfilt(SOS, samples_uv - samples_uv[..., :1])[..., 21 * 12 : 99 * 12]
@@ -235,7 +243,7 @@ def test_nothing_of_a_held_out_run_reaches_its_folds_model():
 @functools.cache
 def ungated():
     """Return an adaptive model that has no gate yet, and its trace of each run."""
-    model = search(dataset(), NOTHING, CSP(adapt=True))[1]
+    model = search(dataset(), NO_TRIALS, CSP(adapt=True))[1]
     return model, background.traces(assemble(model), dataset().cued_runs)
 
 

@@ -13,6 +13,7 @@ from sklearn.pipeline import Pipeline
 from threadpoolctl import threadpool_limits
 
 from mubeta import InputError, Recording, Score
+from mubeta._base.console import printable
 from mubeta._base.files import check_report
 from mubeta._base.montage import name_key
 from mubeta._base.progress import Progress
@@ -223,7 +224,7 @@ def train_runs(
     _log.info(
         "Training %s on %s; %d channels at %g Hz.",
         method_name(template),
-        ", ".join(f"{count} × {name!r}" for count, name in counts),
+        ", ".join(f"{count} × '{printable(name)}'" for count, name in counts),
         len(dataset.used),
         dataset.sampling_rate,
     )

@@ -10,12 +10,12 @@ from mubeta._decoding.core import DecoderCore
 from mubeta._decoding.engines import ENGINES
 from mubeta._model.file import read_model
 from mubeta._model.rules import MOST_BASELINE_S
-from mubeta._recordings.cues import tidy_label
+from mubeta._recordings.cues import split_at_commas, tidy_label
 
 
 def names(text: str) -> tuple[str, ...]:
     """Parse a list such as "a,b,c", in which no name may be empty or repeated."""
-    parts = tuple(part.strip() for part in text.split(","))
+    parts = tuple(part.strip() for part in split_at_commas(text))
     if not all(parts) or len(set(parts)) < len(parts):
         raise ArgumentTypeError(f"{text!r} has an empty or repeated name; write it like a,b,c")
     return parts
@@ -23,9 +23,9 @@ def names(text: str) -> tuple[str, ...]:
 
 def classes(text: str) -> tuple[str, ...]:
     """Parse class names, and normalise them as the readers do: "Rest" becomes "rest"."""
-    if not text.isprintable():
+    if not text.replace("\u200c", "").replace("\u200d", "").isprintable():  # joiners are spelling
         raise ArgumentTypeError(f"{text!r} has a control character; give plain names")
-    return names(",".join(map(tidy_label, text.split(","))))
+    return names(",".join(tidy_label(name).replace(",", "\\,") for name in split_at_commas(text)))
 
 
 def one_of(choices: Collection[str], kind: str) -> Callable[[str], str]:
@@ -160,12 +160,13 @@ def add_events_argument(group: _ArgumentGroup) -> None:
 def _events(text: str) -> dict[str, str]:
     """Parse "T1=left,T2=right,rest", in which a name alone keeps its marker as it is."""
     events = {}
-    for entry in text.split(","):
+    for entry in split_at_commas(text):
         marker, equals, name = (part.strip() for part in entry.rpartition("="))
         marker = marker if equals else name
         if not (marker and name) or marker in events:
             raise ArgumentTypeError(
-                f"{text!r} has an empty or repeated marker; write it like T1=left,T2=right"
+                f"{text!r} has an empty or repeated marker; write it like T1=left,T2=right, "
+                "with a backslash before any comma within a marker"
             )
         events[marker] = name
     return events

@@ -1,6 +1,6 @@
 """The options that all commands share for reading recordings, and reading with those options."""
 
-from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from argparse import ArgumentParser, Namespace
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
@@ -8,7 +8,6 @@ from mubeta._base.arrays import Floats
 from mubeta._cli import options
 from mubeta._model.card import ModelCard
 from mubeta._recordings.contents import BOARDS, Hints
-from mubeta._recordings.cues import split_at_commas
 from mubeta._recordings.cut_trials import levelled
 from mubeta._recordings.limits import MAX_RATE_HZ, MIN_RATE_HZ
 from mubeta._recordings.reading import LABEL_SOURCES, read_as_one
@@ -65,12 +64,7 @@ def add_recording_arguments(parser: ArgumentParser, *, resampling: bool = True) 
         choices=LABEL_SOURCES,
         help="take each file's class from its name, or from its folder's",
     )
-    group.add_argument(
-        "--events",
-        type=_events,
-        metavar="T1=left,T2=right",
-        help="the class that each marker stands for; other markers are left out",
-    )
+    options.add_events_argument(group)
     group.add_argument(
         "--cue-duration",
         type=options.number(0.1, 3600),
@@ -88,21 +82,6 @@ def add_recording_arguments(parser: ArgumentParser, *, resampling: bool = True) 
         group.add_argument(
             "--resample", action="store_true", help="resample a file whose rate differs"
         )
-
-
-def _events(text: str) -> dict[str, str]:
-    """Parse "T1=left,T2=right,rest", in which a name alone keeps its marker as it is."""
-    events = {}
-    for entry in split_at_commas(text):
-        marker, equals, name = (part.strip() for part in entry.rpartition("="))
-        marker = marker if equals else name
-        if not (marker and name) or marker in events:
-            raise ArgumentTypeError(
-                f"{text!r} has an empty or repeated marker; write it like T1=left,T2=right, "
-                "with a backslash before any comma within a marker"
-            )
-        events[marker] = name
-    return events
 
 
 def hints_from(args: Namespace, classes: Sequence[str] | None = None) -> Hints:

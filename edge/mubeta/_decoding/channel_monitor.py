@@ -248,7 +248,7 @@ class ChannelMonitor:
         if self.reference is None:
             self.reference = ChannelReference.of(batch)
         elif not self.faults:
-            self.reference = self.reference.moved_towards(blocks, share)
+            self.reference = self.reference.blended_with(blocks, share)
         else:
             self.reference = self._em_update(self.reference, blocks, share)
         self._prepare()
@@ -261,7 +261,7 @@ class ChannelMonitor:
         failed, (weights, residual) = [*self.faults], self.regression()
         blocks = blocks.copy()
         blocks[:, failed] = weights @ blocks
-        new = old.moved_towards(blocks, share)
+        new = old.blended_with(blocks, share)
         new.covariance[np.ix_(failed, failed)] += share * residual
         new.residual_spectra[failed] = old.residual_spectra[failed]
         return new

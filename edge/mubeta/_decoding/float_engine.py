@@ -16,7 +16,7 @@ from mubeta._base.imports import import_onnxruntime
 from mubeta._decoding.day_state import Adaptation
 from mubeta._decoding.engine import CERTAIN, TRAINED_ARTIFACT, Fault
 from mubeta._model.envelope import pruned
-from mubeta._model.file import Model, refusing_nonsense
+from mubeta._model.file import Model, as_invalid_model_error
 from mubeta._model.tables import VALUE_BITS
 
 onnxruntime = import_onnxruntime("The float engine")
@@ -40,7 +40,7 @@ class FloatEngine:
         self._session = _open_session(model)
         self._run_options = onnxruntime.RunOptions()  # else each run makes its own
         self._run_options.add_run_config_entry("disable_synchronize_execution_providers", "1")
-        with refusing_nonsense(model.name):
+        with as_invalid_model_error(model.name):
             self._allocate(model)
         try:
             # a trial run; zeros leave the state at zero

@@ -23,7 +23,8 @@ def rows_for(
     if not math.isclose(sampling_rate, card.sampling_rate, rel_tol=1e-4):
         raise InputError(
             f"{source} runs at {sampling_rate:g} Hz, but the model was trained at "
-            f"{card.sampling_rate:g} Hz. Train on a recording made with this board."
+            f"{card.sampling_rate:g} Hz. Train on a recording made with this board, or train "
+            f"again with --to-rate {sampling_rate:g}."
         )
     return match_channels(card.channels, channels, source=source)
 

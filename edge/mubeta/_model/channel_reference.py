@@ -100,10 +100,10 @@ class ChannelReference:
         usual_mains_uv = float(np.median(mains_uv(measures), axis=0).max())
         reference = cls(np.diag(variances), np.zeros(blocks.shape[1:]), usual_mains_uv)
         for _ in range(_ROUNDS):
-            reference = reference.moved_towards(blocks, 1.0)
+            reference = reference.blended_with(blocks, 1.0)
         return reference
 
-    def moved_towards(self, blocks: Floats, share: float) -> Self:
+    def blended_with(self, blocks: Floats, share: float) -> Self:
         """Return a weighted mean of this reference and the statistics of new blocks.
 
         `blocks` is shaped (n_blocks, n_used, n_cosines), and `share` is their weight, from 0 to 1.

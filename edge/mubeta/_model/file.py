@@ -66,7 +66,7 @@ class Model:
 
     def bands_hz(self) -> list[tuple[float, float]]:
         """Return the edges of the model's band-pass filters, in rising order and each band once."""
-        with refusing_nonsense(self.name):
+        with as_invalid_model_error(self.name):
             edges_hz = np.array([band["edges_hz"] for band in self.filters()["bands"]], np.float64)
             if not np.isfinite(edges_hz).all():
                 raise ValueError("impossible bands")
@@ -74,7 +74,7 @@ class Model:
 
     def provenance(self) -> Provenance:
         """Return the settings of training. Format versions 1 and 2 record none."""
-        with refusing_nonsense(self.name):
+        with as_invalid_model_error(self.name):
             return Provenance.from_json(json.loads(self.metadata.get(PROVENANCE_KEY, b"{}")))
 
     def trainer_version(self) -> str | None:
@@ -83,7 +83,7 @@ class Model:
 
     def calibration(self) -> Calibration:
         """Return the calibration for questions and cued trials, estimated if none is stored."""
-        with refusing_nonsense(self.name):
+        with as_invalid_model_error(self.name):
             if CALIBRATION_KEY in self.metadata:
                 return Calibration.from_json(json.loads(self.metadata[CALIBRATION_KEY]), self.card)
             knows_rest = REST in self.card.classes
@@ -97,7 +97,7 @@ class Model:
         """Return how the channels varied together in training. Versions 1 and 2 do not say."""
         if CHANNELS_KEY not in self.metadata:
             return None
-        with refusing_nonsense(self.name):
+        with as_invalid_model_error(self.name):
             return ChannelReference.from_json(json.loads(self.metadata[CHANNELS_KEY]), self.card)
 
     def tables(self) -> Tables:
@@ -109,7 +109,7 @@ class Model:
             )
         if doubt := self.metadata.get(DOUBT_KEY):
             _log.warning("%s suits integers poorly: %s.", self.name, doubt.decode(errors="replace"))
-        with refusing_nonsense(self.name):
+        with as_invalid_model_error(self.name):
             tables = Tables.from_json(
                 json.loads(self.metadata[TABLES_KEY]), self.card, self.version
             )
@@ -181,7 +181,7 @@ def parse_model(content: bytes, name: str) -> Model:
             f"{name} is cut off, damaged or edited: its checksum does not fit. "
             "Copy it again, or train again."
         )
-    with refusing_nonsense(name):
+    with as_invalid_model_error(name):
         card = ModelCard.from_json(json.loads(envelope.metadata[CARD_KEY]))
         rules = Rules()
         if version != b"1":
@@ -236,7 +236,7 @@ def compact_json(value: object) -> str:
 
 
 @contextmanager
-def refusing_nonsense(name: str) -> Iterator[None]:
+def as_invalid_model_error(name: str) -> Iterator[None]:
     """Turn the errors of parsing invalid contents into an InputError that names the model.
 
     This is for files whose checksum is correct, but whose metadata or graph is malformed.

@@ -113,14 +113,14 @@ class _X11Keys:
     """
 
     def __init__(self, keysyms: dict[str, int]) -> None:
-        from Xlib.display import Display  # type: ignore[import-untyped]
+        from Xlib.display import Display
 
         self._keysyms, self._display = keysyms, Display()
         self._down: dict[str, list[int]] = {}  # the key codes that are down for each name
         self._borrowed: dict[int, int] = {}  # keysyms by the spare key code that was given each
 
     def touch(self, name: str, down: bool) -> None:
-        from Xlib import X  # type: ignore[import-untyped]
+        from Xlib import X
 
         if down:
             self._down[name] = self._key_codes(self._keysyms[name])

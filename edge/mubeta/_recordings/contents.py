@@ -88,6 +88,8 @@ class Contents:
         The gain of a Cyton, where the file states it.
     has_board_layout : bool
         Whether a board's known layout says which columns are EEG, so that no check is needed.
+    written_by_mubeta : bool
+        Such a file keeps every channel whatever its values, since models were trained on them all.
     annotations : list of Marker
         All the annotations of an EDF+ or BDF+ file, cues or not. Complete after the first block.
     """
@@ -109,4 +111,5 @@ class Contents:
     n_blank_rows: int = 0
     gain: int | None = None
     has_board_layout: bool = False
+    written_by_mubeta: bool = False
     annotations: list[Marker] = field(default_factory=list)

@@ -160,7 +160,7 @@ class RecordingFile:
     def _doubtful_rows(self) -> list[int]:
         """Return the channels that are not known to be EEG from a name or a board's layout."""
         contents = self._contents
-        if contents.has_board_layout or contents.gain:
+        if contents.has_board_layout or contents.gain or contents.written_by_mubeta:
             return []
         return [row for row, label in enumerate(contents.channels) if not position(label)]
 
@@ -287,7 +287,7 @@ class RecordingFile:
         self._scales = self._choose_scales(first)
         if not self._contents.has_board_layout and not self._contents.gain:
             self.faults += [
-                f"{self.channels[row]} is named as an electrode, but its values look like {kind}. "
+                f"{self.channels[row]} is taken as EEG, but its values look like {kind}. "
                 "Check the names, or leave it out of training with --channels."
                 for row, kind in non_eeg_rows(first, self.sampling_rate).items()
             ]

@@ -9,7 +9,7 @@ import numpy as np
 from mubeta._base.arrays import Floats
 from mubeta._model import file
 from mubeta._model.envelope import constant, operands, rewritten
-from mubeta._model.file import Model, compact_json, parse_model, refusing_nonsense
+from mubeta._model.file import Model, as_invalid_model_error, compact_json, parse_model
 from mubeta._model.tables import VALUE_BITS, Tables, rounded
 from mubeta._tuning.gate import Gate, TrainingNotes
 
@@ -17,7 +17,7 @@ _LARGEST = 1e6  # far above any real weight or log power, so a larger value mean
 
 
 def training_notes(model: Model) -> TrainingNotes:
-    with refusing_nonsense(model.name):
+    with as_invalid_model_error(model.name):
         notes = TrainingNotes.from_json(json.loads(model.metadata[file.TRAINING_KEY]))
         n_paths, n_commands = 2 if model.card.memory_hops else 1, len(model.card.commands)
         n_signals = constant(model.content, file.POWER_WEIGHTS_NAME).size // n_paths
@@ -50,7 +50,7 @@ def with_log_gains(model: Model, log_gains: Floats) -> Model:
     have only one gain for each band, and gets the mean over the band's signals.
     """
     adaptive = model.card.memory_hops is not None
-    with refusing_nonsense(model.name):
+    with as_invalid_model_error(model.name):
         filters = model.filters()
         by_band = log_gains.reshape(len(filters["bands"]), -1).mean(axis=1) if adaptive else None
         if by_band is not None:
@@ -87,7 +87,7 @@ def _scaled(rows: Floats, log_gains: Floats) -> Floats:
 
 def with_gate_shifted(model: Model, shifts: Floats) -> Model:
     """Add to the gate's scores in a model of format version 1."""
-    with refusing_nonsense(model.name):
+    with as_invalid_model_error(model.name):
         [logits] = operands(model.content, "gate")
         *_, name = operands(model.content, logits)
         bias = constant(model.content, name) + shifts
@@ -112,7 +112,7 @@ def _edited(
     entries: Mapping[str, object],
 ) -> Model:
     """Return a copy with new graph constants, changed tables and new metadata entries."""
-    with refusing_nonsense(model.name):
+    with as_invalid_model_error(model.name):
         if stored := model.metadata.get(file.TABLES_KEY):
             tables = Tables.from_json(json.loads(stored), model.card, model.version)
             entries = {**entries, file.TABLES_KEY: change_tables(tables).to_json()}

@@ -7,7 +7,7 @@ import numpy as np
 from mubeta._base.arrays import Floats
 from mubeta._decoding.day_state import DayState, RestLevels, SignalState
 from mubeta._decoding.levels import band_means
-from mubeta._model.file import Model, refusing_nonsense
+from mubeta._model.file import Model, as_invalid_model_error
 from mubeta._model.tables import VALUE_BITS, rounded
 from mubeta._tuning.editing import training_notes
 
@@ -59,7 +59,7 @@ def _with_gains(signal: SignalState, log_gains: Floats, model: Model) -> SignalS
             usual_power=round(signal.usual_power * float(np.exp(band_gains.mean()))),
         )
     if signal.levels and signal.levels.means:
-        with refusing_nonsense(model.name):
+        with as_invalid_model_error(model.name):
             filters = model.filters()
             sizes = [len(band["spatial"]) for band in filters["bands"]]
             steps = band_means(None if filters["taps"] else sizes, len(log_gains)) @ log_gains
@@ -70,7 +70,7 @@ def _with_gains(signal: SignalState, log_gains: Floats, model: Model) -> SignalS
 
 def _log_norms(model: Model) -> Floats:
     """Return the log of the squared length of each signal's spatial filter."""
-    with refusing_nonsense(model.name):
+    with as_invalid_model_error(model.name):
         rows = np.concatenate([band["spatial"] for band in model.filters()["bands"]])
         n_signals = training_notes(model).gate.weights.shape[-1]
         return np.log((rows.reshape(n_signals, -1) ** 2).sum(axis=1))

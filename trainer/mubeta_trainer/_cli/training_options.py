@@ -70,6 +70,11 @@ def load_recordings(
     return recordings
 
 
+def _as_list(entries: Iterable[str]) -> str:
+    """Write the entries as one shell word, with a backslash before each comma within an entry."""
+    return quoted(",".join(entry.replace(",", "\\,") for entry in entries))
+
+
 def _warn_of_rest_by_another_name(recordings: Iterable[Recording], args: Namespace) -> None:
     """Warn of a class such as "neutral", which would become a command, and say how to rename it."""
     labels = sorted({cue.label for recording in recordings for cue in recording.cues})
@@ -80,10 +85,10 @@ def _warn_of_rest_by_another_name(recordings: Iterable[Recording], args: Namespa
         old if old == new else f"{old}={new}" for old, new in events.items() if new not in suspects
     ]
     renamed = [f"{old}={REST}" for old, new in events.items() if new in suspects]
-    option = f"--events {quoted(','.join(kept + renamed))}"
+    option = f"--events {_as_list(kept + renamed)}"
     if args.classes:
         classes = dict.fromkeys(REST if name in suspects else name for name in args.classes)
-        option += f" --classes {quoted(','.join(classes))}"
+        option += f" --classes {_as_list(classes)}"
     _log.warning(
         "The class %r will be a command, as every class but %r is. To make it rest, use %s",
         suspects[0],

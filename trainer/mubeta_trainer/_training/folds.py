@@ -54,7 +54,7 @@ _LEAST_TO_TRAIN_ON = 4  # trials of each class
 # model. Decoding every run in every fold would be most of the cost of training.
 _GATE_S = (1000.0, 3000.0)
 _GATE_TRIALS_PER_CLASS = 20  # more runs are added until each class has this many trials
-NOTHING: Ints = np.empty(0, np.int64)  # the held-out trials of the final model
+NO_TRIALS: Ints = np.empty(0, np.int64)  # the held-out trials of the final model
 
 
 @dataclass(frozen=True, eq=False)
@@ -157,7 +157,7 @@ def fit_all(
 
     duration_s = sum(run.duration_s for run in dataset.cued_runs.values())
     with decoding(duration_s, fold_engine()) as start:
-        for held_out in progress.over([NOTHING, *(splits if jobs == 1 else ())]):
+        for held_out in progress.over([NO_TRIALS, *(splits if jobs == 1 else ())]):
             estimator, model = search(dataset, held_out, template, cache)
             estimators.append(estimator)
             traced = start(assemble_for_fold(model), runs_to_decode(dataset, held_out))

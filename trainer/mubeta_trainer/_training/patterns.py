@@ -18,7 +18,7 @@ from mubeta._base.arrays import Floats, Ints
 from mubeta._decoding.inputs import held_and_slew_limited
 from mubeta._model.card import ModelCard
 from mubeta._model.class_responses import REACTION_S
-from mubeta._model.file import Model, refusing_nonsense
+from mubeta._model.file import Model, as_invalid_model_error
 from mubeta_trainer._chain.filters import Band, filter_causally
 from mubeta_trainer._chain.signal_chain import SignalChain
 
@@ -132,7 +132,7 @@ class Source:
 def read_filters(model: Model) -> SignalChain:
     """Rebuild a model's unadapted filters from its file, as a chain with no layers."""
     card = model.card
-    with refusing_nonsense(model.name):
+    with as_invalid_model_error(model.name):
         filters = model.filters()
         bands = tuple(
             Band(tuple(band["edges_hz"]), np.array(band["sos"]), np.array(band["spatial"]))

@@ -61,6 +61,7 @@ class Header:
     record_s: float
     n_records: int
     continuous: bool
+    written_by_mubeta: bool
 
 
 def read_header(path: Path) -> Header:
@@ -130,6 +131,7 @@ def _parse(raw: bytes) -> Header:
         record_s=file.data_record_duration,
         n_records=int(raw[236:244]),
         continuous=not file.reserved.startswith(("EDF+D", "BDF+D")),
+        written_by_mubeta=raw[88:168].split()[4:] == [b"mubeta"],  # EDF+'s equipment subfield
     )
 
 
@@ -149,6 +151,7 @@ def read(path: Path, hints: Hints) -> Contents:
         channels=tuple(signal.label for signal in eeg),
         units=tuple(signal.unit for signal in eeg),
         gain=GAINS_BY_LABEL.get(eeg[0].transducer),
+        written_by_mubeta=header.written_by_mubeta,
     )
     if others := [signal.label for signal in signals if signal not in eeg]:
         contents.assumptions.append(f"Not taken as EEG: {printable(', '.join(others))}.")

@@ -1,4 +1,6 @@
 from dataclasses import replace
+from types import SimpleNamespace
+from unittest.mock import patch
 
 import numpy as np
 import onnx
@@ -176,6 +178,20 @@ def test_it_works_on_a_far_stronger_signal_and_past_a_failed_electrode(model_pat
 
 def test_no_model_is_replaced(model_path, today):
     assert "already exists" in refusal("tune", model_path, today(1), "-o", model_path)
+
+
+def test_a_model_that_appears_during_tuning_is_not_replaced(model_path, today, tmp_path):
+    path = tmp_path / "new.onnx"
+
+    def tune_slowly(*arguments):
+        path.write_bytes(model_path.read_bytes())
+        return SimpleNamespace(_model=SimpleNamespace(content=b"tuned"))
+
+    with patch("mubeta._cli.tune.tune_model", tune_slowly):
+        assert "saved as" in refusal("tune", model_path, today(1), "-o", path)
+
+    assert path.read_bytes() == model_path.read_bytes()
+    assert (tmp_path / "new_2.onnx").read_bytes() == b"tuned"
 
 
 def test_a_model_of_format_version_1_gets_its_gates_level_tuned(today, tmp_path):

@@ -4,7 +4,7 @@ import logging
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from mubeta._base.files import check_new
+from mubeta._base.files import check_new, creating
 from mubeta._cli.recording_options import add_recording_arguments, runs_for
 from mubeta._decoding.engines import ENGINES, usual_engine
 from mubeta._model.file import read_model
@@ -31,6 +31,7 @@ def run(args: Namespace) -> None:
     check_new(args.output)
     refuse_repeats(args.recordings)
     tuned = tune_model(model, runs_for(model.card, args), args.engine or usual_engine())
-    tuned.save(args.output)
+    with creating(args.output) as draft:  # `save` would replace a model that appeared meanwhile
+        draft.write_bytes(tuned._model.content)
     print(tuned)
     _log.info("Wrote %s", args.output)

@@ -84,7 +84,7 @@ def test_a_new_model_is_judged_by_its_comparison_and_its_grades(
     in_use.choose(in_use.current, "by_hand")
     folder.settings.change(threshold=0.9)
     add(folder, "new", new, **({"accuracy": accuracy, "old_accuracy": 0.8} if accuracy else {}))
-    in_use.look()
+    in_use.refresh()
     assert (in_use.current.path.stem, "is ready" in in_use.news) == ("old", True)
 
     in_use.review()

@@ -183,7 +183,7 @@ def test_all_runs_are_trained_on_up_to_the_limit_of_hours(person, monkeypatch):
     monkeypatch.setattr(person.session.folder, "runs", lambda: runs)
     n_within = int(3600 * learning.MOST_HOURS / run.duration_s)
 
-    person.session.learning.look()
+    person.session.learning.refresh()
 
     assert 12 < n_within < 100
     assert person.session.learning.runs == runs[-n_within:]

@@ -18,7 +18,7 @@ from mubeta._guide import calibration, use
 from mubeta._guide.folder import Folder
 from mubeta._guide.practice import TrialScorer
 from mubeta._guide.session import Session
-from mubeta._guide.setting_up import connect, whereabouts
+from mubeta._guide.setting_up import connect, position_in_words
 from mubeta._scoring.outcomes import decode_run
 from mubeta._scoring.score import score_runs
 from tests.support.boards import PATIENCE_S, list_usb_ports
@@ -277,7 +277,7 @@ def test_a_dongle_is_suggested_and_a_daisy_found_on_it(person, tmp_path, monkeyp
 
 def test_places_are_given_as_a_tape_measure_finds_them():
     """On a head of 35 cm from ear to ear, C3 is a fifth of that from Cz."""
-    places = [whereabouts(name) for name in ("C3", "Cz", "Pz", "unused")]
+    places = [position_in_words(name) for name in ("C3", "Cz", "Pz", "unused")]
 
     assert places == ["7 cm left", "the top", "7 cm back", ""]
 

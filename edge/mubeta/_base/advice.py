@@ -1,7 +1,7 @@
-"""Advice that needs other words on the page than in the terminal, where it names commands.
+"""Advice in two wordings: one for the terminal, which names commands, and one for the page.
 
-A message is built from codes and their arguments, and carries both wordings from then on. So
-nothing ever has to recognise or rewrite English.
+`advice(code)` returns a string in the terminal's wording that also carries the page's wording, and
+`for_page` retrieves that. So no code has to recognise or rewrite English text.
 """
 
 from typing import Self
@@ -84,7 +84,7 @@ _WORDINGS = {
 
 
 class Text(str):
-    """A message in the terminal's wording, which also knows the page's. Adding text keeps both."""
+    """A message in the terminal's wording, with the page's attached. Concatenation keeps both."""
 
     for_page: str
 

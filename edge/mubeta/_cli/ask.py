@@ -71,7 +71,7 @@ def run(args: argparse.Namespace) -> int:
     check_limits(args.error_rate, args.rounds)
     saved_board = take_model_from_folder(args)[0].board if args.model.is_dir() else {}
     decoder = options.open_decoder(args)
-    decoder.model.calibration()  # a damaged one is refused before the person has sat still
+    decoder.model.calibration()  # refuses a damaged calibration before the baseline begins
     with (
         stop_signals() as stop,
         server_from(args) as server,
@@ -94,7 +94,7 @@ def run(args: argparse.Namespace) -> int:
             listeners.append(views.enter_context(closing(page)))
         stream(board, listeners, stop)
         question = asking.give_up(poor_signal=board.ended)
-        # Before the board is closed, which can take seconds.
+        # The answer is printed before the board is closed, because closing can take seconds.
         if args.json:
             _print_json("answer", question.to_json())
         elif question.answer is not None:
@@ -105,7 +105,7 @@ def run(args: argparse.Namespace) -> int:
 
 
 class _RoundLines(Listener):
-    """Tells the terminal of each round, and of the moment to begin."""
+    """Prints each round's options in the terminal, and then the signal to begin imagining."""
 
     def __init__(self, asking: Asking, *, as_json: bool) -> None:
         self._asking, self._as_json = asking, as_json

@@ -1,7 +1,7 @@
-"""The process in which `mubeta start` trains and tunes. It is no command of its own.
+"""The child process in which `mubeta start` trains and tunes. Users do not run it themselves.
 
-It reads one JSON line, with the `task` to call and its arguments, and ends if its input closes.
-Each line that it prints is an object whose `event` is one of these:
+It reads one JSON line, which names the `task` to call and gives its arguments. It exits if its
+standard input closes. Each line that it prints is an object whose `event` is one of these:
 
     progress   `share`, from 0 to 1
     warning    `text`, in the page's wording
@@ -22,7 +22,7 @@ from mubeta._base.progress import ProgressReport
 from mubeta._cli.main import logging_to
 from mubeta._guide import tasks
 
-_NICENESS = 5  # so that the live loop, which mostly sleeps, always has its turn at once
+_NICENESS = 5  # a lower priority, so that the live loop gets the processor whenever it wakes
 
 
 class _Events(logging.Handler):
@@ -42,18 +42,18 @@ class _Events(logging.Handler):
             self.send("warning", text=str(record.msg) % worded if worded else str(record.msg))
 
 
-def _end_with_the_parent() -> None:
+def _exit_when_input_closes() -> None:
     os.read(sys.stdin.fileno(), 1)
     os._exit(1)
 
 
 def main() -> None:
     events, arguments = _Events(sys.stdout), json.loads(sys.stdin.readline())
-    sys.stdout = sys.stderr  # whatever a library prints is no event
+    sys.stdout = sys.stderr  # keeps what libraries print out of the stream of events
     if hasattr(os, "nice"):
         os.nice(_NICENESS)
         # Not on Windows, where a thread that waits for standard input can block other threads.
-        threading.Thread(target=_end_with_the_parent, daemon=True).start()
+        threading.Thread(target=_exit_when_input_closes, daemon=True).start()
     task = {"train": tasks.train, "tune": tasks.tune}[arguments.pop("task")]
     try:
         with logging_to(events):

@@ -112,7 +112,7 @@ def _record_own_cues(args: argparse.Namespace) -> None:
         cued = CuedRun(board, recorder, args.classes, args.trials, timing)
         watch = ElectrodeWatch(board)
         listeners: list[Listener] = [cued, watch, HealthLog(board)]
-        watch.remarks = list(_obstacles(args, timing, board.sampling_rate))
+        watch.remarks = list(_training_warnings(args, timing, board.sampling_rate))
         for warning in watch.warnings:
             _log.warning("%s", warning)
         if server:
@@ -121,15 +121,17 @@ def _record_own_cues(args: argparse.Namespace) -> None:
             _log.info("Press Start on the page.")
         else:
             listeners.append(_terminal_view(cued, watch, views))
-        if server or not can_draw():  # else the screen says it
+        if server or not can_draw():  # otherwise the cue screen shows the bad electrodes
             listeners.append(ElectrodeLog(watch))
         stream(board, listeners, stop, seconds=args.seconds)
         cued.end()
     _report(cued.time_s, {name: cued.completed[name] for name in cued.classes}, args.output)
 
 
-def _obstacles(args: argparse.Namespace, timing: protocol.Protocol, rate: float) -> Iterator[str]:
-    """Say what would keep `train` from making a good model of this run alone."""
+def _training_warnings(
+    args: argparse.Namespace, timing: protocol.Protocol, rate: float
+) -> Iterator[str]:
+    """Yield a warning for each setting with which this run alone cannot give a good model."""
     n_classes = len(args.classes)
     if not 2 <= n_classes <= MOST_CLASSES:
         yield f"`train` needs from 2 to {MOST_CLASSES} classes. Give --classes such as right,rest."

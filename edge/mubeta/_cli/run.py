@@ -41,7 +41,7 @@ from mubeta._scoring.trials_csv import check_trials_csv
 
 _log = logging.getLogger(__name__)
 
-_OTHER_BYTES_A_S = 3000  # annotations and decisions
+_OTHER_BYTES_A_S = 3000  # what a recorded run writes besides samples: annotations and decisions
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -94,8 +94,9 @@ def run(args: argparse.Namespace) -> None:
             recorder = stack.enter_context(closing(_recorder(args.record, board)))
             listeners.append(RunLog(recorder, decoding))
         views = stack.enter_context(ExitStack())
-        # Closed first: what moves is stopped before any wait for a file or board.
         classes = decoder.card.classes
+        # The outputs are opened after the board and the recorder, and so are closed before them.
+        # Any device that they drive then stops before the wait for a file or a board.
         outputs = outputs_from(args, classes, board.port, _trial_log(args, classes, recorder))
         decoding.outputs.append(stack.enter_context(closing(outputs)))
         if inbox is not None:
@@ -118,7 +119,7 @@ def run(args: argparse.Namespace) -> None:
 def _check_cued_options(args: argparse.Namespace, decoder: DecoderCore) -> None:
     check_trials_csv(args.trials_csv)
     if is_remote(args):
-        decoder.model.calibration()  # a damaged one is refused before the person has sat still
+        decoder.model.calibration()  # refuses a damaged calibration before the baseline begins
     elif args.cued or args.trials_csv:
         _log.warning("No cue can come, so there will be no trial. Add --listen or --markers.")
 

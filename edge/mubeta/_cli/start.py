@@ -41,7 +41,7 @@ def run(args: argparse.Namespace) -> None:
     folder = Folder.made_if_missing(path)
     wanted = board_settings(args, folder.settings.board)
     folder.settings.check(board=wanted)
-    # This page can press keys, so even this machine's other users need the link's token.
+    # The page can make mubeta press keys, so the token is needed even on this machine.
     with stop_signals() as stop, serving(args, needs_token=True) as server:
         _log.info("Your files are in %s. Ctrl-C ends mubeta.", folder.path)
         if not args.no_browser and _has_a_desktop():
@@ -52,5 +52,5 @@ def run(args: argparse.Namespace) -> None:
 
 
 def _has_a_desktop() -> bool:
-    """Without one, Python would open a text browser over the log."""
+    """Return whether a browser can open. With no desktop, a text browser would cover the log."""
     return sys.platform != "linux" or any(map(os.getenv, ("DISPLAY", "WAYLAND_DISPLAY", "BROWSER")))

@@ -1,4 +1,4 @@
-"""The boards of answers in a person's folder. docs/start.md specifies their file."""
+"""Boards of answers, which are saved sets of options. docs/start.md specifies their file."""
 
 import tomllib
 from pathlib import Path
@@ -14,7 +14,7 @@ from mubeta._web.requests import AnswerBoard, Option
 
 FILE_NAME = "boards.toml"
 _ACTIONS = ("opens", "key", "pin", "send")
-_MOST_CHARACTERS = 60  # of a name or an option, which must be read at a glance
+_MOST_CHARACTERS = 60  # in a name or an option, so that it can be read at a glance
 _READY_MADE = """\
 # Boards of answers for the step Ask. You may edit them here, or on the page.
 # An option is a text, or a table with its text and one of: opens = "BOARD", key = "space",
@@ -49,7 +49,7 @@ YES_OR_NO: AnswerBoard = {"name": "Yes or no", "options": plain_options(["Yes", 
 
 
 class AnswerBoards:
-    """Reads and changes the file, which may also be edited by hand."""
+    """Reads and changes a folder's boards.toml, which the user may also edit by hand."""
 
     def __init__(self, folder: Path) -> None:
         self._path = folder / FILE_NAME
@@ -66,8 +66,8 @@ class AnswerBoards:
         return boards
 
     def save(self, board: AnswerBoard) -> None:
-        """Add a board, or replace the one of its name."""
-        import tomlkit  # which keeps the person's comments
+        """Add a board, or replace the board that has the same name."""
+        import tomlkit  # unlike tomllib it can write, and it keeps the person's comments
 
         check_board(board, [board["name"], *(each["name"] for each in self.read())])
         options = tomlkit.array().multiline(True)

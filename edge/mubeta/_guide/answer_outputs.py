@@ -16,15 +16,15 @@ from mubeta._web.views import OutputsView
 
 
 class AnswerOutputs(Panel):
-    """Opens only what some options need. As a panel, it is the button that pauses them."""
+    """Opens the outputs that a question's options need. As a panel, it is their pause button."""
 
     name = OutputsPanel.name
 
     def __init__(self, session: Session, options: Sequence[Option], *, paused: bool) -> None:
-        self._classes = session.decoded().decoder.card.classes
+        self._classes = session.ensure_decoding().decoder.card.classes
         self._options, self.paused = options, paused
         settings, names = session.settings.outputs, [str(row) for row in range(len(options))]
-        # Keys and pins are wired by the options' numbers, since their texts may hold any sign.
+        # Keys and pins are wired by the options' numbers, as a text may contain "," or "=".
         wiring = {
             output: {
                 name: o["target"]
@@ -53,7 +53,7 @@ class AnswerOutputs(Panel):
         return any(option["action"] in ("key", "pin", "send") for option in self._options)
 
     def trigger(self, row: int, time_s: float) -> str:
-        """Do what the option in this row asks for, and return a remark on that."""
+        """Carry out the action of the option with this index, and return a remark for the page."""
         action, target = self._options[row]["action"], self._options[row]["target"]
         if action not in ("key", "pin", "send"):
             return ""

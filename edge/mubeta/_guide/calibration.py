@@ -1,4 +1,4 @@
-"""Calibrating in short runs, and what the models made of them are worth."""
+"""The step Calibrate: it records short runs, and shows how good the models trained on them are."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -19,21 +19,22 @@ from mubeta._live.cued_run import CuedRun
 from mubeta._streaming.decoder import Decoder
 from mubeta._web.views import OfferView, StageWords, TrainingView
 
-TRIALS_A_RUN = 10  # of each class, which is the least that gives a verdict
+TRIALS_A_RUN = 10  # of each class: the fewest from which training gives a verdict
 ENOUGH_TRIALS_A_CLASS = 30
-_LEAST_TRIALS_A_RUN = 3  # of each class, since every run costs a baseline
-_LEAST_GAINS = np.array([0.05, 0.03])  # in hits, and in labels
+_LEAST_TRIALS_A_RUN = 3  # of each class, since a shorter run is not worth its baseline
+# More trials still help if they raise the hit rate or the balanced accuracy by this much.
+_LEAST_GAINS = np.array([0.05, 0.03])
 _NEARLY_ALL_HITS = 0.9
-_JUDGED_S = 1.5  # the end of a trial, when the window holds nothing else
+_JUDGED_S = 1.5  # feedback judges this last part of a trial, when the window lies within the trial
 
 
 class CalibrationStep(CuedStep):
     name, title, kind = "training", "Calibrate", "calibration"
 
-    _decoder: Decoder | None = None  # for feedback
+    _decoder: Decoder | None = None  # gives feedback during a run
 
     def plan(self) -> tuple[Sequence[str], int, protocol.Protocol]:
-        """Ask for a whole run, or for what a stopped one lacks."""
+        """Plan a whole run, or the trials that are missing from a run that was stopped."""
         learning = self.session.learning
         calibrations = [run for run in learning.runs if self.kind in run.path.stem]
         n_lacking = TRIALS_A_RUN - learning.n_trials(calibrations) % TRIALS_A_RUN
@@ -81,16 +82,16 @@ class CalibrationStep(CuedStep):
             session.next_step = self.name, False
         elif action == "toggle_run" and value in [run.path.name for run in learning.suiting]:
             session.settings.change(left_out=sorted({*session.settings.left_out} ^ {value}))
-            learning.look()
+            learning.refresh()
             self.preview()
 
     def state(self) -> TrainingView:
         in_use, learning, model = self.session.in_use, self.session.learning, self._model
-        is_due, used = learning.has_unlearned_choice, {run.path for run in learning.runs}
+        is_due, used = learning.can_train_on_new_runs, {run.path for run in learning.runs}
         return {
             "job": learning.job.progress() if learning.job else None,
             "model": in_use.view(model) if model else None,
-            "outlook": outlook(learning.lineage)[0],
+            "outlook": outlook(learning.trained_models)[0],
             "offer": self._offer(),
             "warnings": learning.warnings,
             "may_train": is_due and can_train(),
@@ -112,15 +113,15 @@ class CalibrationStep(CuedStep):
 
     @property
     def _model(self) -> SavedModel | None:
-        """The model that this step describes: the one in use, unless that has other movements."""
+        """The model in use if it has the chosen movements, or else the newest that has them."""
         current, learning = self.session.model, self.session.learning
         if current and learning.suits(current):
             return current
-        return next(reversed(learning.lineage), None)
+        return next(reversed(learning.trained_models), None)
 
     @property
     def _gives_feedback(self) -> bool:
-        """Feedback that is no better than chance would teach the wrong thing."""
+        """Whether the model is above chance. Feedback from any other would mislead the person."""
         return bool((model := self._model) and model.score and model.score.above_chance)
 
     def _choose(self, name: str, step: str | None) -> None:
@@ -134,13 +135,13 @@ class CalibrationStep(CuedStep):
 
     def _offer(self) -> OfferView | None:
         """Once more trials do not help, offer an untried movement in place of the weakest."""
-        session, lineage = self.session, self.session.learning.lineage
+        session, trained_models = self.session, self.session.learning.trained_models
         tried = {name for model in session.in_use.models for name in model.card.commands}
         untried = [name for name in MOVEMENTS if name not in tried]
-        if not (untried and outlook(lineage)[1] and (score := lineage[-1].score)):
+        if not (untried and outlook(trained_models)[1] and (score := trained_models[-1].score)):
             return None
         recalls = score.confusion.diagonal() / np.maximum(score.confusion.sum(axis=1), 1)
-        commands = lineage[-1].card.commands
+        commands = trained_models[-1].card.commands
         weakest = min(commands, key=lambda name: recalls[score.classes.index(name)])
         instead = f" in place of {weakest}" if len(commands) > 1 else " instead"
         return {
@@ -170,9 +171,10 @@ def _steps_for(model: SavedModel) -> list[str]:
 
 
 def outlook(models: Sequence[SavedModel]) -> tuple[str, bool]:
-    """Say whether more trials still help, from models of the same classes, oldest first.
+    """Return a text on whether more trials still help, and True if they have stopped helping.
 
-    Also return whether they have stopped helping.
+    The `models` have the same classes, and come oldest first. The newest is compared with the
+    latest model that had at most three quarters as many trials.
     """
     scores = [
         (score.trials, np.array([score.hit_rate or 0, score.balanced_accuracy]))

@@ -1,4 +1,8 @@
-"""A person's folder: settings, recordings, models and journals. It only grows."""
+"""A person's folder of settings, recordings, models and journals.
+
+Recordings and models are only ever added, never replaced or deleted. docs/start.md specifies the
+layout.
+"""
 
 import logging
 import re
@@ -27,8 +31,8 @@ from mubeta._scoring.verdict import Grade
 _log = logging.getLogger(__name__)
 
 SIMULATED_BOARD = "simulated"
-_SIMULATED = "_simulated"  # ends the name of what must never serve a real head
-_WHOLE_SHARE = 0.9
+_SIMULATED = "_simulated"  # in the names of simulated files, which a real board must never use
+_WHOLE_SHARE = 0.9  # a trial counts only if at least this share of its samples was received
 _USABLE = ("good", "fair")
 
 _Item = TypeVar("_Item")
@@ -36,7 +40,7 @@ _Item = TypeVar("_Item")
 
 @dataclass(frozen=True)
 class SavedRun:
-    """A recording.
+    """A summary of one recording in the folder.
 
     Attributes
     ----------
@@ -85,15 +89,15 @@ class SavedModel:
 
     @property
     def rank(self) -> tuple[int, bool]:
-        """Higher for a better switch, and among equal ones, for a model that can answer."""
+        """A sort key: higher for a better switch, with ties going to a model that can answer."""
         return -get_args(Grade).index(self.switch_grade), self.can_answer
 
 
 class Folder:
     """The files of a folder that belong to its real person, or else to the simulated one.
 
-    The simulated person's recordings and models have their own names. Their settings are in
-    mubeta.toml for as long as the folder has no real person, and then in a file of their own.
+    The simulated person's recordings and models have "_simulated" in their names. Their settings
+    are in mubeta.toml while the folder has no real person, and then in mubeta-simulated.toml.
     """
 
     def __init__(self, path: Path, *, simulated: bool = False) -> None:
@@ -102,7 +106,7 @@ class Folder:
             self.settings = Settings(path, SIMULATED_FILE_NAME)
         self.model_events = Journal(path / "models.jsonl", ModelEvent)
         self.practice = Journal(path / "practice.jsonl", Attempt)
-        self._read: dict[tuple[Path, int, float], Any] = {}
+        self._cache: dict[tuple[Path, int, float], Any] = {}
 
     @classmethod
     def made_if_missing(cls, path: Path) -> Self:
@@ -114,7 +118,8 @@ class Folder:
     def of_person(self, *, simulated: bool) -> "Folder":
         """Return this folder for a person whose board has just been connected.
 
-        If that leaves the folder with two people, their settings are parted first.
+        If the folder then has both a real and a simulated person, the settings are first split
+        into two files. Each person keeps only a model of their own, and its threshold.
         """
         main = Settings(self.path)
         is_simulated_main = main.board.get("name") == SIMULATED_BOARD
@@ -128,7 +133,7 @@ class Folder:
         if not simulated and main.model and _is_simulated(Path(main.model)):
             main.change(model=None, threshold=None)
         folder = Folder(self.path, simulated=simulated)
-        folder._read = self._read
+        folder._cache = self._cache
         return folder
 
     def new_recording(self, kind: str, *, claim: bool) -> Path:
@@ -142,15 +147,15 @@ class Folder:
     def runs(self) -> list[SavedRun]:
         """List the recordings, oldest first. Each file is read only once."""
         paths = filter(self.owns, self._files("recordings", ".bdf"))
-        return [run for path in paths if (run := self._once(path, _saved_run))]
+        return [run for path in paths if (run := self._read_cached(path, _saved_run))]
 
     def models(self) -> list[SavedModel]:
         """List the models, oldest first."""
         paths = filter(self.owns, self._files("models", ".onnx"))
-        return [model for path in paths if (model := self._once(path, _saved_model))]
+        return [model for path in paths if (model := self._read_cached(path, _saved_model))]
 
     def chosen(self, models: list[SavedModel]) -> SavedModel | None:
-        """Return the one that the settings name, or else the newest of the best."""
+        """Return the model that the settings name, or else the newest of the highest rank."""
         named = [model for model in models if model.path.name == self.settings.model]
         return max(reversed(named or models), key=lambda model: model.rank, default=None)
 
@@ -164,8 +169,8 @@ class Folder:
     def _has_real_person(self) -> bool:
         paths = [*self._files("recordings", ".bdf"), *self._files("models", ".onnx")]
         board = Settings(self.path).board.get("name", SIMULATED_BOARD)
-        has_parted = (self.path / SIMULATED_FILE_NAME).exists()
-        return has_parted or board != SIMULATED_BOARD or not all(map(_is_simulated, paths))
+        is_split = (self.path / SIMULATED_FILE_NAME).exists()
+        return is_split or board != SIMULATED_BOARD or not all(map(_is_simulated, paths))
 
     def _files(self, subfolder: str, suffix: str) -> list[Path]:
         paths = (self.path / subfolder).glob("[!.]*")  # a draft's name begins with a dot
@@ -173,19 +178,19 @@ class Folder:
         chosen = [path for path in chosen if path.stat().st_size]  # an empty file is a claim
         return sorted(chosen, key=lambda path: (_made_at(path), path.stat().st_mtime))
 
-    def _once(self, path: Path, read: Callable[[Path], _Item]) -> _Item | None:
+    def _read_cached(self, path: Path, read: Callable[[Path], _Item]) -> _Item | None:
         key = path, path.stat().st_size, path.stat().st_mtime
-        if key not in self._read:
-            self._read[key] = None
+        if key not in self._cache:
+            self._cache[key] = None
             try:
-                self._read[key] = read(path)
+                self._cache[key] = read(path)
             except InputError as error:
                 _log.warning("This file is passed over. %s", error)
-        return self._read[key]
+        return self._cache[key]
 
 
 def _made_at(path: Path) -> str:
-    """Return a file's date and time: by its name if that has them, since copying loses its own."""
+    """Return a file's date and time. Its name is preferred, as copying changes the mtime."""
     if found := re.match(r"(\d{4}-\d\d-\d\d)_(\d\d)-(\d\d)-(\d\d)", path.name):
         return "{} {}:{}:{}".format(*found.groups())
     return time.strftime("%Y-%m-%d %H:%M:%S", time.localtime(path.stat().st_mtime))

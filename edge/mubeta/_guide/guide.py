@@ -1,4 +1,4 @@
-"""Leading a person from step to step, with one board after another."""
+"""The guide's main loop: it opens a session for each board, and moves from step to step."""
 
 import logging
 import threading
@@ -48,11 +48,11 @@ def guide(
             if stop.is_set():
                 page.close()
                 return
-        wanted = session.next_board or {}  # none once a file has been played to its end
+        wanted = session.next_board or {}  # empty if a file has been played to its end
 
 
 def open_session(folder: Folder, wanted: dict[str, Any]) -> tuple[Session, str]:
-    """Return a session on the board; or else one on a stand-in, and why."""
+    """Return a session on the board and "", or a session with no board and the error's text."""
     board: Board = _NoBoard()
     try:
         if wanted:
@@ -102,7 +102,7 @@ class Guide(Listener, Panel):
         if not self.step.is_cueing:
             with self.problem.showing():
                 if self.session.follow_models() and not self.session.decoding:
-                    self.session.learning.train_if_due()  # on a run that came meanwhile
+                    self.session.learning.train_if_due()  # a run may have ended during training
         self.move_on()
 
     def handle_request(self, action: str, value: Any) -> None:
@@ -127,6 +127,7 @@ class Guide(Listener, Panel):
         }
 
     def move_on(self) -> None:
+        """Change the step or end the session, if `next_step` or `next_board` has been set."""
         session = self.session
         self.finished = session.next_board is not None
         if session.next_step is None:
@@ -170,6 +171,8 @@ class GuidePage(Page):
 
 
 class _NoBoard(Board):
+    """A placeholder that gives no samples. It keeps the page running until a board is open."""
+
     name, channels, sampling_rate, rail_uv = "No board", (), 1.0, 1.0
 
     def read(self, n_wanted: int | None = None) -> Floats:

@@ -1,7 +1,7 @@
-"""Training or tuning in a process of its own, which reports JSON events.
+"""Running a training or tuning task in a child process, which reports back in JSON events.
 
-The loop then never waits, and the trainer's libraries stay out of the live process. The process is
-`_cli/guide_job.py`, which describes the events, and the work itself is in `tasks.py`.
+The live loop therefore never waits, and the trainer's libraries stay out of the live process. The
+child runs `_cli/guide_job.py`, which describes the events. The tasks are in `tasks.py`.
 """
 
 import importlib.util
@@ -28,23 +28,26 @@ class Job:
     Attributes
     ----------
     warnings : list of str
-        In the page's wording.
+        The task's warnings so far, in the page's wording.
     """
 
     def __init__(self, task: str, output: Path, **arguments: object) -> None:
         self.output = output
         self.warnings: list[str] = []
         self._last_event: dict[str, Any] = {"event": "error", "text": "The process was stopped."}
-        self._shares: list[tuple[float, float]] = []  # each with its time
+        self._shares: list[tuple[float, float]] = []  # (monotonic time, share of the work done)
         self._process = subprocess.Popen(
             [sys.executable, "-P", "-m", "mubeta._cli.guide_job"],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
-            start_new_session=True,  # Ctrl-C is for the parent, whose end closes the input
+            # Ctrl-C then reaches only the parent. The child exits when its input is closed.
+            start_new_session=True,
             creationflags=getattr(subprocess, "BELOW_NORMAL_PRIORITY_CLASS", 0),
         )
-        order = json.dumps({"task": task, "output": output, **arguments}, default=str)
-        self._reader = threading.Thread(target=self._talk, args=[order], name="job", daemon=True)
+        request = json.dumps({"task": task, "output": output, **arguments}, default=str)
+        self._reader = threading.Thread(
+            target=self._communicate, args=[request], name="job", daemon=True
+        )
         self._reader.start()
 
     @property
@@ -52,7 +55,7 @@ class Job:
         return not self._reader.is_alive()
 
     def progress(self) -> JobView:
-        """Return the share that is done, and the seconds left once they can be told."""
+        """Return the share that is done, and the seconds left, by linear extrapolation."""
         if len(shares := self._shares[:]) < 2 or not shares[-1][1]:
             return {"share": None, "left_s": None}
         (start_s, _), (latest_s, share) = shares[0], shares[-1]
@@ -60,7 +63,7 @@ class Job:
         return {"share": share, "left_s": max(end_s - time.monotonic(), 0)}
 
     def result(self) -> Any:
-        """Return what the task returned, or raise why it failed."""
+        """Return what the task returned, or raise InputError if it failed."""
         if self._last_event["event"] == "error":
             reason = self._last_event["text"]
             raise InputError(f"No model was made. {reason} Your recordings are safe.")
@@ -70,16 +73,16 @@ class Job:
         self._process.terminate()
         self._reader.join()
 
-    def _talk(self, order: str) -> None:
+    def _communicate(self, request: str) -> None:
         with suppress(OSError), self._process as process:
-            orders = cast(IO[bytes], process.stdin)
-            orders.write(order.encode() + b"\n")
-            orders.flush()
+            child_input = cast(IO[bytes], process.stdin)
+            child_input.write(request.encode() + b"\n")
+            child_input.flush()
             for line in cast(IO[bytes], process.stdout):
-                with suppress(ValueError):  # the last line of a process that was stopped
-                    self._take(json.loads(line))
+                with suppress(ValueError):  # a stopped process may leave its last line incomplete
+                    self._handle_event(json.loads(line))
 
-    def _take(self, event: dict[str, Any]) -> None:
+    def _handle_event(self, event: dict[str, Any]) -> None:
         if event["event"] == "progress":
             self._shares.append((time.monotonic(), event["share"]))
         elif event["event"] == "warning":

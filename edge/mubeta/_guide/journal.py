@@ -1,4 +1,4 @@
-"""Files of JSON lines that only grow, and the two kinds that a person's folder has."""
+"""The append-only files of JSON lines in a person's folder: practice.jsonl and models.jsonl."""
 
 import json
 import logging
@@ -68,7 +68,7 @@ class Journal(Generic[_Line]):
     def add(self, line: _Line) -> None:
         with self._path.open("ab+") as file:
             file.seek(max(file.tell() - 1, 0))
-            is_torn = file.read(1) not in (b"", b"\n")  # by a power cut
+            is_torn = file.read(1) not in (b"", b"\n")  # as when a power cut ended the last line
             file.write(b"\n" * is_torn + json.dumps(asdict(line)).encode() + b"\n")
 
     def lines(self) -> list[_Line]:

@@ -13,25 +13,26 @@ from mubeta._model.card import LEAST_TRIALS_TO_TRAIN
 from mubeta._recordings.recording import REST
 from mubeta._web.views import LaptopView
 
-MOST_HOURS = 6.0  # of the newest recordings: some 120 runs, or two months of daily use
+MOST_HOURS = 6.0  # of recordings to train on: some 120 runs, or two months of daily use
 _MOST_HALVED_RUNS = 3
 _LEAST_TRIALS_TO_HALVE = 4  # of each class in a run
 
 
 class Learning:
-    """Knows the runs that suit the chosen movements, and trains when there is a new one.
+    """Tracks the runs that suit the chosen movements, and starts training when there is a new one.
 
     Attributes
     ----------
     suiting : list of SavedRun
-        Those with this board's channels and all the chosen classes, oldest first.
+        The runs with this board's channels and rate and with all chosen classes, oldest first.
     runs : list of SavedRun
-        Those of them that training takes.
+        The suiting runs that training uses: not left out by the person, and within `MOST_HOURS`.
     unfitting : list of SavedRun
-        Those with trials, but with other places or at another rate.
+        The runs that have trials, but were recorded with other channels or at another rate.
     job : Job or None
+        The training that is under way.
     warnings : list of str
-        Of the last training, with the reason if it failed.
+        The warnings of the last training, beginning with the reason if it failed.
     """
 
     def __init__(self, folder: Folder, board: Board, in_use: ModelInUse) -> None:
@@ -39,22 +40,22 @@ class Learning:
         self.job: Job | None = None
         self.warnings: list[str] = []
         self._tried: list[SavedRun] = []
-        self.look()
+        self.refresh()
 
     @property
     def classes(self) -> tuple[str, ...]:
         return (*self._folder.settings.commands, REST)
 
     @property
-    def lineage(self) -> list[SavedModel]:
+    def trained_models(self) -> list[SavedModel]:
         """The trained models of these classes, oldest first."""
         return [m for m in self._in_use.models if self.suits(m) and not m.is_tuned]
 
     @property
-    def has_unlearned_choice(self) -> bool:
-        """Whether training would make a model of other runs than any so far has."""
-        marks = {run.fingerprint for run in self.runs}
-        is_new = all(marks != {*model.card.trained_on} for model in self.lineage)
+    def can_train_on_new_runs(self) -> bool:
+        """Whether training can start now, on a set of runs that no model was trained on."""
+        fingerprints = {run.fingerprint for run in self.runs}
+        is_new = all(fingerprints != {*model.card.trained_on} for model in self.trained_models)
         return is_new and not self.job and self.n_trials(self.runs) >= LEAST_TRIALS_TO_TRAIN
 
     def suits(self, model: SavedModel) -> bool:
@@ -64,12 +65,12 @@ class Learning:
         """Return the cued trials of the class that has fewest."""
         return min(sum(run.trials[label] for run in runs) for label in self.classes)
 
-    def look(self) -> None:
+    def refresh(self) -> None:
         """List the runs again. No recording may be under way."""
         layout = self._board.channels, self._board.sampling_rate
         runs = [run for run in self._folder.runs() if run.trials or run.rounds]
         self.unfitting = [run for run in runs if (run.channels, run.sampling_rate) != layout]
-        # A class that only later runs had would be told from the others by drift alone.
+        # Each run needs every class, or a model could tell a class by the drift between runs.
         self.suiting = [
             run
             for run in runs
@@ -77,7 +78,8 @@ class Learning:
             and all(run.trials[label] or run.rounds[label] for label in self.classes)
         ]
         kept = [run for run in self.suiting if run.path.name not in self._folder.settings.left_out]
-        # Cued runs come first, since months of questions must not push out all that can be scored.
+        # The limit keeps the end of this list, so cued runs are sorted there. Only they can be
+        # scored, and months of questions must not displace them.
         kept.sort(key=lambda run: bool(run.trials))
         totals_s = itertools.accumulate(run.duration_s for run in reversed(kept))
         n_within = sum(total_s <= 3600 * MOST_HOURS for total_s in totals_s)
@@ -86,14 +88,16 @@ class Learning:
 
     def train_if_due(self) -> None:
         """Train if the newest run is one that no model has learned. No recording may be open."""
-        self.look()
-        learned = {mark for model in self.lineage for mark in model.card.trained_on}
+        self.refresh()
+        learned = {
+            fingerprint for model in self.trained_models for fingerprint in model.card.trained_on
+        }
         new = [run for run in self.runs if run.fingerprint not in learned]
         if not new or new[-1] is not self.runs[-1] or self.runs == self._tried:
             return
         # Rounds of questions alone justify a model only if it can be compared with the old one.
         is_justified = any(run.trials for run in new) or self._to_halve(self._old_model)
-        if is_justified and self.has_unlearned_choice and can_train():
+        if is_justified and self.can_train_on_new_runs and can_train():
             self.train()
 
     def train(self) -> None:
@@ -140,8 +144,8 @@ class Learning:
     def _to_halve(self, old: SavedModel | None) -> list[SavedRun]:
         """Choose the runs whose later halves the new model is tested on.
 
-        They are the newest that the old model has not learned. If it has learned all, the newest
-        serves, whose later half was most likely held out from the old model too.
+        These are the newest runs that the old model was not trained on. If it was trained on all,
+        the newest run is used, whose later half was most likely held out from the old model too.
         """
         if old is None:
             return []

@@ -1,4 +1,4 @@
-"""The one object that knows which model is in use and why. Every view asks it."""
+"""Deciding which of a person's models is in use, and why. All steps and views read it here."""
 
 from dataclasses import replace
 
@@ -24,7 +24,7 @@ _REASONS = {  # why a model is in use, by its last event
     "tuned": "It was tuned to its day. Its grades are those of the training.",
     "by_hand": "You chose it.",
 }
-_REFUSALS = {  # why a new model is not
+_REFUSALS = {  # why a new model is not in use, by its last event
     "worse": f"The newest model is not in use. {_FIGURES}",
     "lower_grade": "The newest model is not in use, since its grade is lower.",
 }
@@ -36,23 +36,26 @@ class ModelInUse:
     Attributes
     ----------
     models : list of SavedModel
-        Those that fit the board, oldest first.
+        The models that fit the board, oldest first.
     unfitting : list of SavedModel
-        Those that were trained with other places or at another rate.
+        The models that were trained with other channels or at another rate.
     current : SavedModel or None
-        It changes only in `choose` and `review`, which nobody calls while it is being decoded.
+        The model in use. Only `choose` and `review` change it. A caller must not let it change
+        while its decoder is running, unless the caller then replaces that decoder.
     """
 
     def __init__(self, folder: Folder, board: Board) -> None:
         self._folder, self._board = folder, board
         self._views: dict[SavedModel, ModelView] = {}
         self.current: SavedModel | None = None
-        self.look()
-        if not self._events:  # an earlier release has chosen among those older than the settings
+        self.refresh()
+        if not self._events:
+            # The folder may be from a release that kept no journal. The choice in its settings was
+            # made among the models that are older than that file, so those are not judged again.
             chosen_at_s = folder.settings.path.stat().st_mtime
             for model in folder.models():
                 if model.path.stat().st_mtime <= chosen_at_s or not folder.settings.model:
-                    self._note(model, "found")
+                    self._log_event(model, "found")
         self.review()
 
     @property
@@ -67,8 +70,8 @@ class ModelInUse:
 
     @property
     def news(self) -> str:
-        """What has become of the newest model, if that is not the one in use."""
-        if self._waiting():
+        """Why the newest model is not in use, or "" if there is nothing to say."""
+        if self._undecided():
             return "A new model is ready. It waits until you go to Electrodes, or start again."
         newest = self.models[-1] if self.models else None
         event = (
@@ -76,8 +79,8 @@ class ModelInUse:
         )
         return _REFUSALS.get(event.event, "").format(**vars(event)) if event else ""
 
-    def look(self) -> None:
-        """List the models again. The one in use stays."""
+    def refresh(self) -> None:
+        """List the models and their events again, without changing the model in use."""
         models = self._folder.models()
         self.models = [model for model in models if self._fits(model)]
         self.unfitting = [model for model in models if model not in self.models]
@@ -86,24 +89,25 @@ class ModelInUse:
         self._events = {event.model: event for event in events if event.model in names}
 
     def review(self) -> None:
-        """Follow the settings, and decide about each new model."""
-        self.look()
-        waiting = self._waiting()
-        self.current = self._folder.chosen([m for m in self.models if m not in waiting])
-        for model in waiting:
+        """Take the model that the settings choose, and then accept or refuse each new model."""
+        self.refresh()
+        undecided = self._undecided()
+        self.current = self._folder.chosen([m for m in self.models if m not in undecided])
+        for model in undecided:
             event = self._judge(model)
             if event in _REASONS:
                 self.choose(model, event)
             else:
                 assert self.current is not None
-                self.choose(self.current, "by_hand")  # or the settings would mean the newest
-                self._note(model, event)
+                # Settings that name no model could otherwise choose the refused one next time.
+                self.choose(self.current, "by_hand")
+                self._log_event(model, event)
 
     def choose(self, model: SavedModel, reason: str) -> None:
         if model.path.name != self._folder.settings.model:  # each model has its own threshold
             self._folder.settings.change(model=model.path.name, threshold=None)
         if model is not self.current:
-            self._note(model, reason)
+            self._log_event(model, reason)
         self.current = model
 
     def view(self, model: SavedModel) -> ModelView:
@@ -118,17 +122,17 @@ class ModelInUse:
             return "first"
         if new.path.name == self._folder.settings.model:
             return "by_hand"
-        if event is None:  # it has other movements, or was trained elsewhere
+        if event is None:  # never compared: it has other movements, or was trained elsewhere
             return "newer" if new.can_switch or new.rank >= old.rank else "lower_grade"
         if event.accuracy < event.old_accuracy:
             return "worse"
         return "no_worse" if new.works or not old.works else "lower_grade"
 
-    def _waiting(self) -> list[SavedModel]:
+    def _undecided(self) -> list[SavedModel]:
         decided = {name for name, event in self._events.items() if event.event != COMPARED}
         return [model for model in self.models if model.path.name not in decided]
 
-    def _note(self, model: SavedModel, kind: str) -> None:
+    def _log_event(self, model: SavedModel, kind: str) -> None:
         event = ModelEvent(model=model.path.name, event=kind)
         if (before := self._events.get(event.model)) and before.event == COMPARED:
             event = replace(before, time=event.time, event=kind)

@@ -1,4 +1,4 @@
-"""Practising commands: hits, wrong ones and false ones, with a history over the days."""
+"""The step Practise: it scores hits, wrong commands and false commands, and keeps a history."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -19,7 +19,7 @@ from mubeta._web.panels import Panel
 from mubeta._web.views import HistoryView, StageWords
 
 TRIALS_A_ROUND = 12
-TIMING = Protocol(trial_s=6.0, pause_s=(4.0, 6.0))  # time for a command, and for a false one
+TIMING = Protocol(trial_s=6.0, pause_s=(4.0, 6.0))  # the long pauses reveal false commands
 _REMARKS = {"hit": "Hit", "wrong": "Wrong command", "miss": "Missed", "false": "False command"}
 
 
@@ -32,7 +32,7 @@ class TrialScorer:
         self.n_false, self.rest_s = 0, 0.0
 
     def see(self, time_s: float, command: str | None, hop_s: float) -> str | None:
-        """Take a decision, and return the call that it leads to, if any."""
+        """Score one decision. Return "hit", "wrong", "miss" or "false" if it is one, or None."""
         cue = self.cue
         if not self.outcome and time_s > cue.end_s + LATEST_COMMAND_S:
             self.outcome = "miss"
@@ -66,7 +66,7 @@ class PracticeStep(CuedStep):
         super().prepare()
 
     def plan(self) -> tuple[Sequence[str], int, Protocol]:
-        classes = (*self.session.decoded().decoder.card.commands, REST)
+        classes = (*self.session.ensure_decoding().decoder.card.commands, REST)
         timing = replace(TIMING, baseline_s=BASELINE_S * self.session.lacks_baseline)
         return classes, max(TRIALS_A_ROUND // len(classes), 3), timing
 
@@ -85,26 +85,26 @@ class PracticeStep(CuedStep):
         return {"round": totals, "advice": for_page(self._wiring.advice)}
 
     def began(self) -> None:
-        decoding = self.session.decoded()
+        decoding = self.session.ensure_decoding()
         if self.run.protocol.baseline_s:
             decoding.take_baseline()
         self._start_s, self._round, self._n_completed = decoding.decoder.front_end.time_s, [], 0
 
     def ended(self, run: CuedRun) -> None:
-        self._settle(run)
+        self._save_attempt(run)
         self._progress.prepare()
         outcomes = [attempt.outcome for attempt in self._round if attempt.outcome != REST]
-        model, n_hits = self.session.decoded().decoder.model, outcomes.count("hit")
+        model, n_hits = self.session.ensure_decoding().decoder.model, outcomes.count("hit")
         self._wiring.begin(model, run.recorder, n_hits=n_hits, n_trials=len(outcomes))
 
     def take(self, samples_uv: Floats) -> None:
-        run, decoding = self.run, self.session.decoded()
+        run, decoding = self.run, self.session.ensure_decoding()
         card = decoding.decoder.card
         if run.cue and run.phase == "trial" and (not self._scorer or self._scorer.cue != run.cue):
-            self._settle(run)
+            self._save_attempt(run)
             self._scorer, self.remark = TrialScorer(run.cue, card.window_s), ""
-        if run.failed_electrodes:  # what follows is no measure of the person
-            self._settle(run)
+        if run.failed_electrodes:  # decisions from a failed electrode must not be scored
+            self._save_attempt(run)
             self.remark = ""
         self.feedback = None if run.label in (None, REST) else self.feedback
         for decision in decoding.fresh if self._scorer else ():
@@ -119,7 +119,7 @@ class PracticeStep(CuedStep):
                 self.remark = _REMARKS[call] if call else self.remark
         super().take(samples_uv)
 
-    def _settle(self, run: CuedRun) -> None:
+    def _save_attempt(self, run: CuedRun) -> None:
         """Put the last trial into the history, unless it was cut short before any command."""
         scorer, self._scorer = self._scorer, None
         is_whole, self._n_completed = (

@@ -28,12 +28,12 @@ def progress_of(folder: Folder) -> ProgressView:
     dates = {*models, *(run.when[:10] for run in runs), *(each.time[:10] for each in history)}
     days: list[Day] = []
     for date in sorted(dates):
-        theirs, model = [run for run in runs if run.when[:10] == date], models.get(date)
+        days_runs, model = [run for run in runs if run.when[:10] == date], models.get(date)
         days.append(
             {
                 "day": date,
-                "n_trials": sum(run.trials.total() for run in theirs),
-                "n_rounds": sum(run.rounds.total() for run in theirs),
+                "n_trials": sum(run.trials.total() for run in days_runs),
+                "n_rounds": sum(run.rounds.total() for run in days_runs),
                 "commands": list(model.card.commands) if model else [],
                 "balanced_accuracy": model.score.balanced_accuracy
                 if model and model.score
@@ -64,12 +64,15 @@ def _summary(days: Sequence[Day]) -> str:
         "rounds of answered questions."
     )
     trained = [day for day in days if day["commands"]]
-    alike = [day for day in trained if day["commands"] == trained[-1]["commands"]]
-    if len(alike) > 1:
+    comparable = [day for day in trained if day["commands"] == trained[-1]["commands"]]
+    if len(comparable) > 1:
         first, last = (
-            f"{day['balanced_accuracy']:.0%} on {day['day']}" for day in (alike[0], alike[-1])
+            f"{day['balanced_accuracy']:.0%} on {day['day']}"
+            for day in (comparable[0], comparable[-1])
         )
-        text += f" The model of {', '.join(alike[0]['commands'])} recognised {first}, and {last}."
+        text += (
+            f" The model of {', '.join(comparable[0]['commands'])} recognised {first}, and {last}."
+        )
     return text
 
 

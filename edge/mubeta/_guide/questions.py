@@ -1,4 +1,4 @@
-"""The step in which a carer asks, and the person answers."""
+"""The step Ask, in which a carer puts questions and the person answers by imagery."""
 
 import time
 from collections.abc import Sequence
@@ -25,7 +25,7 @@ _UNSEEN = "The page was not in view, so the rounds could not be followed. Ask ag
 
 
 class Check:
-    """Two questions whose answers are known. They show swapped leads, and a bad day."""
+    """Two questions whose answers are known. They reveal swapped leads or poor control."""
 
     def __init__(self) -> None:
         self.answers: list[str | None] = []
@@ -55,8 +55,8 @@ class QuestionsStep(Step):
     def __init__(self, session: Session) -> None:
         super().__init__(session)
         self._file = AnswerBoards(session.folder.path)
-        self._check: Check | None = None  # the last one that was finished
-        self._checked: object = None  # the decoding that it was made with
+        self._check: Check | None = None  # the last check that was finished
+        self._checked: object = None  # the Decoding with which that check was made
         self.is_spoken = self._is_paused = False
         self._meant: int | None = 0
 
@@ -74,13 +74,14 @@ class QuestionsStep(Step):
         return [*outputs, *question, *([] if self.is_cueing else [self])]
 
     def prepare(self) -> None:
-        self._decoding = self.session.decoded()
+        self._decoding = self.session.ensure_decoding()
         self._log = RoundLog(self.session.folder, self.session.board, self._decoding)
         self._boards = [YES_OR_NO]
         self._panel: _Question | None = None
         self._outputs: AnswerOutputs | None = None
         self._checking: Check | None = None
-        self._next: tuple[float, str, Sequence[Option]] | None = None  # its time, text and options
+        # The question that follows the current one: its start time, its text and its options.
+        self._next: tuple[float, str, Sequence[Option]] | None = None
         if self._checked is not self._decoding:  # the headset or the model may have changed
             self._check = None
         self.session.board.follow_cue(None)
@@ -139,7 +140,7 @@ class QuestionsStep(Step):
         """End the question under way, and call off any that would follow."""
         self._next = self._checking = None
         if (panel := self._panel) and not panel.asking.finished:
-            if panel.asking.question is None:  # a part of a baseline must not be trusted
+            if panel.asking.question is None:  # cancel the baseline, as it is incomplete
                 self._decoding.take_baseline(0)
             panel.asking.give_up(poor_signal=False)
             panel.explanation = explanation
@@ -212,14 +213,14 @@ class QuestionsStep(Step):
 
 
 class _Question(QuestionPanel):
-    """The shared view, with what only the step knows.
+    """The question's panel, extended by this step's remarks and its button to retract an answer.
 
     Attributes
     ----------
     explanation : str
         Why the step stopped the question, if it did.
     remark : str
-        What the answer did.
+        What the answer triggered, or that it was retracted.
     """
 
     def __init__(self, step: QuestionsStep, asking: Asking, text: str, *, spoken: bool) -> None:

@@ -12,7 +12,7 @@ from mubeta._live.decoding import Decoding
 from mubeta._live.recorder import Recorder
 from mubeta._recordings.recording import BASELINE_S, DECODED_PREFIX, UNKNOWN_ROUND, Cue
 
-_IDLE_S = 2 * BASELINE_S  # after a question, so that the next file's lead-in holds no round
+_IDLE_S = 2 * BASELINE_S  # recorded after a question, so that the next lead-in holds no round
 
 
 def round_cues(rounds: Sequence[Round], answer: str | None) -> list[Cue]:
@@ -28,7 +28,7 @@ def round_cues(rounds: Sequence[Round], answer: str | None) -> list[Cue]:
 
 
 class RoundLog:
-    """Records questions that follow one another in one file, with the half minute before them.
+    """Records successive questions in one file, after a lead-in of up to 30 s of earlier signal.
 
     A question's labels reach the file only when the next question begins or the log is closed.
     Until then, its answer can be retracted.
@@ -55,7 +55,7 @@ class RoundLog:
                 self._n_lead_in -= self._lead_in.popleft().shape[1]
 
     def begin_question(self, time_s: float) -> None:
-        """Take note of a question that begins now, at `time_s` on the decoder's clock."""
+        """Start or continue recording for a question at `time_s` on the decoder's clock."""
         self._write_labels()
         if self._seconds_to_record <= 0:
             self.close()
@@ -72,7 +72,7 @@ class RoundLog:
         self._unwritten, self._seconds_to_record = round_cues(rounds, answer), _IDLE_S
 
     def retract(self) -> None:
-        """Mark the last question's rounds as unknown, so that nothing learns from them."""
+        """Mark the last question's rounds as unknown, so that training ignores them."""
         self._unwritten = [replace(cue, label=UNKNOWN_ROUND) for cue in self._unwritten]
 
     def close(self) -> None:

@@ -1,4 +1,4 @@
-"""What the steps share while one board is open, and what a step is."""
+"""The state that the guide's steps share while a board is open, and the steps' base classes."""
 
 import time
 from collections.abc import Sequence
@@ -22,7 +22,7 @@ from mubeta._tuning.handover import for_tuned_model
 from mubeta._web.panels import Panel, handle_trial_request, trials_state
 from mubeta._web.views import ModelInUseView, StageView, StageWords
 
-_LOOK_S = 1.0
+_REFRESH_S = 1.0
 
 
 class Session(Panel):
@@ -33,13 +33,15 @@ class Session(Panel):
     asked_for : dict
         The settings of the real board that is open, that failed to open, or that was saved.
     decoding : Decoding or None
-        Of the model in use. It runs on from one step to the next, and so does its baseline.
+        Decodes with the model in use. It keeps running, with its baseline, from one step that
+        needs a model to the next.
     notice : str
         News to show until the person goes to another step.
     next_board : dict or None
         A step sets this to end the session, and have that board opened.
     next_step : (str, bool) or None
-        A step sets this to move on; with True, the next begins at once.
+        A step sets this to move on. It holds the next step's name and the argument `at_once` for
+        its `enter`, with which the step Use switches saved outputs on.
     """
 
     name = "model"
@@ -53,7 +55,7 @@ class Session(Panel):
         self.decoding: Decoding | None = None
         self.next_board: dict[str, Any] | None = None
         self.next_step: tuple[str, bool] | None = None
-        self.notice, self._look_at_s = "", 0.0
+        self.notice, self._next_refresh_s = "", 0.0
 
     @property
     def model(self) -> SavedModel | None:
@@ -61,41 +63,43 @@ class Session(Panel):
 
     @property
     def lacks_baseline(self) -> bool:
-        decoder = self.decoded().decoder
+        decoder = self.ensure_decoding().decoder
         return decoder.takes_baseline and not decoder.has_baseline
 
     @property
     def live_step(self) -> str:
-        """The step that the model in use is best at."""
+        """The step to go live in: Ask if the model is good only for questions, or else Use."""
         model = self.model
         return "ask" if model and model.can_answer and not model.can_switch else "use"
 
     def follow_models(self, *, at_once: bool = False) -> bool:
         """Take in new models and edited settings, and return whether training has just ended.
 
-        The model in use never changes while it is being decoded.
+        While a decoder is running, new models are only listed, and the model in use stays.
         """
         has_finished = self.learning.has_finished()
         if has_finished and self.decoding:
-            self.in_use.look()
-        elif not self.decoding and (has_finished or at_once or time.monotonic() > self._look_at_s):
-            self._look_at_s = time.monotonic() + _LOOK_S
+            self.in_use.refresh()
+        elif not self.decoding and (
+            has_finished or at_once or time.monotonic() > self._next_refresh_s
+        ):
+            self._next_refresh_s = time.monotonic() + _REFRESH_S
             self.settings.reload()
             self.in_use.review()
         return has_finished
 
-    def decoded(self) -> Decoding:
+    def ensure_decoding(self) -> Decoding:
         """Return the decoding, and start it if need be, with no baseline yet."""
-        return self.decoding or self.decode(baseline_s=0)
+        return self.decoding or self.restart_decoding(baseline_s=0)
 
-    def decode(self, *, baseline_s: float, is_tuned: bool = False) -> Decoding:
+    def restart_decoding(self, *, baseline_s: float, is_tuned: bool = False) -> Decoding:
         """Start the model in use afresh.
 
-        If the model `is_tuned` from the one being decoded, it takes over any baseline of that one.
+        If the model `is_tuned` from the running decoder's model, it inherits that baseline.
         """
         if (model := self.model) is None:
             raise InputError("There is no model for this board yet. Calibrate first.")
-        self.in_use.choose(model, "by_hand")  # so that the threshold in the settings is its own
+        self.in_use.choose(model, "by_hand")  # clears a threshold saved for another model
         decoder = DecoderCore(
             read_model(model.path), threshold=self.settings.threshold, baseline_s=baseline_s
         )
@@ -116,7 +120,7 @@ class Session(Panel):
         pass
 
     def _set_aside(self) -> str:
-        """Say which files do not fit the board, unless the person has moved on from them."""
+        """Say which files do not fit the board, until there are a model and runs that do fit."""
         runs, models = self.learning.unfitting, self.in_use.unfitting
         if not (runs or models) or (self.model and self.learning.runs):
             return ""
@@ -145,18 +149,19 @@ class Step(Listener, Panel):
 
     @property
     def is_cueing(self) -> bool:
-        """Whether the person must not be distracted."""
+        """Whether cues or rounds are under way, so that the page must hide everything else."""
         return False
 
     def panels(self) -> list[Panel]:
         return [self]
 
     def prepare(self) -> None:
-        """Do what the step cannot be shown without."""
+        """Set up what `state` needs. If this fails, the guide goes to Electrodes instead."""
         if self.needs_model:
-            self.session.decoded()
+            self.session.ensure_decoding()
 
-    def enter(self, *, at_once: bool) -> None: ...
+    def enter(self, *, at_once: bool) -> None:
+        """Begin the step after `prepare`. An error here is shown, and the step stays open."""
 
     def leave(self) -> None: ...
 
@@ -171,11 +176,11 @@ class CuedStep(Step):
     Attributes
     ----------
     run : CuedRun
-        The one under way, or else a preview of the next.
+        The run under way, or else a preview of the next run.
     feedback : float or None
         From 0 to 1, for a bar under the cue.
     remark : str
-        On the last trial.
+        A remark on the last trial, such as "Hit".
     """
 
     kind: ClassVar[str]
@@ -239,8 +244,8 @@ class CuedStep(Step):
 
     def end_run(self) -> None:
         run, was_cueing, decoding = self.run, self.is_cueing, self.session.decoding
-        if decoding and run.phase == "baseline":  # a part of a baseline must not be trusted
-            self.session.decode(baseline_s=0)
+        if decoding and run.phase == "baseline":  # discard the baseline, as it is incomplete
+            self.session.restart_decoding(baseline_s=0)
         self.feedback, self.remark = None, ""
         run.end()
         try:
@@ -258,6 +263,8 @@ class CuedStep(Step):
 
 
 class _Stage(Panel):
+    """The panel that shows a cued step's cues, and its buttons to start, pause and stop."""
+
     name = "calibration"
 
     def __init__(self, step: CuedStep) -> None:

@@ -1,4 +1,4 @@
-"""The steps before any recording: the board, the electrodes, and how to imagine."""
+"""The steps that come before any recording: Board, Electrodes and Learn."""
 
 import time
 from typing import Any
@@ -18,7 +18,7 @@ from mubeta._live.protocol import instruction
 from mubeta._web.panels import ElectrodesPanel, Panel
 from mubeta._web.views import ConnectView, LearnView, WiringView
 
-# What the page may open. Other boards, and ports that are not listed, are for the settings file.
+# The boards that the page may open. Other boards and unlisted ports need the settings file.
 BOARDS = {
     "cyton": "Cyton",
     "daisy": "Cyton with a Daisy",
@@ -30,11 +30,11 @@ BOARDS = {
 # In the order in which they are suggested. docs/start.md gives the reason.
 MOVEMENTS = {"hands": "Both hands", "feet": "Feet", "right": "Right hand", "left": "Left hand"}
 _DONGLES = {CYTON_DONGLE.usb_id: "cyton", GANGLION_DONGLE.usb_id: "ganglion"}
-_LOOK_S = 1.0
+_SCAN_INTERVAL_S = 1.0
 
 
 def connect(wanted: dict[str, Any]) -> tuple[Board, dict[str, Any]]:
-    """Open a board, and return it with the settings that will open it tomorrow."""
+    """Open a board, and return it with the settings to save for opening it again."""
     try:
         board = open_board(**wanted)
     except DaisyFittedError:
@@ -54,11 +54,11 @@ class BoardStep(Step):
         return True
 
     def enter(self, *, at_once: bool) -> None:
-        self._look()
+        self._scan_ports()
 
     def take(self, samples_uv: Floats) -> None:
-        if time.monotonic() > self._look_at_s:
-            self._look()
+        if time.monotonic() > self._next_scan_s:
+            self._scan_ports()
 
     def state(self) -> ConnectView:
         saved = self.session.asked_for
@@ -97,8 +97,8 @@ class BoardStep(Step):
     def _saved_kind(self) -> str | None:
         return self.session.asked_for.get("name")
 
-    def _look(self) -> None:
-        self._ports, self._look_at_s = usb_ports(), time.monotonic() + _LOOK_S
+    def _scan_ports(self) -> None:
+        self._ports, self._next_scan_s = usb_ports(), time.monotonic() + _SCAN_INTERVAL_S
 
 
 class ElectrodesStep(Step):
@@ -120,7 +120,11 @@ class ElectrodesStep(Step):
         kind, channels = session.settings.board.get("name", ""), session.board.channels
         return {
             "inputs": [
-                {"pin": _pin(kind, row, len(channels)), "place": name, "where": whereabouts(name)}
+                {
+                    "pin": _pin(kind, row, len(channels)),
+                    "place": name,
+                    "where": position_in_words(name),
+                }
                 for row, name in enumerate(channels)
             ],
             "clips": _clips(kind, len(channels)),
@@ -167,11 +171,12 @@ class LearnStep(Step):
             self.session.next_step = "training", False
 
 
-def whereabouts(name: str) -> str:
-    """Say how to find a place with a tape measure, from the top of the head."""
+def position_in_words(name: str) -> str:
+    """Describe an electrode's position as distances from the top of the head (Cz)."""
     if (place := position(name)) is None:
         return ""
-    # On the map, 1 is 40% of the way over the head, which is about 14 cm on an adult.
+    # One unit of `position` is 40% of the arc over the head, which is about 14 cm on an adult.
+    # The distances are rounded to 0.5 cm.
     right_cm, forward_cm = (round(2 * 14 * each) / 2 for each in place)
     moves = [
         f"{abs(cm):g} cm {positive if cm > 0 else negative}"

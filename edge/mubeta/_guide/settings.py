@@ -1,4 +1,4 @@
-"""The file of a person's choices. docs/start.md specifies it."""
+"""Reading, checking and changing a person's settings file. docs/start.md specifies its format."""
 
 import tomllib
 from collections.abc import Callable, Mapping, Sequence
@@ -109,7 +109,7 @@ class Settings:
         return cls(folder, name)
 
     def reload(self) -> None:
-        """Take in whatever has been edited by hand."""
+        """Read the file again, since it may have been edited by hand."""
         self._values = self._parsed(self.text())
 
     @property
@@ -130,7 +130,7 @@ class Settings:
 
     @property
     def board(self) -> dict[str, Any]:
-        """The arguments of `open_board`, or none."""
+        """The arguments for `open_board`. They are empty if no board has been saved."""
         return self._values.get("board", {})
 
     @property
@@ -142,7 +142,7 @@ class Settings:
 
     def change(self, **changes: Any) -> None:
         """Set values and whole tables, or remove them with None. The earlier file is kept."""
-        import tomlkit  # which keeps the person's comments
+        import tomlkit  # unlike tomllib it can write, and it keeps the person's comments
 
         self.check(**{key: value for key, value in changes.items() if value is not None})
         text = self.text()
@@ -198,7 +198,7 @@ class Settings:
 
 
 def rewrite(path: Path, text: str) -> None:
-    """Replace a file of the person's choices, and keep the earlier one."""
+    """Replace a TOML file of the folder, and keep a copy of the old one in earlier-settings."""
     (earlier := path.with_name("earlier-settings")).mkdir(exist_ok=True)
     keep_copy(path, earlier)
     with replacing(path) as draft:
@@ -206,7 +206,7 @@ def rewrite(path: Path, text: str) -> None:
 
 
 def output_options(outputs: Mapping[str, Any], classes: Sequence[str]) -> dict[str, str]:
-    """Spell outputs as `run` takes them. Keys and pins for other models' commands are left out."""
+    """Return the outputs as option values of `run`, with keys and pins only for these classes."""
     spelled = {
         name: ",".join(f"{label}={value[label]}" for label in classes if label in value)
         if isinstance(value, dict)
@@ -218,7 +218,7 @@ def output_options(outputs: Mapping[str, Any], classes: Sequence[str]) -> dict[s
 
 
 def _edit(table: Any, old: Mapping[str, Any], new: Mapping[str, Any]) -> None:
-    """Touch only what differs."""
+    """Change a tomlkit table from `old` to `new`. Unchanged entries keep their formatting."""
     for key in old.keys() - new.keys():
         del table[key]
     for key, value in new.items():

@@ -1,4 +1,4 @@
-"""The long work of `mubeta start`, which a `Job` runs in another process."""
+"""The training and tuning tasks of `mubeta start`, which a `Job` runs in a child process."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -22,8 +22,9 @@ from mubeta._scoring.score import Score, score_runs
 from mubeta._tuning.tune import tune as tune_model
 from mubeta._web.views import Figures, TuningView
 
-# Five trials of each class say little. Below both of these, they look like no imagery at all.
-_LEAST_HIT_RATE = 0.25  # that of a fair switch
+# Tuning has only five trials of each class, so its scores are noisy. The trials are rejected as
+# showing no imagery only if they fall short of both these limits, before tuning and after it.
+_LEAST_HIT_RATE = 0.25  # the hit rate of a fair switch
 _LEAST_LEAD_OVER_CHANCE = 0.2
 
 
@@ -71,7 +72,7 @@ def _until(run: Recording, end_s: float) -> Recording:
 
 
 def _score_after(model: Model, runs: Sequence[tuple[Recording, float]]) -> Score:
-    """Decode each run from its start, and score only the trials after its time."""
+    """Decode each run from its start, and score only the trials after the time paired with it."""
     decoded = []
     for run, start_s in runs:
         decoder = DecoderCore(model, baseline_s=leading_rest_s(run.cues))
@@ -81,7 +82,7 @@ def _score_after(model: Model, runs: Sequence[tuple[Recording, float]]) -> Score
 
 
 def tune(output: str, model: str, recording: str) -> TuningView:
-    """Tune a model, and save the result unless today's trials were not recognised at all."""
+    """Tune a model, and save the result unless leads seem swapped or no imagery is recognised."""
     tuned = tune_model(model, [read_recording(recording)])
     result: TuningView = {
         "outcome": "tuned" if tuned.helped else "unchanged",

@@ -1,4 +1,4 @@
-"""The start of a later day: the baseline, an offer to tune, and then live."""
+"""The step Today, for a person who has a model: a baseline, optional tuning, and going live."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -17,9 +17,9 @@ TUNING_TRIALS = 5
 
 
 class TodayStep(CuedStep):
-    """One run serves both: it begins with the baseline, and pauses there for the offer.
+    """Records one run that begins with the baseline, and then pauses to offer the tuning trials.
 
-    The tuned model then takes over that baseline, so that nobody sits through a second one.
+    A tuned model inherits that baseline, so the person does not have to sit through a second one.
     """
 
     name, title, kind, needs_model = "today", "Today", "tuning", True
@@ -37,10 +37,17 @@ class TodayStep(CuedStep):
         super().leave()
 
     def plan(self) -> tuple[Sequence[str], int, protocol.Protocol]:
-        return self.session.decoded().decoder.card.classes, TUNING_TRIALS, protocol.CALIBRATION
+        return (
+            self.session.ensure_decoding().decoder.card.classes,
+            TUNING_TRIALS,
+            protocol.CALIBRATION,
+        )
 
     def words(self) -> StageWords:
-        buttons = {"baseline": "Sit still", "stop": "Go live now" if self._has_rested else "Stop"}
+        buttons = {
+            "baseline": "Sit still",
+            "stop": "Go live now" if self._is_past_baseline else "Stop",
+        }
         words: StageWords = {
             "ready": (
                 "Fit the model to today",
@@ -49,7 +56,7 @@ class TodayStep(CuedStep):
             "buttons": buttons,
             "trials_optional": True,
         }
-        if self._has_rested and not self.run.n_cues:
+        if self._is_past_baseline and not self.run.n_cues:
             offer = (
                 f"You can go live now. Or tune first, with {self.run.n_trials} trials in "
                 f"{round(self.run.run_left_s, -1):.0f} s: later models learn from them too."
@@ -66,15 +73,15 @@ class TodayStep(CuedStep):
 
     def handle_stage_request(self, action: str, value: Any) -> None:
         starts = action == "resume" and not self.is_cueing
-        if action == "stop" and self._has_rested:
+        if action == "stop" and self._is_past_baseline:
             self.session.next_step = self.session.live_step, True
         if starts or self.run.phase != "baseline" or action == "stop":
             super().handle_stage_request(action, value)
         if starts:
-            self.run.pause()  # once the baseline is over
+            self.run.pause()  # takes effect when the baseline is over
 
     def began(self) -> None:
-        self.session.decode(baseline_s=BASELINE_S)
+        self.session.restart_decoding(baseline_s=BASELINE_S)
 
     def ended(self, run: CuedRun) -> None:
         session = self.session
@@ -85,7 +92,7 @@ class TodayStep(CuedStep):
     def take(self, samples_uv: Floats) -> None:
         session = self.session
         super().take(samples_uv)
-        if self._has_rested and session.lacks_baseline:
+        if self._is_past_baseline and session.lacks_baseline:
             self.end_run()
             raise InputError(
                 "The signal was too poor for a baseline. See to the electrodes, and start again."
@@ -93,12 +100,12 @@ class TodayStep(CuedStep):
         if (job := self._job) and job.is_over:
             self._job = None
             self._tuning = job.result()
-            session.in_use.look()
+            session.in_use.refresh()
             for model in session.in_use.models:
                 if model.path == job.output:
                     session.in_use.choose(model, "tuned")
-                    session.decode(baseline_s=BASELINE_S, is_tuned=True)
+                    session.restart_decoding(baseline_s=BASELINE_S, is_tuned=True)
 
     @property
-    def _has_rested(self) -> bool:
+    def _is_past_baseline(self) -> bool:
         return self.run.phase not in ("ready", "baseline")

@@ -1,4 +1,4 @@
-"""Using the commands: what each does, testing that, and why none is coming."""
+"""The step Use: choosing and testing each command's outputs, and switching them on and off."""
 
 import importlib.util
 import time
@@ -21,19 +21,23 @@ from mubeta._web.panels import LivePanel, OutputsPanel, Panel
 from mubeta._web.requests import OutputChoice
 from mubeta._web.views import OutputsView, UseView
 
-TEST_DELAY_S = 3.0  # to click into the window that should get the key
+TEST_DELAY_S = 3.0  # time for the person to click on the window that should get the key
 _ARROWS = {"left": "left", "right": "right", "feet": "down", "hands": "up"}
-_LOOK_S = 1.0
+_REFRESH_S = 1.0
 
 
 class UseStep(Step):
-    """Outputs are open only while this is the current step."""
+    """Sends the decoder's commands to the outputs, which are open only during this step.
+
+    The outputs begin paused. They go live without a click only when the step is entered `at_once`,
+    from Today, and only if they were saved before. Default keys never go live unasked.
+    """
 
     name, title, needs_model = "use", "Use", True
 
     def prepare(self) -> None:
         session = self.session
-        self._decoding = session.decoded()
+        self._decoding = session.ensure_decoding()
         assert session.model
         self._commands = self._decoding.decoder.card.commands
         self._live = LivePanel(self._decoding, session.board, session.model.path)
@@ -42,8 +46,8 @@ class UseStep(Step):
         self._outputs.set_paused(True)
         self._opened_as: dict[str, Any] | None = None  # the settings of the open outputs
         self._failures: dict[str, InputError] = {}
-        self._test: tuple[str, float] | None = None
-        self._look()
+        self._test: tuple[str, float] | None = None  # a command to test, and when to send it
+        self._refresh()
 
     def enter(self, *, at_once: bool) -> None:
         session = self.session
@@ -67,21 +71,21 @@ class UseStep(Step):
             decoder = self._decoding.decoder
             shares = {label: float(label == command) for label in decoder.card.classes}
             time_s = decoder.front_end.time_s
-            if self.session.settings.outputs.get("hold"):  # so that the test is a new hold
+            if self.session.settings.outputs.get("hold"):  # end any hold, so that a new one begins
                 self._outputs.send_anyway(Decision(time_s, command, shares, None, "ok", {}))
             self._outputs.send_anyway(
                 Decision(time_s, command, shares, command, "ok", {}, held=command)
             )
-        if self._outputs.paused and time.monotonic() > self._look_at_s:
-            self._look()
+        if self._outputs.paused and time.monotonic() > self._next_refresh_s:
+            self._refresh()
 
     def handle_request(self, action: str, value: Any) -> None:
         settings = self.session.settings
         if action == "set_threshold":
-            settings.change(threshold=value)  # the live panel has obeyed it
+            settings.change(threshold=value)  # the live panel has checked and applied it
         elif action == "test" and value in self._commands:
             self._open(settings.outputs)
-            if not self._goes_somewhere(value):
+            if not self._has_working_output(value):
                 raise InputError(f"{value} goes nowhere yet. Choose a key or another output first.")
             self._test = value, time.monotonic() + TEST_DELAY_S
         elif action == "set_output":
@@ -108,14 +112,16 @@ class UseStep(Step):
         return {
             **OutputsPanel(self._outputs).state(),
             "testing": bool(self._test),
-            "why": self._why_none_comes(),
+            "why": self._status_text(),
             "trouble": " ".join([*failures, self._outputs.trouble]).strip(),
         }
 
     def set_paused(self, paused: bool) -> None:
         self._test = None
         if not paused:
-            if self._failures and self._outputs.paused:  # the device may have come meanwhile
+            if (
+                self._failures and self._outputs.paused
+            ):  # retry, as a device may be plugged in by now
                 self._close()
             self._open(self.session.settings.outputs)
             self.session.board.follow_commands(self._commands)
@@ -123,7 +129,7 @@ class UseStep(Step):
                 self._decoding.take_baseline()
         self._outputs.set_paused(paused)
 
-    def _why_none_comes(self) -> str:
+    def _status_text(self) -> str:
         decoding, board = self._decoding, self.session.board
         if self._test:
             return f"Testing {self._test[0]} in {TEST_DELAY_S:.0f} s. Click where it should arrive."
@@ -134,12 +140,12 @@ class UseStep(Step):
             return "No command can come: the board is lost."
         if decoding.decoder.baseline_left_s:
             return "No command can come yet: sit still until the baseline is taken."
-        if not any(map(self._goes_somewhere, self._commands)):
+        if not any(map(self._has_working_output, self._commands)):
             return "Commands go nowhere yet. Pause, and choose below what each does."
         usual = "Imagine a movement, and hold it until its command comes."
         return decoding.baseline_failure or for_page(decoding.silence) or usual
 
-    def _goes_somewhere(self, command: str) -> bool:
+    def _has_working_output(self, command: str) -> bool:
         return bool(output_options(self._opened_as or {}, [command]).keys() - self._failures.keys())
 
     def _default_keys(self) -> dict[str, str]:
@@ -148,7 +154,7 @@ class UseStep(Step):
         return {name: _ARROWS.get(name, str(n % 10)) for n, name in enumerate(self._commands, 1)}
 
     def _set_output(self, choice: OutputChoice) -> None:
-        """Change one field. All others stay as the file has them now."""
+        """Change one field of the outputs. All other fields stay as the file has them now."""
         settings, name, value = self.session.settings, choice["name"], choice["value"]
         settings.reload()
         if name == "serial" and value not in [None, settings.outputs.get(name), *self._ports]:
@@ -163,7 +169,8 @@ class UseStep(Step):
             table.pop(key, None)
         else:
             table[key] = value
-        if outputs.get("gpio") == {}:  # that of keys stays, or the usual keys would return
+        # An empty table of keys is kept, because with no outputs the default keys would return.
+        if outputs.get("gpio") == {}:
             del outputs["gpio"]
         self._set_outputs(outputs, name if value is not None else None)
 
@@ -178,7 +185,10 @@ class UseStep(Step):
         settings.change(outputs=outputs)
 
     def _open(self, outputs: dict[str, Any]) -> None:
-        """Open the outputs, paused, unless they are open. One that fails is noted and left out."""
+        """Open these outputs, paused. An output that fails is noted in `_failures` and left out.
+
+        Nothing changes if the same outputs are already open, or if any outputs are switched on.
+        """
         if outputs == self._opened_as or (self._opened_as is not None and not self._outputs.paused):
             return
         self._close()
@@ -200,14 +210,16 @@ class UseStep(Step):
         closing.set_paused(True)
         closing.close()
 
-    def _look(self) -> None:
-        self._look_at_s = time.monotonic() + _LOOK_S
+    def _refresh(self) -> None:
+        self._next_refresh_s = time.monotonic() + _REFRESH_S
         self._ports = [path for path in usb_ports() if path != self.session.board.port]
         self._has_pins = importlib.util.find_spec("gpiozero") is not None
         self.session.settings.reload()
 
 
 class _Switch(Panel):
+    """The panel with the buttons that pause the outputs and switch them on."""
+
     name = OutputsPanel.name
 
     def __init__(self, step: UseStep) -> None:

@@ -1,1 +1,1 @@
-"""A session with a live board: one loop, and the listeners that it hands samples to."""
+"""A session with a live board: the loop that reads the board, and the listeners that it calls."""

@@ -1,4 +1,4 @@
-"""Putting one question to a person on a live board."""
+"""The listener that runs one question on a live board, for `ask` and for the guide."""
 
 import time
 from collections.abc import Sequence
@@ -12,16 +12,17 @@ from mubeta._live.loop import Listener
 
 
 class Asking(Listener):
-    """Opens a question once the baseline is over, and finishes when the question does.
+    """Opens a question when the baseline is over, and finishes when the question is done.
 
-    A view shows `phase` and the last of `rounds`. Put this listener after the `decoding`.
+    A view shows `phase` and the last of `rounds`. This listener must come after `decoding` in the
+    loop, because it reads that listener's new decisions.
 
     Attributes
     ----------
     question : Question or None
         None until the baseline is over.
     rounds : list of Round
-        All that have been announced.
+        Every round that has been announced so far.
     """
 
     def __init__(
@@ -49,24 +50,25 @@ class Asking(Listener):
         if samples_uv.size:
             self._last_sample_at_s = time.monotonic()
         elif time.monotonic() - self._last_sample_at_s >= MOST_SPOILED_S:
-            self.give_up(poor_signal=True)  # a question's own clock stops with the samples
+            # A question counts time in samples, so it cannot time out by itself without any.
+            self.give_up(poor_signal=True)
         if self.finished or not self.decoding.fresh:
             return
         if self.question is None and self.decoding.decoder.baseline_left_s:
             return
-        question = self._opened()
+        question = self._ensure_question()
         self.finished = question.done
         if not question.done and question.round not in self.rounds[-1:]:
             self.rounds.append(question.round)
 
     def give_up(self, *, poor_signal: bool) -> Question:
-        """End the question if it is still open, or has not even begun, and return it."""
-        question, self.finished = self._opened(), True
+        """End the question with no answer, unless it is already done, and return it."""
+        question, self.finished = self._ensure_question(), True
         if not question.done:
             question.reason, question.done = "poor_signal" if poor_signal else "cancelled", True
         return question
 
-    def _opened(self) -> Question:
+    def _ensure_question(self) -> Question:
         if self.question is None:
             prompter = self.decoding.decoder.prompter
             self.question = prompter.ask(self.options, *self._limits, baseline_left_s=0)

@@ -1,4 +1,4 @@
-"""Telling a person of their electrodes: the course of `check`, its table, and warnings."""
+"""The listeners of `mubeta check`: timing the impedance test, the table, and warnings."""
 
 import logging
 
@@ -12,18 +12,19 @@ from mubeta._recordings.electrode_quality import Electrode
 
 _log = logging.getLogger(__name__)
 
-_REPEAT_S = 10.0  # of signal: about the time that it takes to reseat an electrode
+_REPEAT_S = 10.0  # between impedance tests: about the time that it takes to reseat an electrode
 
 
 class Checkup(Listener):
-    """Has the impedance measured once the signal and rate are judged; with `once`, ends there.
+    """Starts an impedance test as soon as the signal and the sampling rate have been measured.
 
-    Otherwise the test is repeated for as long as its result is in doubt.
+    With `once`, the session ends after that test. Otherwise the test is repeated for as long as
+    its result is in doubt.
     """
 
     def __init__(self, watch: ElectrodeWatch, *, once: bool) -> None:
         self._watch, self._once = watch, once
-        self._asked, self._doubted_s = False, 0.0
+        self._has_requested_test, self._in_doubt_s = False, 0.0
 
     def board_changed(self, *, connected: bool) -> None:
         if self._once and not connected:
@@ -33,21 +34,21 @@ class Checkup(Listener):
 
     def take(self, samples_uv: Floats) -> None:
         watch = self._watch
-        if self._asked and self._once:
+        if self._has_requested_test and self._once:
             self.finished = not watch.measuring
-        elif self._asked:
-            self._doubted_s += samples_uv.shape[1] / watch.board.sampling_rate
+        elif self._has_requested_test:
+            self._in_doubt_s += samples_uv.shape[1] / watch.board.sampling_rate
             if not watch.is_impedance_in_doubt or watch.measuring:
-                self._doubted_s = 0.0
-            elif self._doubted_s > _REPEAT_S:
+                self._in_doubt_s = 0.0
+            elif self._in_doubt_s > _REPEAT_S:
                 watch.measure_impedance()
         elif self._watch.electrodes and self._watch.board.health.judged:
             self._watch.measure_impedance()
-            self._asked = True
+            self._has_requested_test = True
 
 
 class ElectrodeScreen(Listener):
-    """The table, kept up to date. Enter measures the impedance again."""
+    """Keeps the terminal's table of electrodes up to date. Enter repeats the impedance test."""
 
     def __init__(self, watch: ElectrodeWatch, screen: Screen, enter: EnterKey) -> None:
         self._watch, self._screen, self._enter = watch, screen, enter
@@ -92,17 +93,17 @@ def _kohm(electrode: Electrode) -> str:
 
 
 class ElectrodeLog(Listener):
-    """Warns once of each electrode that is bad, or goes bad."""
+    """Logs one warning for each electrode that is bad or becomes bad."""
 
     def __init__(self, watch: ElectrodeWatch) -> None:
-        self._watch, self._named = watch, set[str]()
+        self._watch, self._warned_of = watch, set[str]()
 
     def take(self, samples_uv: Floats) -> None:
-        if news := [each for each in self._watch.bad if each.name not in self._named]:
-            self._named |= {each.name for each in news}
+        if newly_bad := [each for each in self._watch.bad if each.name not in self._warned_of]:
+            self._warned_of |= {each.name for each in newly_bad}
             _log.warning(
                 "The signal is bad at %s. %s `train` leaves such trials or electrodes out, so stop "
                 "with Ctrl-C and see `mubeta check`.",
-                printable(", ".join(each.name for each in news)),
-                news[0].judge()[1],
+                printable(", ".join(each.name for each in newly_bad)),
+                newly_bad[0].judge()[1],
             )

@@ -1,4 +1,4 @@
-"""Cued trials in the terminal."""
+"""The two views of cued trials in the terminal: a full screen, and lines in the log."""
 
 import logging
 import math
@@ -27,7 +27,7 @@ _SHAPES = {
 
 
 class CueScreen(Listener):
-    """Large cues in the middle of the terminal. Enter starts, pauses and resumes."""
+    """Draws large cues in the middle of the terminal. Enter starts, pauses and resumes the run."""
 
     def __init__(
         self, run: CuedRun, watch: ElectrodeWatch, screen: Screen, enter: EnterKey | None
@@ -80,7 +80,11 @@ class CueScreen(Listener):
 
 
 class CueLines(Listener):
-    """A line for each cue. With `stamps`, these lines are what the person follows."""
+    """Logs a line for each cue.
+
+    With `stamps`, the person follows these lines, so logging a cue also starts its trial. Otherwise
+    another view does that.
+    """
 
     def __init__(self, run: CuedRun, *, stamps: bool) -> None:
         self._run, self._stamps = run, stamps

@@ -1,4 +1,4 @@
-"""Leading a person through cued trials, and recording them."""
+"""The state machine that leads a person through cued trials and records them."""
 
 import time
 from collections import Counter, deque
@@ -20,32 +20,33 @@ Phase: TypeAlias = Literal[
     "ready", "baseline", "relax", "cue", "trial", "break", "paused", "lost", "ended"
 ]
 
-SHOW_WITHIN_S = 1.5  # after this, a view's word that it shows the cue says little about when
-_SPOILING_GAP_S = 0.5
-_CUT_TRIAL_LABEL = "BAD_cut trial"  # MNE's prefix for a stretch to pass over, which readers know
+# A view must confirm a cue within this time. A later report says little about when it was shown.
+SHOW_WITHIN_S = 1.5
+_SPOILING_GAP_S = 0.5  # a trial that loses more samples than this is asked for again
+_CUT_TRIAL_LABEL = "BAD_cut trial"  # MNE and mubeta take no label with this prefix for a cue
 
 
 class CuedRun(Listener):
     """Cued trials, timed by the board's samples. A view shows `phase` and `label`.
 
-    After any baseline, the round is relax, cue, trial. The run stays at "cue" until a view calls
-    `shown`, so that the trial's stamp is the sample at which the person saw it. Recording begins
-    at `resume`.
+    After the baseline, if there is one, the phases cycle through "relax", "cue" and "trial". The
+    run stays at "cue" until a view calls `shown`, so that the trial's onset is the sample at which
+    the person saw the cue. Recording begins at the first call of `resume`.
 
     Attributes
     ----------
     label : str or None
         What to imagine, in the phases "cue" and "trial".
     cue : Cue or None
-        The last that was stamped.
+        The cue of the trial that began most recently.
     n_cues : int
-        How many cues have been put up; this also names the current one.
+        How many cues have been given. Views pass this number to `shown` to identify the cue.
     completed : Counter
-        Whole trials of each class. One that a loss of signal spoils is asked for again.
+        The whole trials of each class. A trial that loses signal is asked for again.
     pausing : bool
-        A pause was asked for during a trial or the baseline, and begins when that ends.
+        Whether a pause was requested during a trial or the baseline. It begins when that ends.
     failed_electrodes : list of str
-        Those that the present pause is for.
+        The electrodes whose failure caused the current pause.
     """
 
     def __init__(
@@ -68,15 +69,15 @@ class CuedRun(Listener):
         self._accepted_dead: Set[str] = set()
         self._board = board
         self._random = Random()
-        self._to_come = deque(shuffled_cues(classes, trials, self._random))
+        self._remaining_cues = deque(shuffled_cues(classes, trials, self._random))
         self._n_samples = 0
         self._n_lost_in_trial = 0
         self._phase_end_s = 0.0
-        self._show_by = 0.0
+        self._show_deadline_s = 0.0
 
     @property
     def time_s(self) -> float:
-        """The sample clock: how much has been recorded."""
+        """The duration of the samples recorded so far, which is the clock of all phases."""
         return self._n_samples / self._board.sampling_rate
 
     @property
@@ -86,7 +87,7 @@ class CuedRun(Listener):
     @property
     def run_left_s(self) -> float:
         baseline_s = {"ready": self.protocol.baseline_s, "baseline": self.phase_left_s}
-        return baseline_s.get(self.phase, 0) + self.protocol.duration_s(len(self._to_come))
+        return baseline_s.get(self.phase, 0) + self.protocol.duration_s(len(self._remaining_cues))
 
     @property
     def waiting(self) -> bool:
@@ -94,7 +95,7 @@ class CuedRun(Listener):
         return self.phase in ("ready", "paused", "break")
 
     def resume(self) -> None:
-        """Start, or go on after a pause, or cut a break short."""
+        """Start the run, continue after a pause, or end a break early."""
         self.pausing = False
         if self.phase == "ready" and self.protocol.baseline_s:
             self._enter("baseline", self.protocol.baseline_s)
@@ -109,7 +110,10 @@ class CuedRun(Listener):
             self._enter("paused")
 
     def follow_electrodes(self, dead: Set[str]) -> None:
-        """Pause if an electrode has become railed or flat. Resuming accepts those that are."""
+        """Pause if an electrode has become railed or flat.
+
+        Electrodes that are already `dead` when the person starts or resumes cause no pause.
+        """
         if self.phase in ("ready", "paused"):
             self._accepted_dead = dead
         elif self.phase in ("relax", "cue", "trial") and (failed := dead - self._accepted_dead):
@@ -118,7 +122,7 @@ class CuedRun(Listener):
             self.failed_electrodes = sorted(failed)
 
     def wait_for_baseline(self, left_s: float) -> None:
-        """Give no cue during a baseline that was begun elsewhere."""
+        """Hold back the cues during a baseline that the decoder has begun, with `left_s` to go."""
         if left_s and self.phase in ("relax", "cue", "trial", "break"):
             pausing = self.pausing
             self._interrupt()
@@ -128,9 +132,9 @@ class CuedRun(Listener):
             self._phase_end_s = self.time_s + left_s
 
     def shown(self, cue_number: int) -> None:
-        """Learn that a view has just put the cue before the person's eyes."""
+        """Start the trial, because a view has just displayed the cue with this number."""
         if self.phase == "cue" and cue_number == self.n_cues:
-            label = self._to_come[0]
+            label = self._remaining_cues[0]
             self._enter("trial", self.protocol.trial_s, label)
             self._n_lost_in_trial = 0
             self.cue = Cue(self.time_s, self.protocol.trial_s, label)
@@ -143,7 +147,7 @@ class CuedRun(Listener):
         self.finished = True
 
     def n_wanted(self) -> int | None:
-        return 1 if self.phase == "cue" else None  # the trial is about to be stamped
+        return 1 if self.phase == "cue" else None  # short reads give a precise onset
 
     def board_changed(self, *, connected: bool) -> None:
         if not connected and self.phase in ("relax", "cue", "trial", "break"):
@@ -159,8 +163,8 @@ class CuedRun(Listener):
             self.end()
         elif self.phase == "trial":
             self._follow_trial(int(lost.sum()))
-        elif self.phase == "cue" and time.monotonic() > self._show_by:
-            self._enter("paused")  # nobody is looking: the page is hidden or closed
+        elif self.phase == "cue" and time.monotonic() > self._show_deadline_s:
+            self._enter("paused")  # no view has shown the cue: the page is hidden or closed
         elif self.phase == "lost" and not lost[-1]:
             self._relax()
         elif self.phase == "relax" and lost.sum() > _SPOILING_GAP_S * self._board.sampling_rate:
@@ -173,12 +177,12 @@ class CuedRun(Listener):
             self._cue_next()
 
     def _cue_next(self) -> None:
-        if not self._to_come:
+        if not self._remaining_cues:
             self.end()
             return
         self.n_cues += 1
-        self._show_by = time.monotonic() + SHOW_WITHIN_S
-        self._enter("cue", label=self._to_come[0])
+        self._show_deadline_s = time.monotonic() + SHOW_WITHIN_S
+        self._enter("cue", label=self._remaining_cues[0])
 
     def _follow_trial(self, n_lost: int) -> None:
         self._n_lost_in_trial += n_lost
@@ -186,10 +190,10 @@ class CuedRun(Listener):
             self._interrupt()
         elif not self.phase_left_s:
             self._write_cue(is_whole=True)
-            self.completed[self._to_come.popleft()] += 1
-            if self._to_come and self.pausing:
+            self.completed[self._remaining_cues.popleft()] += 1
+            if self._remaining_cues and self.pausing:
                 self._enter("paused")
-            elif self._to_come and self.completed.total() % self.protocol.block_trials == 0:
+            elif self._remaining_cues and self.completed.total() % self.protocol.block_trials == 0:
                 self._enter("break", self.protocol.break_s)
             else:
                 self._relax()
@@ -197,11 +201,11 @@ class CuedRun(Listener):
     def _interrupt(self) -> None:
         if self.phase == "trial":
             self._write_cue(is_whole=False)
-            self._to_come.rotate(-1)
+            self._remaining_cues.rotate(-1)
         self._enter("paused" if self.pausing else "lost")
 
     def _write_cue(self, *, is_whole: bool) -> None:
-        """Record the trial that ends now. Only a whole one becomes a cue of the file."""
+        """Record the trial that ends now: as a cue if it is whole, or else as a bad stretch."""
         assert self.cue is not None
         cut = replace(self.cue, duration_s=self.time_s - self.cue.onset_s, label=_CUT_TRIAL_LABEL)
         self.recorder.add(self.cue if is_whole else cut)

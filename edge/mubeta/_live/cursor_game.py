@@ -1,4 +1,4 @@
-"""A game for learning the skill: steer a cursor to cued targets."""
+"""The practice game of `run --web`, in which the person steers a cursor to cued targets."""
 
 import logging
 import math
@@ -26,30 +26,32 @@ from mubeta._recordings.recording import REST
 _log = logging.getLogger(__name__)
 
 TRIALS = 6  # of each class, in a round
-# Targets lie on the unit circle, and rest's at the centre. No two of left, right and rest overlap.
+# The targets of movements lie on the unit circle, and the target of rest at the centre. A radius
+# below 0.5 keeps those of left, right and rest from overlapping.
 TARGET_RADIUS = 0.45
-_SPEED_PER_S = 1.3  # were the decoder certain; at this, movements and rest are about as hard
-_REACTION_S = 1.0  # until then the decoder's window is mostly from before the cue
+# The cursor's speed at a probability of 1. At this speed, movements and rest are about as hard.
+_SPEED_PER_S = 1.3
+_REACTION_S = 1.0  # the cursor waits this long, as the decoder's window still predates the cue
 
 
 class Practice(Listener):
     """Rounds of cued trials with feedback, each saved as a new recording in `folder`.
 
-    A trial is a hit if the cursor is on the target when its time is up. It does not end sooner,
-    or a model trained on the recording would have seen least of what the person does best.
+    A trial is a hit if the cursor is on the target when the trial's time is up. A trial never ends
+    early, because the recording would then hold least of the imagery that the person does best.
 
     Attributes
     ----------
     round : CuedRun
-        The first, the one under way, or the last.
+        The round under way. Otherwise a preview of the first round, or the round that has ended.
     cursor : ndarray, shape (2,)
         Within the unit circle.
     hits : list of bool
         One for each whole trial of the round.
     wiring : WiringCheck
-        Of the last round that has ended.
+        Checks the last round that has ended for swapped leads.
     is_kept : bool
-        False if `folder` will be deleted, so that nobody should be told of the files.
+        False if `folder` will be deleted, so that no message should name the files.
     """
 
     def __init__(
@@ -81,7 +83,7 @@ class Practice(Listener):
         self.round.resume()
 
     def close(self) -> None:
-        with suppress(InputError):  # already reported, and no reason to end a run
+        with suppress(InputError):  # the recorder has logged the failure, and the run goes on
             self.round.recorder.close()
 
     def n_wanted(self) -> int | None:
@@ -117,11 +119,12 @@ class Practice(Listener):
         paths = (self._folder / f"practice-{number}.bdf" for number in count(1))
         recorder = Recorder(next(path for path in paths if not os.path.lexists(path)), self._board)
         decoder = self._decoding.decoder
-        timing = replace(protocol.PRACTICE, baseline_s=decoder.baseline_left_s)  # no cue within it
+        # The first cue waits for the rest of the decoder's baseline.
+        timing = replace(protocol.PRACTICE, baseline_s=decoder.baseline_left_s)
         return CuedRun(self._board, recorder, decoder.card.classes, TRIALS, timing)
 
     def _steer(self, decision: Decision, elapsed_s: float) -> None:
-        """Let each movement push the cursor its own way, and rest draw it to the centre."""
+        """Move the cursor, with velocity = speed * (sum(p_class * direction) - p_rest * cursor)."""
         push = -decision.probabilities.get(REST, 0.0) * self.cursor
         for label, probability in decision.probabilities.items():
             push += probability * np.array(self._directions[label])

@@ -1,4 +1,4 @@
-"""Watching a live board's electrodes: their signals, their impedances and their places."""
+"""Monitoring a live board's electrodes: signal quality, impedance, and position on the head."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -19,11 +19,11 @@ from mubeta._recordings.electrode_quality import Electrode, measure_electrodes
 
 _WINDOW_S = 2.0
 _REFRESH_S = 0.5
-_SETTLING_S = 0.5  # a stream begins with a step, and so does the end of an impedance test
+_SETTLING_S = 0.5  # skipped, as the signal has a step at the start and after an impedance test
 
 
 def montage_warning(channels: Sequence[str]) -> str | None:
-    """Say what is wrong with where the electrodes are, if anything is."""
+    """Return a warning if the electrodes' positions are unknown or miss the motor cortex."""
     headset = min(HEADSETS.values(), key=lambda kind: abs(kind.n_channels - len(channels)))
     better = ",".join(headset.motor_montage)
     places = [place for name in channels if (place := position(name))]
@@ -52,12 +52,12 @@ class ElectrodeWatch(Listener):
     electrodes : list of Electrode
         Empty until enough signal has come, and while the board is lost.
     reference : Electrode or None
-        From a board that measures the impedance of its reference too. It has no other measure.
+        The reference electrode, if the board measures its impedance. Only that field is valid.
     remarks : list of str
-        Warnings from elsewhere, for the views to show with these.
+        Warnings from the caller, which `warnings` puts before the watch's own.
     measuring : bool
-        Impedance has been asked for. The test replaces the EEG and holds up the loop for some
-        seconds, so it begins only when the views have had a turn to say so.
+        Whether an impedance test has been requested. The test interrupts the EEG and blocks the
+        loop for some seconds, so it begins at the next read, after the views have announced it.
     """
 
     def __init__(self, board: Board) -> None:
@@ -67,10 +67,11 @@ class ElectrodeWatch(Listener):
         self.remarks: list[str] = []
         self.reference: Electrode | None = None
         self._impedances: Impedances | None = None
-        self._measured_in: dict[str, object] = {}  # the signal's state at each valid impedance
+        # For each electrode whose impedance is still valid, the state of its signal at the test.
+        self._state_at_test: dict[str, object] = {}
         self._impedance_warnings: list[str] = []
         self._montage_warning = montage_warning(board.channels)
-        self._start_afresh()
+        self._reset_window()
 
     @property
     def warnings(self) -> list[str]:
@@ -88,9 +89,9 @@ class ElectrodeWatch(Listener):
 
     @property
     def is_impedance_in_doubt(self) -> bool:
-        """Whether an electrode has changed since its test, or was found bad and may be mended."""
+        """Whether an electrode's signal has changed since the test, or its impedance was bad."""
         return self._impedances is not None and any(
-            each.name not in self._measured_in or (each.impedance_kohm or 0) > each.limits_kohm[1]
+            each.name not in self._state_at_test or (each.impedance_kohm or 0) > each.limits_kohm[1]
             for each in self.electrodes
         )
 
@@ -109,7 +110,7 @@ class ElectrodeWatch(Listener):
 
     def board_changed(self, *, connected: bool) -> None:
         self.electrodes, self.measuring = [], False
-        self._start_afresh()
+        self._reset_window()
 
     def take(self, samples_uv: Floats) -> None:
         if self.measuring:
@@ -120,7 +121,7 @@ class ElectrodeWatch(Listener):
             if self._n_until_refresh <= 0:
                 self._refresh()
 
-    def _start_afresh(self) -> None:
+    def _reset_window(self) -> None:
         self._chunks: list[Floats] = []
         self._n_until_refresh = round((_SETTLING_S + _WINDOW_S) * self.board.sampling_rate)
 
@@ -130,8 +131,8 @@ class ElectrodeWatch(Listener):
         self._chunks = [window_uv]
         self._n_until_refresh = round(_REFRESH_S * board.sampling_rate)
         if np.isnan(window_uv[0, : round(_REFRESH_S * board.sampling_rate)]).all():
-            return  # the end of an outage, which says nothing about the link as it is now
-        self._show(
+            return  # the window begins in an outage, so it would misjudge the link as it is now
+        self._set_electrodes(
             measure_electrodes(window_uv, board.channels, board.sampling_rate, board.rail_uv)
         )
 
@@ -142,12 +143,12 @@ class ElectrodeWatch(Listener):
             self._impedance_warnings = [str(error)]
         else:
             if found.reference_kohm is not None:
-                kohm, limits_kohm = _reading(found.reference_kohm), found.limits_kohm
+                kohm, limits_kohm = _rounded_kohm(found.reference_kohm), found.limits_kohm
                 self.reference = Electrode("REF", 0, 0, False, False, kohm, limits_kohm)
             self._impedance_warnings = list(self._warnings_of(found))
-            self._measured_in = {each.name: each.signal_state for each in self.electrodes}
-            self._show(self.electrodes)
-            self._start_afresh()
+            self._state_at_test = {each.name: each.signal_state for each in self.electrodes}
+            self._set_electrodes(self.electrodes)
+            self._reset_window()
         self.measuring = False
 
     def _warnings_of(self, found: Impedances) -> Iterator[str]:
@@ -162,21 +163,23 @@ class ElectrodeWatch(Listener):
                 "and every input depends on it. Clean the earlobe, and add gel under the clip."
             )
 
-    def _show(self, electrodes: list[Electrode]) -> None:
-        """Add each impedance, unless the electrode's signal has changed since the test."""
+    def _set_electrodes(self, electrodes: list[Electrode]) -> None:
+        """Set `electrodes`, with the impedance of each whose signal is as it was at the test."""
         if found := self._impedances:
             limits_kohm, gain = found.limits_kohm, self.board.gain
             for each in electrodes:
-                if self._measured_in.get(each.name) != each.signal_state:
-                    self._measured_in.pop(each.name, None)
+                if self._state_at_test.get(each.name) != each.signal_state:
+                    self._state_at_test.pop(each.name, None)
             electrodes = [
-                replace(each, impedance_kohm=_reading(kohm), limits_kohm=limits_kohm, gain=gain)
-                if each.name in self._measured_in
+                replace(
+                    each, impedance_kohm=_rounded_kohm(kohm), limits_kohm=limits_kohm, gain=gain
+                )
+                if each.name in self._state_at_test
                 else each
                 for each, kohm in zip(electrodes, found.inputs_kohm, strict=False)
             ]
         self.electrodes = electrodes
 
 
-def _reading(kohm: float) -> float | None:
+def _rounded_kohm(kohm: float) -> float | None:
     return round(float(kohm), 1) if math.isfinite(kohm) else None

@@ -1,4 +1,4 @@
-"""The one loop that every live command runs."""
+"""The loop that every live command runs: it reads the board and calls each listener in turn."""
 
 import math
 import signal
@@ -14,12 +14,12 @@ from mubeta._boards.board import Board, HealthWarnings
 
 
 class Listener(ABC):
-    """A part of a session, or a view of one. It is only ever called on the loop's thread."""
+    """A consumer of a session's samples. Its methods are called only on the loop's thread."""
 
-    finished = False  # set it to end the session
+    finished = False  # a listener sets this to end the session
 
     def n_wanted(self) -> int | None:
-        """Say after how many more samples it must have its turn, if that matters."""
+        """Return how many samples the next read should wait for at most, or None for any."""
         return None
 
     @abstractmethod
@@ -27,7 +27,7 @@ class Listener(ABC):
         """Handle new samples, shape (n_channels, n). While the board is silent, n is 0."""
 
     def board_changed(self, *, connected: bool) -> None:  # noqa: B027
-        """Learn that the board was lost, or is back, before any samples that follow."""
+        """Handle the loss or return of the board. This is called before the samples that follow."""
 
 
 def stream(
@@ -69,7 +69,7 @@ def stop_signals(*, at_once: bool = False) -> Iterator[threading.Event]:
     """Yield an event that Ctrl-C, SIGTERM or a closed terminal sets.
 
     The loop then ends between two reads, never halfway through a write. A second signal, or with
-    `at_once` the first, raises KeyboardInterrupt in whatever is running.
+    `at_once` the first, raises KeyboardInterrupt in the main thread.
     """
     stop = threading.Event()
 
@@ -79,9 +79,10 @@ def stop_signals(*, at_once: bool = False) -> Iterator[threading.Event]:
         stop.set()
 
     numbers = [signal.SIGINT, signal.SIGTERM]
-    if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # nohup
+    # Under nohup SIGHUP is ignored, and must stay so.
+    if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:
         numbers.append(signal.SIGHUP)
-    if hasattr(signal, "SIGBREAK"):  # Ctrl-Break on Windows, and all that a program there can send
+    if hasattr(signal, "SIGBREAK"):  # Windows: Ctrl-Break, and how other programs ask for a stop
         numbers.append(signal.SIGBREAK)
     previous = {number: signal.signal(number, handle) for number in numbers}
     try:
@@ -92,5 +93,7 @@ def stop_signals(*, at_once: bool = False) -> Iterator[threading.Event]:
 
 
 class HealthLog(HealthWarnings, Listener):
+    """Logs the board's warnings about its sampling rate and lost samples."""
+
     def take(self, samples_uv: Floats) -> None:
         self.check()

@@ -14,15 +14,17 @@ from mubeta._recordings.recording import Cue
 
 _log = logging.getLogger(__name__)
 
-_N_READS = 20  # a second or two: several of a dongle's bursts, and too short for its clock to drift
-_SILENT_S = 1.0  # a board that has given nothing for this long cannot place a cue
+# The reads from which the clocks' offset is estimated. They span a second or two, which covers
+# several of a dongle's bursts and is too short for the board's clock to drift.
+_N_READS = 20
+_SILENT_S = 1.0  # a cue is refused if it arrives this long after the last sample
 
 
 class SampleClock:
-    """Turns the computer's time into the time of the board's samples.
+    """Converts the computer's time to the time of the board's samples.
 
-    Samples reach the loop late by varying amounts, and never early. So of the recent reads, the one
-    whose last sample came soonest gives the offset between the two clocks.
+    Samples reach the loop with a varying delay, which is never negative. So the offset between the
+    two clocks is estimated as the minimum, over the recent reads, of read time - sample time.
     """
 
     def __init__(self, board: Board) -> None:
@@ -32,13 +34,13 @@ class SampleClock:
 
     @property
     def time_s(self) -> float:
-        """The samples so far, lost ones included, divided by the rate."""
+        """The columns read so far, NaN ones included, divided by the rate."""
         return self._n_samples / self._board.sampling_rate
 
     def note_read(self, n_samples: int) -> None:
-        """Take note of a read that has just returned."""
+        """Update the clock with a read that has just returned."""
         self._n_samples += n_samples
-        if not self._board.connected:  # a long outage has fewer columns than it had samples
+        if not self._board.connected:  # a long outage counts as only 10 s, which shifts the offset
             self._offsets_s.clear()
         elif n_samples:
             self._read_at_s = time.perf_counter()
@@ -58,7 +60,7 @@ class CueTrack:
     Attributes
     ----------
     cue : Cue or None
-        The one under way.
+        The cue under way.
     completed : Counter
         The trials of each class that have been written.
     """
@@ -69,10 +71,10 @@ class CueTrack:
         self.completed: Counter[str] = Counter()
 
     def begin(self, message: Message) -> Cue | None:
-        """Begin a message's cue, and cut the last one short. Return None for a repeat.
+        """Begin a message's cue, and end the previous cue there. Return None for a duplicate.
 
         A program may send a cue twice, in case one is lost, or by both UDP and LSL. So a cue that
-        comes in the first half of a trial of its own class is taken for a repeat.
+        comes in the first half of a trial of the same class counts as a duplicate.
         """
         onset_s = self._clock.sample_time_s(message.arrival_s)
         if onset_s is None:
@@ -92,7 +94,7 @@ class CueTrack:
             self.end()
 
     def end(self, time_s: float | None = None) -> None:
-        """End the cue under way at `time_s`, or by default now, unless it has ended before."""
+        """Record the cue under way, cut off at `time_s` (by default now) if it lasts longer."""
         cue, self.cue = self.cue, None
         if cue is None or self._recorder is None:
             return

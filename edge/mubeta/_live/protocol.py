@@ -1,4 +1,4 @@
-"""What a person is asked to do, in which order and for how long."""
+"""The protocol of cued trials: their timing, their order, and each cue's words and direction."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -19,9 +19,9 @@ class Protocol:
         The bounds of the pause before each cue. It varies so that no cue can be anticipated, and
         is long enough for the rhythms to recover and leave a quiet second before the next cue.
     block_trials, break_s
-        After so many trials comes a break of this length.
+        A break of `break_s` follows every `block_trials` trials.
     baseline_s : float
-        The rest, with no cue, that the recording begins with.
+        The length of the uncued rest at the start of the recording.
     """
 
     trial_s: float
@@ -37,7 +37,7 @@ class Protocol:
 
 
 CALIBRATION = Protocol(trial_s=4.0, baseline_s=BASELINE_S)
-PRACTICE = Protocol(trial_s=6.0)  # time to see the cursor answer, and to correct it
+PRACTICE = Protocol(trial_s=6.0)  # long enough to see the cursor respond and to correct it
 
 _INSTRUCTIONS = {
     "left": "Feel your left hand squeeze, again and again",
@@ -65,9 +65,9 @@ _COMPASS = [
 
 
 def shuffled_cues(classes: Sequence[str], trials: int, random: Random) -> list[str]:
-    """Order `trials` cues a class, shuffled two of each at a time.
+    """Return `trials` cues of each class, randomised in blocks that hold two of each class.
 
-    A run that is cut short is then balanced too, and slow drift cannot favour one class.
+    A run that is cut short is then nearly balanced, and slow drift cannot favour one class.
     """
     cues: list[str] = []
     for done in range(0, trials, 2):
@@ -81,7 +81,7 @@ def instruction(label: str) -> str:
 
 
 def directions(classes: Sequence[str]) -> dict[str, tuple[float, float]]:
-    """Give each class a unit vector: the obvious one, or else a free one. Rest stays at (0, 0)."""
+    """Give each class a unit vector: its usual one if that is free, or another. Rest is (0, 0)."""
     chosen = {REST: (0.0, 0.0)} if REST in classes else {}
     for label in classes:
         obvious = _DIRECTIONS.get(label.casefold())

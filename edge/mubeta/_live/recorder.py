@@ -1,4 +1,4 @@
-"""Saving a session to disk without ever making it wait."""
+"""Writing a session to disk on a background thread, so that the live loop never waits."""
 
 import logging
 import queue
@@ -19,8 +19,8 @@ from mubeta._recordings.recording import Cue
 
 _log = logging.getLogger(__name__)
 
-_MOST_WAITING = 50_000  # minutes of signal, and a few tens of MB
-RESERVE_MB = 500  # of a disk that is recorded to unattended, so that the system keeps working
+_MOST_WAITING = 50_000  # items in the queue: minutes of signal, and a few tens of MB
+RESERVE_MB = 500  # left free when recording unattended, so that the system keeps working
 _SPACE_CHECK_S = 10.0
 
 
@@ -66,25 +66,27 @@ class Recorder:
         self.failure: str | None = None
         self.is_finished = False
         self._board = board
-        self._waiting: queue.SimpleQueue[Floats | Cue | Decision | None] = queue.SimpleQueue()
+        self._queue: queue.SimpleQueue[Floats | Cue | Decision | None] = queue.SimpleQueue()
         self._writer = threading.Thread(target=self._write, name="recorder", daemon=True)
         self._writer.start()
 
     def add(self, item: Floats | Cue | Decision) -> None:
         if self.failure:
             return
-        if self._waiting.qsize() < _MOST_WAITING:
-            self._waiting.put(item)
+        if self._queue.qsize() < _MOST_WAITING:
+            self._queue.put(item)
         else:
-            self._give_up(f"The disk that holds {self.path} is too slow. Record to another.")
+            self._stop_with_failure(
+                f"The disk that holds {self.path} is too slow. Record to another."
+            )
 
     def finish(self) -> None:
-        """Have the files closed once all is written, without waiting for it."""
+        """Tell the thread to write what is queued and close the files. Do not wait for it."""
         self.is_finished = True
-        self._waiting.put(None)
+        self._queue.put(None)
 
     def close(self) -> None:
-        """Wait for the files, and raise if they lack something that was added."""
+        """Wait until the files are closed. Raise InputError if the writing stopped early."""
         self.finish()
         self._writer.join()
         if self.failure:
@@ -95,16 +97,16 @@ class Recorder:
             with ExitStack() as files:
                 self._write_into(files)
         except InputError as error:
-            self._give_up(str(error))
+            self._stop_with_failure(str(error))
         except OSError as error:
             cause = f"Cannot go on writing {self.path}: {error.strerror or error}"
-            self._give_up(f"{cause}. Free some space or write elsewhere.")
+            self._stop_with_failure(f"{cause}. Free some space or write elsewhere.")
         finally:
             if self._is_claimed:
                 release_claim(self.path)
 
     def _write_into(self, files: ExitStack) -> None:
-        item = self._waiting.get()
+        item = self._queue.get()
         if item is None:  # a session that never began leaves no file
             return
         board = self._board
@@ -125,7 +127,7 @@ class Recorder:
             else:
                 signal.write(item)
                 self._check_space()
-            item = self._waiting.get()
+            item = self._queue.get()
 
     def _check_space(self) -> None:
         if self._reserve_mb and time.monotonic() >= self._next_space_check_s:
@@ -136,6 +138,6 @@ class Recorder:
                     f"out of {self.path.parent.resolve()}, and start again."
                 )
 
-    def _give_up(self, reason: str) -> None:
+    def _stop_with_failure(self, reason: str) -> None:
         self.failure = reason
         _log.warning("Recording has stopped. %s", reason)

@@ -1,4 +1,4 @@
-"""The listeners that let another program lead `record` and `run`, through an inbox."""
+"""The listeners that let another program control `record` and `run` by messages in an inbox."""
 
 import logging
 import time
@@ -24,7 +24,7 @@ _log = logging.getLogger(__name__)
 
 
 class _Remote(Listener):
-    """Obeys the inbox's messages, and tells the sender of any that cannot be obeyed.
+    """Carries out the inbox's messages, and replies with an error to any that cannot be.
 
     Attributes
     ----------
@@ -87,7 +87,7 @@ class RemoteRecording(_Remote):
 
     @property
     def time_s(self) -> float:
-        """How much has been recorded."""
+        """The duration of the recording so far."""
         return self._clock.time_s
 
     def take(self, samples_uv: Floats) -> None:
@@ -118,9 +118,10 @@ class RemoteRecording(_Remote):
 
 
 class RemoteControl(_Remote):
-    """Opens trials and questions, pauses, and takes baselines. Put it after the `decoding`.
+    """Opens trials and questions, pauses the outputs, and takes baselines.
 
-    Each trial, round and answer goes to the outputs, and to whoever asked for it.
+    Each trial, round and answer is sent to the outputs and to the programs that asked for it. This
+    listener must come after `decoding` in the loop, because it reads that listener's decisions.
     """
 
     def __init__(
@@ -133,8 +134,8 @@ class RemoteControl(_Remote):
     ) -> None:
         super().__init__(inbox, board, recorder)
         self._decoding, self._decoder, self._outputs = decoding, decoding.decoder, outputs
-        self._prompt: CuedTrial | Question | None = None  # the one that is not yet reported
-        self._askers: list[Callable[[str, Any], None]] = []
+        self._prompt: CuedTrial | Question | None = None  # until its end has been reported
+        self._replies: list[Callable[[str, Any], None]] = []
         self._announced: Round | None = None
         self._last_event: Event | None = None
         self._command_at_s: float | None = None
@@ -185,9 +186,11 @@ class RemoteControl(_Remote):
         _check_class(message, self._decoder.card.classes)
         prompter, left_s = self._decoder.prompter, self._decoder.baseline_left_s
         if not (self._prompt or left_s or self._outputs.paused):
-            self.cues.end(self._clock.sample_time_s(message.arrival_s))  # a retry is no repeat
+            # The last trial is over or was refused, and a new one can be judged. So this cue is a
+            # retry, and must not be taken for a duplicate.
+            self.cues.end(self._clock.sample_time_s(message.arrival_s))
         if (cue := self.cues.begin(message)) is None:
-            self._answer_repeat(message)
+            self._answer_duplicate(message)
             return
         self._cancel()
         trial = prompter.cue(cue.label, cue.duration_s, left_s, start_s=cue.onset_s)
@@ -197,16 +200,16 @@ class RemoteControl(_Remote):
             self._outputs.announce(Event("cue", message.data | {"start_s": cue.onset_s}))
         self._open(trial, message)
 
-    def _answer_repeat(self, message: Message) -> None:
+    def _answer_duplicate(self, message: Message) -> None:
         if message.reply is None:
             return
         if self._prompt is None and self._last_event:  # the trial was refused, and still would be
             message.reply(*self._last_event)
-        elif message.reply not in self._askers:
-            self._askers.append(message.reply)
+        elif message.reply not in self._replies:
+            self._replies.append(message.reply)
 
     def _open(self, prompt: CuedTrial | Question, message: Message) -> None:
-        self._prompt, self._askers = prompt, [message.reply] if message.reply else []
+        self._prompt, self._replies = prompt, [message.reply] if message.reply else []
         self._command_at_s = None
         self._report(prompt)
         self._decoding.follow_prompt()
@@ -217,41 +220,41 @@ class RemoteControl(_Remote):
             self._report(self._prompt)
 
     def _follow_prompt(self, prompt: CuedTrial | Question) -> None:
-        """Take note of what the latest samples, or their absence, did to the open prompt."""
+        """Note any command, end the open prompt if the samples have stopped, and report on it."""
         for decision in self._decoding.fresh:
             if decision.command is not None and not self._outputs.paused:
                 self._command_at_s = decision.time
-        # A prompt's own clock stops with the samples.
+        # A prompt counts time in samples, so it cannot time out by itself without any.
         patience_s = STALE_S if isinstance(prompt, CuedTrial) else MOST_SPOILED_S
         if not prompt.done and time.monotonic() - self._last_sample_at_s > patience_s:
             prompt.reason, prompt.done = "poor_signal", True
             if isinstance(prompt, CuedTrial):
-                prompt.hit = False  # nothing may move on news from before an outage
+                prompt.hit = False  # a hit from before an outage must not move a device later
             self.cues.end()
         self._report(prompt)
 
     def _report(self, prompt: CuedTrial | Question) -> None:
-        """Tell of a new round, or of the prompt's end."""
+        """Send an event if the question has a new round, or if the prompt has ended."""
         if isinstance(prompt, CuedTrial):
             if self._outputs.paused:
                 prompt.hit, prompt.reason, prompt.done = False, "paused", True
             if prompt.done:
                 at_s = self._command_at_s
                 delay_s = None if at_s is None else at_s - prompt.start_s
-                self._tell(Event("trial", prompt.to_json() | {"command_delay_s": delay_s}))
+                self._send_event(Event("trial", prompt.to_json() | {"command_delay_s": delay_s}))
         elif prompt.done:
-            self._tell(Event("answer", prompt.to_json()))
+            self._send_event(Event("answer", prompt.to_json()))
         elif prompt.round is not self._announced:
             self._announced = prompt.round
             starts_in_s = prompt.round.start_s - self._clock.time_s
-            self._tell(Event("round", prompt.round.to_json() | {"starts_in_s": starts_in_s}))
+            self._send_event(Event("round", prompt.round.to_json() | {"starts_in_s": starts_in_s}))
         if prompt.done:
             self._prompt = None
 
-    def _tell(self, event: Event) -> None:
+    def _send_event(self, event: Event) -> None:
         self._last_event = event
         self._outputs.announce(event)
-        for reply in self._askers:
+        for reply in self._replies:
             reply(*event)
 
     def _state(self) -> dict[str, Any]:
@@ -263,7 +266,7 @@ class RemoteControl(_Remote):
 
 
 def _is_stale(message: Message) -> bool:
-    """Return whether the loop has stalled since a message came, so that it may not be meant now."""
+    """Return whether a message has waited so long that its sender may no longer want it done."""
     return time.perf_counter() - message.arrival_s > STALE_S
 
 

@@ -1,4 +1,4 @@
-"""The terminal as a place to draw in, and its Enter key."""
+"""Full-screen drawing in the terminal, and reading its Enter key without blocking."""
 
 import os
 import signal
@@ -19,17 +19,17 @@ def has_keyboard() -> bool:
 
 
 class Screen:
-    """Takes over the terminal on standard error, and gives it back as it was.
+    """Draws in the terminal's alternate screen on standard error, until `close` restores it.
 
-    An error in writing means that the terminal has hung up, and its signal is about to end the
-    session.
+    Errors in writing are ignored. They mean that the terminal has hung up, and SIGHUP is then
+    about to end the session.
     """
 
     def __init__(self) -> None:
         from rich.console import Console
 
-        self._console, self._taken = Console(file=sys.stderr), ExitStack()
-        self._taken.enter_context(self._console.screen())
+        self._console, self._restore = Console(file=sys.stderr), ExitStack()
+        self._restore.enter_context(self._console.screen())
         self._drawn: object = None
 
     def draw(self, lines: Sequence[str], *, centred: bool = False, footer: str = "") -> None:
@@ -43,7 +43,7 @@ class Screen:
         if (lines, footer, size) == self._drawn:
             return
         self._drawn = lines, footer, size
-        texts = (Text(line or " ") for line in lines)  # an empty one would take no row
+        texts = (Text(line or " ") for line in lines)  # an empty Text would take no row
         body = Group(*(Align(text, "center" if centred else "left") for text in texts))
         if centred:
             body = Group(Align.center(body, vertical="middle", height=size.height - 2))
@@ -53,7 +53,7 @@ class Screen:
 
     def close(self) -> None:
         with suppress(OSError):
-            self._taken.close()
+            self._restore.close()
 
 
 class EnterKey:
@@ -70,11 +70,11 @@ class EnterKey:
         return pressed
 
     def _watch(self) -> None:
-        if sys.platform != "win32":  # else a read in a background job would suspend it
+        if sys.platform != "win32":  # a read would otherwise suspend a background job
             signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGTTIN])
         try:
-            # Not sys.stdin, whose lock this thread would still hold when Python exits.
+            # Reading through sys.stdin would hold its lock while Python tries to exit.
             while os.read(sys.stdin.fileno(), 1024):
                 self._pressed.set()
         except OSError:
-            pass  # hung up, or in the background
+            pass  # the terminal has hung up, or this is a background job

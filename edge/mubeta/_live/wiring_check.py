@@ -1,4 +1,4 @@
-"""Testing the wiring after a poor round of practice, without holding up the live loop."""
+"""Checking for swapped leads after a poor round of practice, without blocking the live loop."""
 
 import logging
 import threading
@@ -12,7 +12,7 @@ from mubeta._scoring.swapped_leads import swapped_leads
 
 _log = logging.getLogger(__name__)
 
-_LEAST_TRIALS = 4  # a round that was stopped sooner says nothing
+_LEAST_TRIALS = 4  # a shorter round gives too little evidence
 
 
 class WiringCheck:
@@ -28,7 +28,7 @@ class WiringCheck:
         self.advice = ""
 
     def begin(self, model: Model, recorder: Recorder, *, n_hits: int, n_trials: int) -> None:
-        """Check a finished recording, unless most of its trials were hits."""
+        """Check a finished recording, if fewer than half of its trials were hits."""
         self.advice = ""
         if 2 * n_hits < n_trials and n_trials >= _LEAST_TRIALS:
             arguments = model, recorder

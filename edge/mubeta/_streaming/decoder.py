@@ -30,7 +30,7 @@ class Decoder:
         needs `repair`. "native" decides the same, and is built with the computer's C compiler. None
         is "float" wherever onnxruntime can load, or else "native" if it can be built.
     threshold : float or None, default None
-        The evidence, up to 1, at which a command fires. None is the one set in training.
+        The evidence, up to 1, at which a command fires. None is the value set in training.
     baseline_s : float or None, default None
         The seconds of rest that the stream begins with, 0 for none. None is as many as the model
         asks for: 30, or none if it has format version 1. No command fires meanwhile.
@@ -44,8 +44,8 @@ class Decoder:
     Raises
     ------
     InputError
-        If the file is no sound model, or has no form for the engine, or cannot do `without` those
-        electrodes.
+        If the file is not a valid model, if the model cannot run in this engine, or if it cannot
+        work `without` those electrodes.
 
     Examples
     --------
@@ -88,12 +88,12 @@ class Decoder:
 
     @property
     def sampling_rate(self) -> float:
-        """In Hz."""
+        """The rate in Hz at which `push` expects its samples."""
         return self._core.card.sampling_rate
 
     @property
     def window_s(self) -> float:
-        """How much signal one decision sees."""
+        """The length of signal, in seconds, that each decision is based on."""
         return self._core.card.window_s
 
     @property
@@ -125,13 +125,13 @@ class Decoder:
         return self._core.has_baseline
 
     def take_baseline(self, seconds: float | None = None) -> None:
-        """Take the next seconds for rest, as after moving the headset. No command fires meanwhile.
+        """Measure a new resting baseline, as after moving the headset. No command fires meanwhile.
 
         Parameters
         ----------
         seconds : float or None, default None
-            None is as long as the first, or as the model asks if there was none. A model of
-            format version 1 takes none.
+            The baseline's length. None is the length of the first baseline, or the model's
+            default if there was none. A model of format version 1 takes no baseline.
         """
         self._core.take_baseline(seconds)
 
@@ -243,9 +243,9 @@ class Decoder:
     def stream(self, board: "Board", *, seconds: float | None = None) -> Iterator[Decision]:
         """Read a live board, and yield its decisions as `mubeta run` would make them.
 
-        Channels are matched by name. While the board is lost nothing comes, and after it is back
-        no command rests on samples from before. A command that has waited over a second for a
-        slow loop is dropped, with a warning.
+        Channels are matched by name. No decision comes while the board is lost, and once it is
+        back no command is based on samples from before the loss. A command that has waited over
+        a second for a slow loop is dropped, with a warning.
 
         Parameters
         ----------

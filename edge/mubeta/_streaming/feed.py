@@ -1,4 +1,8 @@
-"""Feeding a live board to a decoder, and telling the person how that goes."""
+"""Feeding a live board's samples to a decoder, and reporting on the baseline and the signal.
+
+The feed puts the board's channels in the model's order and removes commands that come too late.
+It also keeps the messages that tell the person why no command is coming.
+"""
 
 import logging
 import math
@@ -27,14 +31,15 @@ from mubeta._streaming.lateness import ArrivalBound, disarmed
 
 _log = logging.getLogger(__name__)
 
-_REVIEW_S = 10.0
-_POOR_SHARE = 0.6  # of the time since the last review; one twitch takes a quarter
-_LONG_SILENCE_S = 60.0
+_REVIEW_S = 10.0  # the interval at which the signal's quality is reviewed
+# The signal counts as poor if this share of an interval is spoiled. One twitch spoils a quarter.
+_POOR_SHARE = 0.6
+_LONG_SILENCE_S = 60.0  # so much clean signal without a command is explained too
 _STALLED = "The computer stalled, or the loop is too slow. Do slow work on another thread."
 
 
 class Feed:
-    """Decodes a board's samples.
+    """Decodes a board's samples. Without `gives_commands`, its messages mention no commands.
 
     Attributes
     ----------
@@ -49,7 +54,7 @@ class Feed:
     meant_option : int or None
         The index of the option that a simulated person means in a question. With None, they rest.
     tally : Tally
-        Of the whole run, up to the last review.
+        The decoder's counts over the whole run, up to the last review.
     """
 
     def __init__(
@@ -74,10 +79,10 @@ class Feed:
         self._board, self._in_baseline, self._has_trouble = board, False, False
         self._arrival = ArrivalBound(board.sampling_rate)
         self.silence, self.tally, self._since_command = "", Tally(), Tally()
-        self._review_at_s, self._said = decoder.front_end.time_s + _REVIEW_S, set[str]()
+        self._review_at_s, self._logged_causes = decoder.front_end.time_s + _REVIEW_S, set[str]()
         self.electrode_faults = self.baseline_failure = ""
         self._repair = decoder.front_end.repair
-        self._told: tuple[dict[str, ElectrodeFault], float | None] = {}, None
+        self._reported_faults: tuple[dict[str, ElectrodeFault], float | None] = {}, None
         self._follow_baseline()
 
     def take_baseline(self, seconds: float | None = None) -> None:
@@ -87,7 +92,7 @@ class Feed:
         self._follow_baseline()
 
     def set_threshold(self, threshold: float) -> None:
-        """Change the threshold. What was said of the silence under the old one no longer holds."""
+        """Change the threshold, and drop any explanation of silence that rested on the old one."""
         self.decoder.threshold = threshold
         self._since_command = Tally()
         if not self._has_trouble:
@@ -96,9 +101,11 @@ class Feed:
     def follow_prompt(self) -> None:
         """Tell a simulated person what the latest question or trial asks of them now."""
         if (prompt := self.decoder.prompter.latest) and prompt is not self._finished_prompt:
-            self._finished_prompt = prompt if prompt.done else None  # others may give cues again
+            self._finished_prompt = (
+                prompt if prompt.done else None
+            )  # frees the board for other cues
             time_s = self.decoder.front_end.time_s
-            self._board.follow_cue(_asked_of_the_person(prompt, time_s, self.meant_option))
+            self._board.follow_cue(_class_to_imagine(prompt, time_s, self.meant_option))
 
     def n_wanted(self) -> int:
         return self.decoder.front_end.n_to_hop()  # nothing can be decided sooner
@@ -106,8 +113,8 @@ class Feed:
     def decode(self, samples_uv: Floats) -> Iterator[Decision]:
         """Decode a read that has just returned, and yield its decisions.
 
-        Every live path goes through here. A decision loses its command and its hold if it is late
-        at the moment when the caller takes it, so the caller must act on each decision at once.
+        All live decoding goes through this method. A decision's command and hold are removed if
+        the decision is stale when it is yielded, so the caller must act on each one at once.
         """
         self._arrival.note_read(samples_uv.shape[1])
         for decision in self._push(samples_uv):
@@ -122,7 +129,8 @@ class Feed:
         if board.read_is_exact:
             decisions = self.decoder.push(samples_uv, finite=True, stale=stale)
         else:
-            # A recording holds whole counts. Not every source does, and replay must see the same.
+            # A recording stores whole counts of the converter. Rounding here too gives replay
+            # exactly the samples that were decoded live.
             counts = np.rint(samples_uv / self._uv_per_count)
             decisions = self.decoder.push(counts * self._uv_per_count, stale=stale)
         for decision in decisions:
@@ -130,8 +138,8 @@ class Feed:
                 self.silence = ""
         if decisions:
             self._follow_baseline()
-            if (self._repair.faults, self._repair.mains_hz) != self._told:
-                self._tell_of_electrodes()
+            if (self._repair.faults, self._repair.mains_hz) != self._reported_faults:
+                self._report_electrodes()
             self.follow_prompt()
             if decisions[-1].time >= self._review_at_s:
                 self._review_at_s = decisions[-1].time + _REVIEW_S
@@ -155,7 +163,7 @@ class Feed:
         self.finish()
 
     def finish(self) -> None:
-        """Say why, if the run has given no command at all, and was meant to."""
+        """Log the likely cause if the decoder ran as a switch and gave no command at all."""
         self.tally += self.decoder.take_tally()
         is_switch = self.decoder.self_paced and not self.decoder.prompter.latest
         if is_switch and self.tally.n_hops and not self.tally.n_commands:
@@ -175,9 +183,9 @@ class Feed:
             _log.warning("%s", self.baseline_failure)
         self._in_baseline = left_s > 0
 
-    def _tell_of_electrodes(self) -> None:
-        (before, old_hz), repair = self._told, self._repair
-        self._told = repair.faults, repair.mains_hz
+    def _report_electrodes(self) -> None:
+        (before, old_hz), repair = self._reported_faults, self._repair
+        self._reported_faults = repair.faults, repair.mains_hz
         self.electrode_faults = present_faults(repair, self.input_names)
         if mended := [self.input_names[name] for name in before if name not in repair.faults]:
             _log.info("%s sound again.", subject(mended, "is", "are"))
@@ -193,7 +201,7 @@ class Feed:
         recent = recent.renamed(self.input_names)
         self._since_command = Tally() if recent.n_commands else self._since_command + recent
         if self._board.health.too_slow:
-            self.silence = self._board.health.rate_warning  # the log has had it
+            self.silence = self._board.health.rate_warning  # HealthWarnings has logged it
             return
         self.silence = sentences(*signal_trouble(recent, card, _POOR_SHARE))
         self._has_trouble = bool(self.silence)
@@ -205,15 +213,16 @@ class Feed:
         if not self.silence and self._since_command.n_listening >= card.whole_hops(_LONG_SILENCE_S):
             clean = replace(self._since_command, spoiled=Counter())
             self.silence = self._why_silent(clean)
-        # A log hears of each cause once until commands come again, and of mere rest only at first.
+        # Each cause is logged once until a command comes. Plain rest ("silence") is logged only
+        # before the first command, and failed electrodes have their own warning.
         if recent.n_commands:
-            self._said = {"silence"}
-        elif self.silence and cause not in self._said | {"electrodes"}:
-            self._said.add(cause)
+            self._logged_causes = {"silence"}
+        elif self.silence and cause not in self._logged_causes | {"electrodes"}:
+            self._logged_causes.add(cause)
             _log.warning("%s%s", "No command is coming. " * self._gives_commands, self.silence)
 
 
-def _asked_of_the_person(
+def _class_to_imagine(
     prompt: Question | CuedTrial, time_s: float, meant_option: int | None
 ) -> str | None:
     """Return the class that a simulated person imagines now."""

@@ -1,7 +1,7 @@
-"""Knowing when a live board's samples have waited too long to be acted on.
+"""Detecting when a live board's samples have waited too long to be acted on.
 
-A sample carries no time of arrival, and after a stall the backlog may come in several reads. So
-this module keeps a bound: the earliest time at which a sample can have arrived.
+Samples carry no time of arrival, and after a stall the backlog may come in several reads. So this
+module keeps a lower bound on the time at which the samples of the latest read can have arrived.
 """
 
 import logging
@@ -13,7 +13,7 @@ from mubeta._decoding.decision import Decision
 
 _log = logging.getLogger(__name__)
 
-STALE_S = 1.0  # a command or an answer that has waited longer may no longer be meant
+STALE_S = 1.0  # after a longer delay, the person may no longer want a command or an answer
 
 
 class ArrivalBound:
@@ -21,17 +21,18 @@ class ArrivalBound:
 
     def __init__(self, sampling_rate: float) -> None:
         self._sampling_rate = sampling_rate
-        # What waits in the board before the first read is of any age.
+        # The samples that are buffered before the first read may be of any age.
         self._read_at_s = self._latest_read_from_s = self._unread_from_s = -math.inf
 
     def note_read(self, n_samples: int) -> None:
-        """Take note of a read that has just returned, unless it was empty."""
+        """Update the bound with a read that has just returned. An empty read changes nothing."""
         if not n_samples:
             return
         now_s, duration_s = time.monotonic(), n_samples / self._sampling_rate
         elapsed_s, self._read_at_s = now_s - self._read_at_s, now_s
         self._latest_read_from_s = self._unread_from_s
-        # A backlog comes far faster than real time. A read at the board's own pace leaves none.
+        # A backlog is delivered far faster than real time. So a read that came at about the board's
+        # pace has emptied the buffer. After any other, the bound advances by the read's duration.
         if math.isinf(elapsed_s) or duration_s / 2 <= elapsed_s <= STALE_S:
             self._unread_from_s = now_s
         else:
@@ -43,7 +44,7 @@ class ArrivalBound:
 
 
 def disarmed(decision: Decision, cause: str) -> Decision:
-    """Return a copy of a late decision that can move nothing, and warn of a dropped command."""
+    """Return a late decision without its command, hold and strength. Log a dropped command."""
     if decision.command is not None:
         _log.warning(
             "The command %r was dropped, since it was over %g s late. %s",

@@ -1,1 +1,1 @@
-"""The live page: a view of a session, served to a browser."""
+"""The live page: the server, the panels and the scripts that show a session in a browser."""

@@ -1,4 +1,4 @@
-"""The listener that joins a session to the browsers."""
+"""The listener that connects a session to the browsers: requests come in, and updates go out."""
 
 import json
 import logging
@@ -26,10 +26,10 @@ from mubeta._web.views import View
 
 _log = logging.getLogger(__name__)
 
-_UPDATE_S = 0.04  # just under a short read
+_UPDATE_S = 0.04  # just under the 0.05 s of a short read, so that each such read gives an update
 _UNWATCHED_UPDATE_S = 1.0
 _MOST_READS_AN_UPDATE = 500
-_MOST_SIGNAL_AN_UPDATE_S = 5.0  # what the traces show; an outage can bring hours of gap at once
+_MOST_SIGNAL_AN_UPDATE_S = 5.0  # the span of the traces; one read can bring a longer gap
 
 
 class Problem:
@@ -41,7 +41,7 @@ class Problem:
 
     @contextmanager
     def showing(self, action: str | None = None) -> Iterator[None]:
-        """Catch the errors of a request's `action`, or with None, those of the session itself."""
+        """Catch, log and show an error. `action` names the request, or is None for other work."""
         if action is not None and self._action in (action, None):
             self.text = ""
         try:
@@ -53,9 +53,10 @@ class Problem:
 
 
 class Page(Listener):
-    """Carries out the browsers' requests and sends them the panels' state. Put it last.
+    """Carries out the browsers' requests, and sends the browsers the panels' state.
 
-    Both happen on the loop's thread, so that the session needs no locks.
+    Both happen on the loop's thread, so the session needs no locks. This listener must be the
+    last in the loop, so that the state that it sends is up to date.
     """
 
     def __init__(
@@ -73,7 +74,7 @@ class Page(Listener):
     def take(self, samples_uv: Floats) -> None:
         for request in (requests := self._hub.requests()):
             self.handle_request(*request)
-        # Every panel must have its turn, so this cannot stop at the first.
+        # A list, because any() would stop early, and `needs_update` must be called on every panel.
         news = [bool(requests), *(panel.needs_update() for panel in self.panels())]
         watched = bool(self._hub.subscriptions)
         if watched and samples_uv.size:

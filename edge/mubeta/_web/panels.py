@@ -1,4 +1,4 @@
-"""Each view of the page: what it is told about the session, and what it may ask of it."""
+"""The server's side of each view on the page: the state that it gets, and its requests."""
 
 import logging
 from abc import ABC, abstractmethod
@@ -26,7 +26,7 @@ _log = logging.getLogger(__name__)
 
 
 class Panel(ABC):
-    """The session's side of the script `static/<name>.js`."""
+    """The server's side of one view. Its state is sent to the page's scripts under `name`."""
 
     name: ClassVar[str]
 
@@ -38,7 +38,7 @@ class Panel(ABC):
         """Carry out a request, unless it is for another panel. Its value has the right type."""
 
     def needs_update(self) -> bool:
-        """Follow the session after each read, and say if the browsers must be told at once."""
+        """Catch up with the latest read, and return whether an update must be sent at once."""
         return False
 
 
@@ -107,7 +107,7 @@ class PracticePanel(Panel):
 
 
 class OutputsPanel(Panel):
-    """The button that pauses all outputs. The page must also know which keys to ignore."""
+    """The button that pauses all outputs. Its state lists the keys for the page to ignore."""
 
     name = "outputs"
 
@@ -201,7 +201,7 @@ class LivePanel(Panel):
 
 
 def verdict_view(card: ModelCard, verdict: Verdict) -> views.VerdictView:
-    """Word a verdict for the page, which does not call a model unusable for lack of trials."""
+    """Word a verdict for the page. With few trials, "unusable" becomes "too early to tell"."""
     score = stored_score(card)
     is_early = score is not None and score.confusion.sum(axis=1).min() < ENOUGH_TRIALS_A_CLASS
     return {

@@ -1,7 +1,7 @@
 """The requests that the page can send, each with the type of its value.
 
 They are private to mubeta, and may change in any release. The server checks every request against
-this table, so the code that obeys one can rely on its type.
+this table, so the code that handles a request can rely on its value's type.
 """
 
 import types
@@ -17,7 +17,7 @@ class BoardChoice(TypedDict):
 
 class ModelChoice(TypedDict):
     name: str
-    step: str | None  # to go to afterwards
+    step: str | None  # the step to go to after choosing the model
 
 
 class OutputChoice(TypedDict):
@@ -42,7 +42,7 @@ class AnswerBoard(TypedDict):
 
 
 class QuestionChoice(TypedDict):
-    """A question with the options of a saved `board`, or with none, those in `options`."""
+    """A question. Its options are those of the saved `board`, or `options` if that is None."""
 
     text: str
     board: str | None

@@ -1,4 +1,4 @@
-"""The page's server: who may talk to it, its files, a stream of updates, and requests."""
+"""The page's HTTP server: access checks, static files, server-sent updates, and requests."""
 
 import hmac
 import json
@@ -20,19 +20,19 @@ from urllib.parse import parse_qs, urlsplit
 from mubeta._base.errors import InputError
 from mubeta._web.requests import Request, checked_request
 
-LOCAL_HOSTS = ("127.0.0.1", "::1", "localhost")  # on any other, the link needs a token
+LOCAL_HOSTS = ("127.0.0.1", "::1", "localhost")  # on any other host, the link needs a token
 
 _BACKLOG = 30  # two seconds of updates; a browser that is further behind skips the older ones
 _MOST_REQUESTS = 100
-# A browser opens at most six connections to one server, and a stream keeps one. So further tabs
-# get one update at a time, and there is always a connection left for a request to pause.
+# A browser opens at most six connections to one server, and each stream occupies one. Further
+# tabs therefore poll for single updates, which leaves a connection free for a request to pause.
 _MOST_STREAMS = 3
 _PAUSE = Request("set_paused", True)
 
 
 _log = logging.getLogger(__name__)
 
-USUAL_PORT = 8813  # the mu rhythm's band in Hz
+USUAL_PORT = 8813  # a mnemonic: the mu rhythm lies at 8 to 13 Hz
 _STATIC = Path(__file__).with_name("static")
 _TYPES = {
     ".html": "text/html",
@@ -48,13 +48,13 @@ _HEADERS = {
 }
 _HEARTBEAT_S = 1.0
 _CLOSING_S = 0.5
-_MOST_REQUEST_BYTES = 32_768  # a board of twelve long options
+_MOST_REQUEST_BYTES = 32_768  # enough for a board of answers with twelve long options
 _MOST_CONNECTIONS = 32
 
 
 @dataclass(frozen=True)
 class Access:
-    """The checks on a request. They keep out other sites, and others on the network.
+    """The checks that refuse requests from other websites and from other users of the network.
 
     Attributes
     ----------
@@ -67,8 +67,8 @@ class Access:
     host: str
     token: str | None
 
-    def knows_host(self, header: str, reached_address: str) -> bool:
-        """Refuse any name that another site could point at this machine (DNS rebinding)."""
+    def allows_host(self, header: str, reached_address: str) -> bool:
+        """Accept only this machine's own names in the Host header, against DNS rebinding."""
         try:
             parts = urlsplit(f"//{header}")
         except ValueError:
@@ -81,11 +81,11 @@ class Access:
             names |= {machine, f"{machine.removesuffix('.local')}.local"}
         return parts.netloc == header and "@" not in header and parts.hostname in names
 
-    def knows_origin(self, origin: str | None, host_header: str) -> bool:
-        """Browsers name the page behind every POST and every request to another site."""
+    def allows_origin(self, origin: str | None, host_header: str) -> bool:
+        """Check the Origin header, which browsers send with each POST and cross-origin fetch."""
         return origin is None or origin == f"http://{host_header}"
 
-    def knows_token(self, offered: list[str]) -> bool:
+    def allows_token(self, offered: list[str]) -> bool:
         token = self.token
         return token is None or any(
             hmac.compare_digest(text.encode(), token.encode()) for text in offered
@@ -110,13 +110,13 @@ class Subscription:
 
 
 class Hub:
-    """Updates go out to every browser's subscription, and requests come in to one queue."""
+    """Passes updates from the loop to every subscribed browser, and requests back to the loop."""
 
     def __init__(self) -> None:
         self.subscriptions: tuple[Subscription, ...] = ()
         self.closed = False
         self.latest: bytes | None = None
-        self._joining = threading.Lock()
+        self._subscription_lock = threading.Lock()
         self._requests: deque[Request] = deque()
 
     def publish(self, update: bytes) -> None:
@@ -130,17 +130,17 @@ class Hub:
 
     @contextmanager
     def subscription(self) -> Iterator[Subscription | None]:
-        """Subscribe, beginning with the latest update. Yields None if too many have."""
+        """Subscribe, beginning with the latest update. Yields None if all streams are in use."""
         subscription = Subscription()
         if self.latest:
             subscription.put(self.latest)
-        with self._joining:
+        with self._subscription_lock:
             if has_room := len(self.subscriptions) < _MOST_STREAMS:
                 self.subscriptions += (subscription,)
         try:
             yield subscription if has_room else None
         finally:
-            with self._joining:
+            with self._subscription_lock:
                 self.subscriptions = tuple(
                     other for other in self.subscriptions if other is not subscription
                 )
@@ -159,12 +159,12 @@ class Hub:
 class PageServer(ThreadingTCPServer):
     """Listens from when it is made until it is closed, with a thread for each connection.
 
-    With no `port` it takes the usual one, so that an open page finds the next command by itself,
-    or else any free one.
+    With no `port` it takes `USUAL_PORT`, so that a page that is still open reconnects to the next
+    command by itself. If that port is in use, it takes any free one.
     """
 
     daemon_threads = True
-    allow_reuse_address = sys.platform != "win32"  # there it would allow taking a port in use
+    allow_reuse_address = sys.platform != "win32"  # on Windows this would bind a port in use
     request_queue_size = _MOST_CONNECTIONS
 
     def __init__(self, access: Access, port: int | None) -> None:
@@ -172,7 +172,7 @@ class PageServer(ThreadingTCPServer):
         self.hub = Hub()
         self.files = {f"/{path.name}": path for path in _STATIC.iterdir() if path.suffix in _TYPES}
         self.files["/"] = self.files["/index.html"]
-        self.vacancies = threading.BoundedSemaphore(_MOST_CONNECTIONS)
+        self.connection_slots = threading.BoundedSemaphore(_MOST_CONNECTIONS)
         self.address_family = socket.AF_INET6 if ":" in access.host else socket.AF_INET
         try:
             self._listen(port)
@@ -201,7 +201,7 @@ class PageServer(ThreadingTCPServer):
             time.sleep(0.01)
 
     def handle_error(self, request: object, client_address: object) -> None:
-        if not isinstance(sys.exception(), OSError):  # browsers hang up whenever they like
+        if not isinstance(sys.exception(), OSError):  # a browser may disconnect at any time
             _log.exception("The page's server failed on a request.")
 
     def _listen(self, port: int | None) -> None:
@@ -219,17 +219,17 @@ class _Handler(BaseHTTPRequestHandler):
     disable_nagle_algorithm = True
 
     def handle(self) -> None:
-        if self.server.vacancies.acquire(blocking=False):
+        if self.server.connection_slots.acquire(blocking=False):
             try:
                 super().handle()
             finally:
-                self.server.vacancies.release()
+                self.server.connection_slots.release()
 
     def do_GET(self) -> None:
         path = self._admitted_path()
         if path == "/updates":
             self._stream_updates()
-        elif path == "/update":  # for a tab that is out of view
+        elif path == "/update":  # for a hidden tab, which polls
             self._send_one_update()
         elif path in self.server.files:
             file = self.server.files[path]
@@ -250,7 +250,7 @@ class _Handler(BaseHTTPRequestHandler):
             self._reply(HTTPStatus.SERVICE_UNAVAILABLE, b"mubeta is busy or ending. Try again.")
 
     def log_message(self, format: str, *args: object) -> None:
-        """Keep the terminal for the session."""
+        """Log nothing, so that requests do not clutter the session's terminal."""
 
     def _admitted_path(self) -> str | None:
         """Return the path that was asked for, or refuse the request and return None."""
@@ -261,9 +261,9 @@ class _Handler(BaseHTTPRequestHandler):
         )
         tokens = [value for name, _, value in cookies if name == self._cookie_name]
         if (
-            access.knows_host(host, self.connection.getsockname()[0].removeprefix("::ffff:"))
-            and access.knows_origin(self.headers.get("Origin"), host)
-            and access.knows_token(tokens + parse_qs(query).get("token", []))
+            access.allows_host(host, self.connection.getsockname()[0].removeprefix("::ffff:"))
+            and access.allows_origin(self.headers.get("Origin"), host)
+            and access.allows_token(tokens + parse_qs(query).get("token", []))
         ):
             return path
         self._reply(HTTPStatus.FORBIDDEN, b"Open the whole link that mubeta printed.")
@@ -278,7 +278,8 @@ class _Handler(BaseHTTPRequestHandler):
             length = int(self.headers.get("Content-Length", ""))
             if 0 <= length <= _MOST_REQUEST_BYTES:
                 body = self.rfile.read(length)
-                if self.headers.get_content_type() == "application/json":  # no form can send this
+                # An HTML form on another site cannot send this content type.
+                if self.headers.get_content_type() == "application/json":
                     return json.loads(body)
         except (ValueError, RecursionError):
             pass
@@ -315,5 +316,5 @@ class _Handler(BaseHTTPRequestHandler):
         for name, value in _HEADERS.items():
             self.send_header(name, value)
         if status == HTTPStatus.OK and (token := self.server.access.token):
-            # The page's other files and requests do not carry the link's token.
+            # Later requests do not carry the link's query, so the cookie supplies the token.
             self.send_header("Set-Cookie", f"{self._cookie_name}={token}; HttpOnly; SameSite=Lax")

@@ -1,4 +1,4 @@
-"""What the server tells the page: a type for the state of each view.
+"""The types of the state that the server sends to each view of the page.
 
 These are private to mubeta, and may change in any release. An update is one JSON object, with the
 state of each view that is offered under that view's name. Advice in it has the page's wording.
@@ -177,8 +177,8 @@ class ModelView(TypedDict):
 class ModelInUseView(TypedDict):
     model: ModelView | None
     why: str
-    news: str  # of training in the background
-    set_aside: str  # of files that do not fit the wiring
+    news: str  # about training in the background, or about the newest model
+    set_aside: str  # says which files are unused because they do not fit the board
 
 
 class ConnectView(TypedDict):
@@ -243,9 +243,9 @@ class OfferView(TypedDict):
 
 class TrainingView(TypedDict):
     job: JobView | None
-    model: ModelView | None  # of the movements that are being calibrated
+    model: ModelView | None  # a model of the movements that are being calibrated
     outlook: str
-    offer: OfferView | None  # of another movement
+    offer: OfferView | None  # an offer to try another movement
     warnings: list[str]
     may_train: bool
     elsewhere: LaptopView | None
@@ -315,4 +315,4 @@ class AskView(TypedDict):
     boards: list[AnswerBoard]  # the first is built in
     check: str
     spoken: bool
-    meant: int | None  # by a simulated person
+    meant: int | None  # the index of the option that a simulated person means

@@ -1,4 +1,4 @@
-// The carer's side of questions: choosing one, and making boards of answers.
+// The step Ask: the form in which a carer chooses a question, and the editor for boards of answers.
 
 import { choice, control, element, fill, setText } from "./dom.js";
 import { request } from "./link.js";

@@ -1,4 +1,4 @@
-// Large cues: an arrow for a movement, a ring for rest, and a cross to look at in between.
+// The view of cued trials. It shows an arrow for a movement, a ring for rest, and a cross to look at in between.
 
 import { drawSymbol, setText } from "./dom.js";
 import { trialControls } from "./trials.js";

@@ -1,4 +1,4 @@
-// Making and changing elements. Text only ever goes in as text, never as markup.
+// Helpers that create and update elements. Strings are always inserted as text, never as markup.
 
 export function element(tag, className = "", ...children) {
   const made = document.createElement(tag);
@@ -47,10 +47,10 @@ export function fill(parent, data, build) {
   controls()[focused]?.focus();
 }
 
-// Safari has checkVisibility only from version 17.4.
+// Whether an element is rendered. checkVisibility would do, but Safari lacks it before version 17.4.
 export const isShown = (target) => target.getClientRects().length > 0;
 
-// Handle a click, but not the second half of a double click: the button may mean another thing by then.
+// Handle a click, but not the second half of a double click: the first half may have changed the button's action.
 export function onSingleClick(button, handle) {
   button.onclick = (event) => event.detail > 1 || handle();
 }
@@ -58,7 +58,7 @@ export function onSingleClick(button, handle) {
 export const percent = (share) => (Number.isFinite(share) ? `${Math.round(100 * share)}%` : "–");
 export const tenths = (value) => (Number.isFinite(value) ? value.toFixed(1) : "–");
 
-// Point a cue's symbol: an arrow for a movement, a ring for rest, and with no direction a cross.
+// Set a cue's symbol: an arrow along `direction`, a ring for rest at (0, 0), or a cross if there is no direction.
 export function drawSymbol(symbol, direction) {
   const [x, y] = direction ?? [1, 0];
   symbol.dataset.shape = !direction ? "cross" : x || y ? "arrow" : "ring";

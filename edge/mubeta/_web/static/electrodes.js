@@ -1,4 +1,4 @@
-// The head map and the table. A verdict has a shape and a word as well as a colour.
+// The Electrodes view: a head map and a table. Each verdict has a shape and a word as well as a colour.
 
 import { element, fill, setText, shape } from "./dom.js";
 import { request } from "./link.js";
@@ -36,7 +36,7 @@ export function electrodesView(root, traces) {
     setText(root.querySelector(".tally"), tally(state));
     measure.hidden = !state.may_measure;
     measure.disabled = !board.active || !board.connected;
-    measure.ariaDisabled = state.measuring; // not disabled, which would drop the keyboard's focus
+    measure.ariaDisabled = state.measuring; // `disabled` would drop the keyboard's focus
     traces.draw();
   };
 }

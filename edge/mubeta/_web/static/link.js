@@ -1,12 +1,12 @@
-// The connection to mubeta: updates come down one stream, and requests go up one by one.
+// The connection to mubeta: updates arrive as server-sent events, and each request is sent as a POST.
 
-const SILENCE_MS = 4000; // the server speaks at least once a second
+const SILENCE_MS = 4000; // the connection counts as lost after this; the server sends at least once a second
 const RETRY_MS = 1000;
-const POLL_MS = 150; // for a tab that the server has no stream for
+const POLL_MS = 150; // for a tab that must poll, because all the server's streams are in use
 const HIDDEN_POLL_MS = 1000;
 
 // Call `onUpdate` with each update and `onLoss` whenever the connection breaks, for ever.
-// A browser has only six connections to a server, so a tab that is out of view keeps none open.
+// A browser has only six connections to a server, so a hidden tab polls and keeps no connection open.
 export function follow(onUpdate, onLoss) {
   let source = null;
   let timer = null;
@@ -54,7 +54,7 @@ async function send(action, value) {
     });
     reason = response.ok ? "" : await response.text();
   } catch {
-    // The first reason holds.
+    // There was no reply, so the default reason above applies.
   }
   // A failed pause stays in view until a pause succeeds.
   if (failedAction === "set_paused" && action !== failedAction) return;
@@ -64,12 +64,12 @@ async function send(action, value) {
   failure.textContent = reason && prefix + reason;
 }
 
-// Each waits for the one before it, so that they are obeyed in order.
+// Each request waits for the one before it, so that the server handles them in order.
 export function request(action, value = null) {
   lastRequest = lastRequest.then(() => send(action, value));
 }
 
-// A pause does not wait its turn. It is also sent in turn, so that nothing earlier can undo it.
+// A pause is sent at once, ahead of the queue. It is also queued, so that no earlier request can undo it.
 export function requestPause() {
   send("set_paused", true);
   request("set_paused", true);

@@ -1,10 +1,10 @@
-// Probabilities, evidence, commands, and the decoder's settings.
+// The Live view: probabilities, evidence, commands, and the decoder's settings.
 
 import { element, fill, fromTemplate, setText } from "./dom.js";
 import { request } from "./link.js";
 
 const FRESH_S = 1.5; // how long a command stays lit
-const SETTLE_MS = 700; // how long a control that was just used ignores the session's older value
+const SETTLE_MS = 700; // after a control is used, updates leave it alone for this long, as they may still hold the old value
 const QUALITY_WORDS = {
   ok: ["good", "The signal is clean"],
   artifact: ["fair", "Held back: muscle, movement or eyes"],

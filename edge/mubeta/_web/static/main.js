@@ -1,4 +1,4 @@
-// Chooses the view, and redraws it from the latest state of the session.
+// The page's entry point. It chooses the view, and redraws it from the latest state of the session.
 
 import { calibrationView } from "./calibration.js";
 import { setText } from "./dom.js";
@@ -51,7 +51,7 @@ function draw() {
   (state.guide ? drawGuided : drawTabbed)(board);
 }
 
-// The session says which step it is at, and sends the state of that step's views alone.
+// In `mubeta start` the server chooses the step, and sends state only for the views of that step.
 function drawGuided(board) {
   for (const [name, drawView] of Object.entries(guidedViews)) {
     section(name).hidden = !state[name];
@@ -116,6 +116,6 @@ follow(
     drawSoon();
   },
 );
-setTimeout(drawSoon, 500); // to say so if no update has come
+setTimeout(drawSoon, 500); // shows the banner even if no update arrives
 addEventListener("hashchange", drawSoon);
 addEventListener("resize", drawSoon);

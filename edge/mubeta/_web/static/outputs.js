@@ -4,7 +4,7 @@ import { setText } from "./dom.js";
 import { request, requestPause } from "./link.js";
 import { keepScreenOn } from "./senses.js";
 
-const LINGER_MS = 1000; // a press may be under way when the outputs are paused
+const LINGER_MS = 1000; // keys stay guarded this long after a pause, as a press may still be on its way
 const MODIFIERS = { ctrl: "ctrlKey", alt: "altKey", shift: "shiftKey", cmd: "metaKey" };
 const BROWSER_NAMES = { space: " ", esc: "escape", ctrl: "control", cmd: "meta" };
 
@@ -24,8 +24,8 @@ export function followOutputs(outputs) {
   if (!paused || performance.now() > guardedUntil) chords = outputs?.keys ?? [];
 }
 
-// A browser cannot tell who pressed a key, so the page ignores all presses of these.
-function isOurs(event) {
+// Whether an event matches a key that mubeta presses. A browser cannot tell who pressed it, so the page ignores all such events.
+function isOutputKey(event) {
   const names = [event.key, event.code?.replace(/^(Key|Digit)/, "")].map((name) =>
     name?.toLowerCase().replace("arrow", ""),
   );
@@ -40,7 +40,7 @@ for (const type of ["keydown", "keyup"]) {
   addEventListener(
     type,
     (event) => {
-      if ((!paused || performance.now() < guardedUntil) && isOurs(event)) {
+      if ((!paused || performance.now() < guardedUntil) && isOutputKey(event)) {
         event.preventDefault();
         event.stopImmediatePropagation();
       } else if (!root.hidden && type === "keydown" && event.key === "Escape") {
@@ -71,7 +71,7 @@ export function drawOutputs(outputs, board) {
   root.classList.toggle("paused", paused || board.ended);
   pause.disabled = board.ended; // with a broken stream, a request may still get through
   switchOn.disabled = !board.active;
-  switchOn.ariaDisabled = !outputs.paused; // not disabled, which would drop the keyboard's focus
+  switchOn.ariaDisabled = !outputs.paused; // `disabled` would drop the keyboard's focus
   setText(root.querySelector("h2"), heading(outputs, board));
   setText(root.querySelector(".why"), board.active ? outputs.why : "");
   setText(root.querySelector(".trouble"), board.active ? outputs.trouble : "");

@@ -1,4 +1,4 @@
-// The cursor game. The session moves the cursor and keeps the score; this only draws them.
+// The cursor game. The server moves the cursor and keeps the score; this module only draws them.
 
 import { element, fill, shape } from "./dom.js";
 import { trialControls } from "./trials.js";

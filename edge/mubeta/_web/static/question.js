@@ -12,7 +12,7 @@ export function speechControl(root) {
   const box = root.querySelector(".spoken input");
   box.onchange = () => {
     request("set_spoken", box.checked);
-    if (box.checked) chime(CUE_HZ); // a browser allows sound only once it has followed a click
+    if (box.checked) chime(CUE_HZ); // a browser allows audio only if it is first started by a click
   };
   return (spoken) => {
     if (box !== document.activeElement) box.checked = spoken;
@@ -68,8 +68,8 @@ export function questionView(root) {
     drawSpeech(question.spoken);
 
     if (serial === drawn.serial && phase === drawn.phase) return;
-    if (question.spoken && (drawn.phase || !isDone)) sound(question, drawn.phase); // not again on a reload
-    // This runs just before a frame is painted, and the timer just after.
+    if (question.spoken && (drawn.phase || !isDone)) sound(question, drawn.phase); // a reload does not repeat the answer
+    // Drawing runs just before a frame is painted, so the timer reports the round just after it is visible.
     if (serial !== drawn.serial && board.active) setTimeout(() => request("shown", serial));
     drawn = { serial, phase };
   };

@@ -1,4 +1,4 @@
-// What comes of the runs: the model in use, training and tuning, and the scores of practice.
+// The guide's views of results: the model in use, training and tuning, and the scores of practice.
 
 import { choice, control, element, fill, percent, setText, tenths } from "./dom.js";
 import { request } from "./link.js";
@@ -103,7 +103,7 @@ export function trainingView(root) {
     );
     setText(part(".outlook"), state.outlook);
     fill(part(".warnings"), state.warnings, (texts) => texts.map((text) => element("li", "", text)));
-    // These buttons take the very model that the card describes.
+    // These buttons first put the card's model into use, since another model may be in use now.
     fill(part(".onward"), [model?.name, state.next, state.may_add], () =>
       state.next.map((step, index) => {
         const onclick = () => request("choose_model", { name: model.name, step });

@@ -1,4 +1,4 @@
-// What the page asks of the device: tones, speech, and a screen that stays on.
+// The device's features that the page uses: tones, speech, and the wake lock that keeps the screen on.
 
 export const CUE_HZ = 660;
 export const END_HZ = 440;
@@ -39,15 +39,15 @@ export function speak(text) {
 
 let wantsScreen = false;
 
-// A phone would go dark while the person touches nothing. Browsers offer the lock only on a secure
-// link or on the computer itself, and drop it whenever the page is hidden.
+// A phone would go dark while the person touches nothing. Browsers offer the wake lock only over
+// HTTPS or on localhost, and release it whenever the page is hidden.
 export function keepScreenOn() {
   wantsScreen = true;
   const warning = document.getElementById("screen");
   if (!navigator.wakeLock) warning.hidden = false;
   navigator.wakeLock?.request().then(
     () => (warning.hidden = true),
-    () => {}, // as when the page is out of view
+    () => {}, // the lock is refused while the page is hidden, for example
   );
 }
 

@@ -1,4 +1,4 @@
-// The steps of `mubeta start`: the way between them, and those that come before any recording.
+// The steps of `mubeta start`: the navigation between them, and the views of Board, Electrodes and Learn.
 
 import { askView } from "./ask.js";
 import { choice, control, element, fill, isShown, setText } from "./dom.js";
@@ -47,7 +47,7 @@ export function drawSteps(guide, board) {
   setText(document.getElementById("notice"), guide.notice);
   for (const each of document.querySelectorAll(".folder")) setText(each, guide.folder);
 
-  // The keyboard's place, and a screen reader's, is never left on something that has gone.
+  // Focus moves to the title on a new step, or when the focused element is hidden, for keyboards and screen readers.
   const words = guide.steps.find(({ name }) => name === guide.step).title;
   const isNew = title.textContent !== words;
   title.hidden = false;

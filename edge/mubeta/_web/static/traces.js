@@ -1,4 +1,4 @@
-// Scrolling traces. They are filtered here, for the eye alone, to spare the Pi the work.
+// Scrolling traces of the EEG. They are filtered only for display, and in the browser, to spare the Pi the work.
 
 const SPAN_S = 5;
 const BAND_HZ = [2, 30];
@@ -23,7 +23,7 @@ function biquad(kind, cornerHz, rate) {
   };
 }
 
-// Raw EEG sits on tens of millivolts, so the filter starts from the first sample's level.
+// Raw EEG has an offset of tens of millivolts. Subtracting the first sample, `levelUv`, avoids a large step response.
 function bandPass(rate, levelUv) {
   const [low, high] = BAND_HZ;
   const stages = [biquad("high", low, rate), biquad("low", high, rate), biquad("low", high, rate)];

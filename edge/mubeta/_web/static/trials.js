@@ -1,4 +1,4 @@
-// What calibration and practice share: the words, the controls, the sound, and stamping a cue.
+// What calibration and practice share: the texts, the controls, the sound, and reporting when a cue is shown.
 
 import { fromTemplate, onSingleClick, setText } from "./dom.js";
 import { request } from "./link.js";
@@ -51,7 +51,7 @@ export function trialControls(root, { repeats }) {
     if (cue === shownCue) return;
     shownCue = cue;
     if (sound.checked) chime(cue === null ? END_HZ : CUE_HZ);
-    // This runs just before a frame is painted, and the timer just after.
+    // Drawing runs just before a frame is painted, so the timer reports the cue just after it is visible.
     if (run.phase === "cue") setTimeout(() => request("shown", cue));
   }
 
@@ -60,7 +60,7 @@ export function trialControls(root, { repeats }) {
     root.dataset.phase = run.label === null ? run.phase : "trial";
     setText(root.querySelector(".words h2"), title);
     setText(root.querySelector(".words p"), detail);
-    const counts = ["baseline", "break"].includes(run.phase); // apart, so that it is not read aloud
+    const counts = ["baseline", "break"].includes(run.phase); // the countdown has its own element, which is not read aloud
     setText(root.querySelector("[role=timer]"), counts ? `${Math.ceil(run.phase_left_s)} s to go` : "");
 
     action = run.pausing || run.phase in BUTTON_WORDS ? "resume" : "pause";

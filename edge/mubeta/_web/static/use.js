@@ -1,4 +1,4 @@
-// Choosing what each command does, and testing it.
+// The step Use: the form that chooses and tests each command's outputs.
 
 import { control, element, fill } from "./dom.js";
 import { request } from "./link.js";
@@ -23,12 +23,12 @@ export function useView(root) {
       state.commands.map((command) => commandRow(command, showsKeys, showsPins)),
     );
     fill(form.elements.serial, state.ports, (ports) => [new Option("None", ""), ...ports.map((path) => new Option(path))]);
-    // Never while it is being typed in. A choice that was refused goes back to the saved one.
+    // Each field shows the saved value, which undoes a refused choice. A field that has the focus is left alone.
     for (const input of form.querySelectorAll("input, select")) {
       const value = input.dataset.command ? own(saved[input.name], input.dataset.command) : saved[input.name];
       if (input.type === "radio") input.checked = Boolean(value) === (input.value === "hold");
       else if (input !== document.activeElement) input.value = value ?? "";
-      input.disabled = state.locked; // an open list would take mubeta's own key presses
+      input.disabled = state.locked; // an open drop-down list would receive mubeta's own key presses
     }
     form.querySelector(".locked").hidden = !state.locked;
     form.querySelector(".no-keys").hidden = Boolean(state.key_names);

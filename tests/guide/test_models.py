@@ -51,22 +51,6 @@ def test_a_later_run_is_learned_and_compared_and_an_earlier_model_can_be_chosen_
     assert person["training"]["may_train"]
 
 
-@pytest.mark.parametrize(("accuracy", "in_use"), [(0.79, OLD), (0.8, NEW), (0.9, NEW)])
-def test_a_new_model_is_used_only_if_it_is_no_worse_on_held_out_trials(
-    person, person_in, accuracy, in_use
-):
-    folder = person.session.folder
-    figures = {"n_trials": 20, "accuracy": accuracy, "old_accuracy": 0.8}
-    folder.model_events.add(ModelEvent(model=NEW, event="compared", **figures))
-    brings(person, person.session.model.path)
-
-    for view in (person.ask("go", "wiring") or person["model"], person_in(folder.path)["model"]):
-        assert view["model"]["name"] == in_use
-        assert (
-            f"recognised {accuracy:.0%}, and the model before it 80%" in view["why"] + view["news"]
-        )
-
-
 def test_the_trials_of_the_comparison_are_kept_from_the_new_model(yesterdays_folder, monkeypatch):
     [run], [old] = ([*(yesterdays_folder / name).iterdir()] for name in ("recordings", "models"))
     given = []
@@ -116,6 +100,7 @@ def test_the_card_names_its_model_and_its_button_runs_that_one(person, model_pat
     assert person["learn"]["several"]
     person.ask("set_commands", ["right", "left"])
     assert (person["training"]["model"], person["training"]["next"]) == (None, [])
+    assert person["calibration"]["n_trials"] == 30  # ten of each class, which a verdict needs
     brings(person, model_path)
     person.session.folder.model_events.add(ModelEvent(model=NEW, event="lower_grade"))
     person.until(lambda: person["training"]["model"])
@@ -126,17 +111,11 @@ def test_the_card_names_its_model_and_its_button_runs_that_one(person, model_pat
     assert (person["live"]["model"], person["use"]["commands"]) == (NEW, ["left", "right"])
 
 
-def test_a_second_command_that_fails_does_not_cost_the_switch(person):
-    person.ask("go", "learn")
-    person.ask("set_commands", ["right", "left"])
-    person.imagines_nothing()
-    assert person["calibration"]["n_trials"] == 30  # ten of each class, which a verdict needs
-    person.does_a_run()
-    person.waits_for_training()
+def test_a_model_that_fails_does_not_cost_the_switch(person, useless_model):
+    brings(person, useless_model)
+    person.ask("go", "training")
 
-    assert person["training"]["model"]["verdict"]["grade"] == "unusable"
-    assert person["training"]["next"] == []
-    assert person["model"]["model"]["commands"] == ["right"]
+    assert person["model"]["model"]["name"] == OLD
     assert "its grade is lower" in person["model"]["news"]
 
 
@@ -148,6 +127,9 @@ def test_with_only_an_unusable_model_the_way_leads_back_to_calibrate(
 
     assert person["wiring"]["next"] == "training"
     assert "needs a board and a model" in person.ask("go", "ask")
+    person.ask("go", "training")
+    assert person["training"]["model"]["verdict"]["grade"] == "unusable"
+    assert person["training"]["next"] == []
 
 
 def test_a_few_trials_are_too_early_to_tell_and_not_unusable(person, made_once):

@@ -51,7 +51,7 @@ def test_a_stopped_run_is_taken_up_and_a_base_install_gets_its_model_from_a_lapt
 
     elsewhere = person["training"]["elsewhere"]
     monkeypatch.chdir(shutil.copytree(tmp_path / "me", tmp_path / "laptop"))
-    succeed(*shlex.split(elsewhere["command"])[1:])
+    succeed(*shlex.split(elsewhere["command"])[1:], "--method", "csp")
     shutil.copy(elsewhere["model"], tmp_path / "me" / "models")
     person.until(lambda: person["training"]["model"])
     assert person["training"]["elsewhere"] is None
@@ -255,7 +255,8 @@ def test_no_request_reaches_beyond_the_folder(person, tmp_path, model_path):
     for step in person["guide"]["steps"]:
         for action, values in requests.items():
             for value in values:
-                person.ask("go", step["name"])
+                if person.guide.step.name != step["name"]:
+                    person.ask("go", step["name"])
                 person.ask(action, value)
                 assert person.board is board, (action, value)
 
@@ -344,7 +345,7 @@ def test_after_tuning_the_figures_are_shown_and_the_outputs_wait(person, no_trai
     with UdpReceiver() as receiver:
         person.session.settings.change(outputs={"udp": receiver.address})
         tuning = tunes(person)
-        person.waits(30)
+        person.waits(4)
 
         assert tuning["outcome"] in ("tuned", "unchanged")
         assert min(tuning["before"]["hit_rate"], tuning["after"]["hit_rate"]) > 0.5

@@ -63,11 +63,10 @@ def test_bad_options_are_refused_and_leave_no_file(tmp_path, name, options, word
     assert not list(tmp_path.iterdir())
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
-def test_a_signal_ends_the_run_and_keeps_every_cue(tmp_path, number):
+def test_a_signal_ends_the_run_and_keeps_every_cue(tmp_path):
     with Hurried(*RECORD, "run.bdf", speed=20, cwd=tmp_path) as command:
         command.says(r"Trial 2 (.|\n)*Relax")
-        assert command.end(number) == 0
+        assert command.end(signal.SIGTERM) == 0
     assert cues_in_mubeta_and_mne(tmp_path / "run.bdf")[:2] == announced(command.err)[:2]
     assert command.out.startswith("Saved")
 

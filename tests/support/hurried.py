@@ -17,6 +17,7 @@ from mubeta._boards import simulated
 from mubeta._cli.main import main
 from mubeta._live import cued_run
 from mubeta._simulator import SimulatedPerson
+from mubeta._web import page
 from tests.support.boards import PATIENCE_S, wait_until
 
 
@@ -122,7 +123,7 @@ def rail(board, row):
     board._generate = railed
 
 
-def _obey(orders_path):
+def _follow_orders(orders_path):
     boards, start = [], simulated.SimulatedBoard.__init__
 
     def start_and_note(board, **options):
@@ -146,5 +147,6 @@ def _obey(orders_path):
 
 if __name__ == "__main__":
     hurry(float(sys.argv[1]))
-    _obey(sys.argv[2])
+    page._UPDATE_S = 0.1  # redrawing is most of what a browser's test costs
+    _follow_orders(sys.argv[2])
     sys.exit(main(sys.argv[3:]))

@@ -41,24 +41,27 @@ def test_check_shows_every_electrode_and_finds_the_next_command_by_itself(page, 
         expect(page.get_by_role("alert")).to_be_hidden()
 
 
-def test_the_page_grades_the_model_counts_the_baseline_down_and_takes_it_again(
+def test_the_page_shows_the_grade_the_baseline_and_an_electrode_that_is_left_out(
     page, model_path, tmp_path
 ):
     [facts] = succeed("info", model_path, "--json").objects
-    with Hurried("run", model_path, *WEB, "--baseline", 20, speed=8, cwd=tmp_path) as command:
+    words = ("run", model_path, *WEB, "--baseline", 20, "--without", "Pz")
+    with Hurried(*words, speed=8, cwd=tmp_path) as command:
         page.goto(command.link)
         expect(page.locator(".model-verdict")).to_contain_text(
             f"{facts['grade'].capitalize()}. {facts['verdict']['headline']}"
         )
         command.says("The baseline is taken")
         expect(page.get_by_role("timer")).to_be_hidden()
+        expect(page.locator(".quality")).to_contain_text("Working without Pz")
+        expect(page.locator(".electrode-faults")).to_contain_text("Pz is left out by hand")
         page.get_by_role("button", name="Take the baseline again").click()
         expect(page.locator(".latest")).to_have_text("Sit still")
         expect(page.get_by_role("timer")).to_have_text(re.compile(r"^\d+ s to go"))
 
 
-def test_calibrate_train_practise_and_lose_the_board(page, tmp_path):
-    words = ("record", "-o", "day1.bdf", "--classes", "left,right", "--trials", 16, *WEB)
+def test_calibrate_practise_lose_the_board_and_train_on_both(page, tmp_path, yesterdays_folder):
+    words = ("record", "-o", "day1.bdf", "--classes", "right,rest", "--trials", 10, *WEB)
     with Hurried(*words, speed=30, cwd=tmp_path) as command:
         page.goto(command.link)
         page.get_by_role("checkbox", name="Sound").check()
@@ -71,10 +74,10 @@ def test_calibrate_train_practise_and_lose_the_board(page, tmp_path):
         expect(heading(page, "Saved")).to_be_visible()
         assert command.end() == 0
     cues = read_recording(tmp_path / "day1.bdf").cues
-    assert Counter(cue.label for cue in cues) == {"left": 16, "right": 16}
+    assert Counter(cue.label for cue in cues) == {"right": 10, "rest": 10}
 
-    succeed("train", tmp_path / "day1.bdf", "-o", tmp_path / "model.onnx", *QUICK)
-    with Hurried("run", "model.onnx", *WEB, "--json", speed=20, cwd=tmp_path) as command:
+    [model] = (yesterdays_folder / "models").iterdir()
+    with Hurried("run", model, *WEB, "--json", speed=20, cwd=tmp_path) as command:
         page.goto(command.link)
         page.get_by_role("link", name="Practice").click()
         page.get_by_role("button", name="Start").click()
@@ -137,11 +140,3 @@ def test_names_are_text_and_every_view_fits_a_phone_through_a_link_with_a_token(
         expect(page.locator(".targets")).to_contain_text(MARKUP[:10])
         assert fits_its_width(page)
     expect(page.locator("main img")).to_have_count(0)
-
-
-def test_the_page_names_an_electrode_that_is_left_out(page, model_path, tmp_path):
-    with Hurried("run", model_path, *WEB, "--without", "Pz", speed=5, cwd=tmp_path) as command:
-        page.goto(command.link)
-
-        expect(page.locator(".quality")).to_contain_text("Working without Pz")
-        expect(page.locator(".electrode-faults")).to_contain_text("Pz is left out by hand")

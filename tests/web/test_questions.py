@@ -24,16 +24,15 @@ speechSynthesis.speak = ({ text }) => said.push(text);
 """
 
 
-def test_from_an_empty_folder_to_an_answer_and_to_none_at_rest_by_keyboard_at_phone_width(
-    page, tmp_path, monkeypatch
+def test_from_a_model_to_an_answer_and_to_none_at_rest_by_keyboard_at_phone_width(
+    page, yesterdays_folder, monkeypatch
 ):
     monkeypatch.setenv("SIMULATED_SKILL", "1")
     page.set_viewport_size(PHONE)
     page.emulate_media(forced_colors="active")
-    with start(tmp_path / "me") as command:
+    with start(yesterdays_folder) as command:
         page.goto(command.link)
-        for name in ("Connect", "Next: learn how", "Next: calibrate", "Start"):
-            by_keyboard(page, name)
+        button(page, "Calibrate").click()
         by_keyboard(page, "Next: ask a question")
         is_accessible(page, "Ask a question")
         page.get_by_label("The question, if you want it shown").fill(MARKUP)

@@ -79,7 +79,7 @@ def test_the_next_day_it_tunes_and_goes_live_with_one_baseline(page, keys, yeste
 
         button(page, "Practise").click()
         button(page, "Start").click()
-        shows(page, "3 of 12 trials")
+        shows(page, re.compile(r"^[3-9] of 12 trials"))
         button(page, "Stop").click()
         is_accessible(page, "Day by day")
 

@@ -147,6 +147,7 @@ def _follow_orders(orders_path):
 
 if __name__ == "__main__":
     hurry(float(sys.argv[1]))
-    page._UPDATE_S = 0.1  # redrawing is most of what a browser's test costs
+    if not os.environ.get("EVERY_PAGE_UPDATE"):
+        page._UPDATE_S = 0.1  # fewer redraws make a browser's test cheaper
     _follow_orders(sys.argv[2])
     sys.exit(main(sys.argv[3:]))

@@ -160,7 +160,8 @@ def follow_cues(link, fake):
             fake.samples = imagery_uv if cued or by_turns else rest_uv
 
 
-def test_the_same_way_on_a_fake_cyton_that_is_unplugged_in_a_run(page, keys, tmp_path):
+def test_the_same_way_on_a_fake_cyton_that_is_unplugged_in_a_run(page, keys, tmp_path, monkeypatch):
+    monkeypatch.setenv("EVERY_PAGE_UPDATE", "1")  # the fake's wearer takes the cues from them
     folder = tmp_path / "me"
     fake = FakeCyton(tmp_path / "port", speed=10)
     with start(folder, "--board", "cyton", "--port", fake.link, "--driver", "serial") as command:

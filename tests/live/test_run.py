@@ -37,7 +37,7 @@ def wait_for_signal_time(command, time_s):
 def test_record_train_and_run_give_right_commands(tmp_path, monkeypatch):
     hurry(200, monkeypatch.setattr)
     succeed("record", "-o", tmp_path / "day1.bdf", *BOARD, "--trials", 20)
-    succeed("train", tmp_path / "day1.bdf", "-o", tmp_path / "model.onnx", "--method", "csp")
+    succeed("train", tmp_path / "day1.bdf", "-o", tmp_path / "model.onnx")
     with Hurried("run", "model.onnx", *BOARD, "--json", speed=100, cwd=tmp_path) as command:
         wait_for_signal_time(command, 400)
         command.end(signal.SIGTERM)

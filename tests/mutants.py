@@ -25,7 +25,7 @@ import pytest
 EDGE, TRAINER = "edge/mubeta/_", "trainer/mubeta_trainer/_"
 # The faults of each must be caught by the one file that mirrors it, as tests/boards/test_clock.py.
 MODULES = [
-    *(f"{EDGE}streaming/{name}.py" for name in ("decoder", "feed")),
+    *(f"{EDGE}streaming/{name}.py" for name in ("decoder", "feed", "stored_settings")),
     *(f"{EDGE}decoding/{name}.py" for name in ("trigger", "quality")),
     *(f"{EDGE}decoding/{name}.py" for name in ("fixed_point", "fixed_engine")),
     *(f"{EDGE}decoding/{name}.py" for name in ("belief", "ballot", "dealing")),
@@ -36,6 +36,7 @@ MODULES = [
     *(f"{EDGE}tuning/{name}.py" for name in ("gate", "tune", "editing", "handover")),
     *(f"{EDGE}outputs/{name}.py" for name in ("fan_out", "output", "guard")),
     *(f"{EDGE}outputs/{name}.py" for name in ("guard_child", "pins_child")),
+    *(f"{EDGE}guide/{name}.py" for name in ("model_in_use", "folder", "use")),
     *(f"{EDGE}inputs/{name}.py" for name in ("messages", "udp_port")),
     *(f"{TRAINER}training/{name}.py" for name in ("gate_fitting", "folds")),
     *(f"{EDGE}boards/{name}.py" for name in ("losses", "clock")),

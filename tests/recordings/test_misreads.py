@@ -12,6 +12,7 @@ from numpy.testing import assert_allclose
 
 from mubeta import Cue, InputError, Recording, read_recording
 from mubeta._base.console import printable
+from mubeta._cli.options import classes
 from mubeta._recordings.bdf_writer import write_bdf
 from mubeta._recordings.contents import Hints, Marker
 from mubeta._recordings.cues import to_cues
@@ -200,6 +201,10 @@ def test_joiners_stay_in_a_class_name(tmp_path):
 
     assert info(named)["events"] == info(named, "--label-from", "file")["events"] == {PERSIAN: 1}
     assert printable("left\u200d\u202e") == "left"
+
+
+def test_a_list_of_classes_keeps_joiners_and_escaped_commas():
+    assert classes(f"{PERSIAN},up\\,down") == (PERSIAN, "up,down")
 
 
 @pytest.mark.parametrize(("rows", "n_trials"), [((100, 100), 5), ((60, 50), 5), ((200, 200), 6)])

@@ -19,6 +19,7 @@ _PLAIN_SIGNS = {"Ω": "Ohm", "µ": "u", "×": "x", "−": "-", "±": "+-", "…"
 
 
 _WIDTH = 80  # the usual default width of a terminal
+_JOINERS = "\u200c\u200d"  # the zero-width non-joiner and joiner
 
 
 def is_terminal(stream: IO[Any] | None) -> bool:
@@ -119,9 +120,13 @@ def printable(text: str) -> str:
     The zero-width non-joiner and joiner stay, since they are part of the spelling in Persian and
     in Indic scripts. At either end of ASCII text they can only be stray, and are stripped.
     """
-    joiners = "\u200c\u200d"
-    kept = "".join(sign if sign.isprintable() or sign in joiners else " " for sign in text)
-    return bare if (bare := kept.strip(f" {joiners}")).isascii() else kept.strip()
+    kept = "".join(sign if sign.isprintable() or sign in _JOINERS else " " for sign in text)
+    return bare if (bare := kept.strip(f" {_JOINERS}")).isascii() else kept.strip()
+
+
+def is_printable(text: str) -> bool:
+    """Return whether the text has no character that `printable` would blank."""
+    return all(sign.isprintable() or sign in _JOINERS for sign in text)
 
 
 def wrapped(*paragraphs: str) -> str:

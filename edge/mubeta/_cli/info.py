@@ -80,8 +80,8 @@ def _training_rows(model: Model) -> dict[str, str]:
 
 def _describe_folder(path: Path, *, as_json: bool) -> None:
     """Print the real person's progress, or the simulated person's if the folder has no other."""
+    from mubeta._guide.daily_progress import describe_progress, progress_of
     from mubeta._guide.folder import Folder
-    from mubeta._guide.progress import describe_progress, progress_of
 
     folder, simulated = Folder(path), Folder(path, simulated=True)
     if not (folder.models() or folder.runs()) and (simulated.models() or simulated.runs()):

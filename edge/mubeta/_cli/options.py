@@ -5,6 +5,7 @@ from argparse import ArgumentParser, ArgumentTypeError, Namespace, _ArgumentGrou
 from collections.abc import Callable, Collection
 from pathlib import Path
 
+from mubeta._base.console import is_printable
 from mubeta._base.errors import did_you_mean
 from mubeta._decoding.core import DecoderCore
 from mubeta._decoding.engines import ENGINES
@@ -23,7 +24,7 @@ def names(text: str) -> tuple[str, ...]:
 
 def classes(text: str) -> tuple[str, ...]:
     """Parse class names, and normalise them as the readers do: "Rest" becomes "rest"."""
-    if not text.replace("\u200c", "").replace("\u200d", "").isprintable():  # joiners are spelling
+    if not is_printable(text):
         raise ArgumentTypeError(f"{text!r} has a control character; give plain names")
     return names(",".join(tidy_label(name).replace(",", "\\,") for name in split_at_commas(text)))
 

@@ -7,6 +7,8 @@ from typing import Literal, TypeAlias
 
 Quality: TypeAlias = Literal["ok", "artifact", "railed", "flat", "gap"]
 
+STALE_S = 1.0  # after a longer delay, the person may no longer want a command or an answer
+
 
 @dataclass(slots=True)  # a frozen class would add a tenth to the cost of a decision
 class Decision:

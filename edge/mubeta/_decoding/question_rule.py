@@ -8,11 +8,11 @@ import numpy as np
 from mubeta._base.errors import InputError
 from mubeta._decoding.ballot import Ballot
 from mubeta._decoding.dealing import deal
+from mubeta._decoding.decision import STALE_S
 from mubeta._decoding.front_end import Hop
 from mubeta._decoding.prompts import Question, Reason, Round
 from mubeta._decoding.responses import Reading, Responses
 from mubeta._model.class_responses import Response, states_of
-from mubeta._streaming.lateness import STALE_S
 
 # The defaults and limits here are judgements about the person's time and effort. The figures in
 # docs/questions.md were measured with them.

@@ -13,9 +13,9 @@ from mubeta._base.arrays import Floats
 from mubeta._base.errors import InputError
 from mubeta._boards.board import SHORT_READ_S, Board
 from mubeta._guide.calibration import CalibrationStep
+from mubeta._guide.daily_progress import ProgressStep
 from mubeta._guide.folder import SIMULATED_BOARD, Folder
 from mubeta._guide.practice import PracticeStep
-from mubeta._guide.progress import ProgressStep
 from mubeta._guide.questions import QuestionsStep
 from mubeta._guide.session import Session, Step
 from mubeta._guide.setting_up import BoardStep, ElectrodesStep, LearnStep, connect

@@ -7,8 +7,8 @@ import numpy as np
 
 from mubeta._base.advice import for_page
 from mubeta._base.arrays import Floats
+from mubeta._guide.daily_progress import ProgressStep, practice_totals
 from mubeta._guide.journal import Attempt
-from mubeta._guide.progress import ProgressStep, practice_totals
 from mubeta._guide.session import CuedStep, Session
 from mubeta._live.cued_run import CuedRun
 from mubeta._live.protocol import Protocol

@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from mubeta._base.console import is_printable
 from mubeta._base.errors import InputError, did_you_mean
 from mubeta._base.files import keep_copy, replacing
 from mubeta._base.headsets import GAINS
@@ -61,7 +62,7 @@ def _are_commands(names: Any) -> bool:
 
 
 _TEXT = _Rule(
-    lambda text: type(text) is str and bool(text) and text.isprintable(), "text in quotes"
+    lambda text: type(text) is str and bool(text) and is_printable(text), "text in quotes"
 )
 _NAMES = _Rule(_are_names, 'a list of different names, such as ["a", "b"]')
 _RULES: dict[str, Any] = {

@@ -9,6 +9,7 @@ from typing import Any
 from mubeta._base.arrays import Floats
 from mubeta._base.errors import InputError
 from mubeta._boards.board import Board
+from mubeta._decoding.decision import STALE_S
 from mubeta._decoding.prompts import CuedTrial, Question, Round
 from mubeta._decoding.question_rule import MOST_SPOILED_S
 from mubeta._inputs.messages import Inbox, Message
@@ -18,7 +19,6 @@ from mubeta._live.outside_cues import CueTrack, SampleClock
 from mubeta._live.recorder import Recorder
 from mubeta._outputs.fan_out import FanOut
 from mubeta._outputs.output import Event
-from mubeta._streaming.lateness import STALE_S
 
 _log = logging.getLogger(__name__)
 

@@ -8,9 +8,9 @@ from collections.abc import Callable, Mapping
 from functools import partial
 from typing import TypeAlias
 
-from mubeta._decoding.decision import Decision
+from mubeta._decoding.decision import STALE_S, Decision
 from mubeta._outputs.output import Event, Output
-from mubeta._streaming.lateness import STALE_S, disarmed
+from mubeta._streaming.lateness import disarmed
 
 _log = logging.getLogger(__name__)
 

@@ -9,11 +9,9 @@ import math
 import time
 from dataclasses import replace
 
-from mubeta._decoding.decision import Decision
+from mubeta._decoding.decision import STALE_S, Decision
 
 _log = logging.getLogger(__name__)
-
-STALE_S = 1.0  # after a longer delay, the person may no longer want a command or an answer
 
 
 class ArrivalBound:

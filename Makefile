@@ -51,7 +51,9 @@ models: $(VENV)/has-train
 			--method $$method --classes left,right || exit; \
 	done
 
+# pip compiles on one core, and also the libraries' own tests, so compileall does it instead.
 $(VENV)/has-%: pyproject.toml
 	test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV)
-	$(BIN)/pip install --quiet --editable ".[$*]"
+	$(BIN)/pip install --quiet --no-compile --editable ".[$*]"
+	-$(BIN)/python -m compileall -qq -j 0 -x '/tests?/' $(VENV)/lib
 	touch $@

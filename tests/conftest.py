@@ -13,6 +13,7 @@ import pytest
 from filelock import FileLock
 from hypothesis import settings
 
+from mubeta_trainer import _library
 from mubeta_trainer._training import background
 from tests.support.cli import succeed
 from tests.support.needs import real_data
@@ -21,6 +22,7 @@ from tests.support.quick import only_folds
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=50, database=None)
 settings.load_profile("quick")
 background._LEAST_WORTHWHILE_S = math.inf  # the other tests keep every core busy
+_library._CHECKED_S = 10.0  # a training in a subprocess still checks its export on the full length
 
 
 def pytest_collection_modifyitems(items):

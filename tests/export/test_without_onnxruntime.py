@@ -18,7 +18,7 @@ from mubeta_trainer._export import model_file
 from mubeta_trainer._training.dataset import gather
 from mubeta_trainer._training.folds import NO_TRIALS, search
 from tests.support.decisions import probabilities
-from tests.support.quick import only_folds, short_check
+from tests.support.quick import only_folds
 
 RUN = simulate_run("daisy", ("left", "right"), trials=6, seed=3, skill=1)
 CHANNELS = ["C3", "Cz", "C4"]
@@ -37,9 +37,9 @@ def gate_weights(trained):
 
 
 def test_a_model_trained_without_it_has_a_report_and_runs_in_float_elsewhere(tmp_path):
-    with only_folds(1), short_check():
+    with only_folds(1):
         usual = train(RUN, CSP(adapt=True), channels=CHANNELS)
-    with onnxruntime_hidden(), only_folds(1), short_check():
+    with onnxruntime_hidden(), only_folds(1):
         trained = train(RUN, CSP(adapt=True), channels=CHANNELS)
         trained.save(tmp_path / "m.onnx")
         trained.write_report(tmp_path / "m.html")

@@ -10,7 +10,7 @@ from mubeta._base.errors import InputError
 from mubeta._decoding.c_code.bounds import find_bounds
 from mubeta._firmware.export import export_c
 from mubeta._model.tables import FORMATS, Affine, Curves, LogRatio, RadialBasis, Square, Vote
-from tests.support.c_builds import GCC, SANITIZED
+from tests.support.c_builds import SANITIZED, UNOPTIMISED
 from tests.support.c_calls import LEAST, MOST, Player, altered, hostile_counts, python_decisions
 
 ONE = 2**FORMATS.coefficient_bits
@@ -94,7 +94,7 @@ def test_python_and_c_follow_the_constants_in_the_file(model, counts, part, chan
     signal[:, 1000] = np.nan
     export_c(changed, tmp_path / "c")
 
-    decisions = Player(GCC, tmp_path / "c", tmp_path).decisions([signal])
+    decisions = Player(UNOPTIMISED, tmp_path / "c", tmp_path).decisions([signal])
 
     assert decisions == python_decisions(changed, [signal]) != python_decisions(model, [signal])
 

@@ -12,7 +12,7 @@ from mubeta._decoding.engine import CERTAIN
 from mubeta._firmware.export import export_c
 from mubeta._model.file import read_model
 from tests.decoding.models import FROZEN
-from tests.support.c_builds import GCC
+from tests.support.c_builds import UNOPTIMISED
 from tests.support.c_calls import (
     LEAST,
     MOST,
@@ -28,7 +28,7 @@ HOP = 25
 
 @pytest.fixture(scope="module")
 def player(exported, tmp_path_factory):
-    return Player(GCC, exported, tmp_path_factory.mktemp("player"))
+    return Player(UNOPTIMISED, exported, tmp_path_factory.mktemp("player"))
 
 
 @pytest.fixture(scope="module")
@@ -156,7 +156,7 @@ def test_an_unused_channel_may_hold_anything(model, counts, tmp_path):
     signal = counts[:, :1500].copy()
     signal[0] = hostile_counts(model.card)[0, :1500]
 
-    decisions = Player(GCC, tmp_path / "c", tmp_path).decisions([signal])
+    decisions = Player(UNOPTIMISED, tmp_path / "c", tmp_path).decisions([signal])
 
     assert decisions == python_decisions(model, [counts[:, :1500]])
 
@@ -208,7 +208,7 @@ def test_version_2s_rising_limit_for_artifacts_agrees(tmp_path):
     calm = np.hstack([calm, calm[:, ::-1]] * 3)
     calls = [louder_by(calm, np.geomspace(1, 8, calm.shape[1]))]
 
-    decisions = Player(GCC, tmp_path / "c", tmp_path).decisions(calls)
+    decisions = Player(UNOPTIMISED, tmp_path / "c", tmp_path).decisions(calls)
 
     assert decisions == python_decisions(model, calls)
     assert "ok" in {decision.quality for decision in decisions[-300:]}

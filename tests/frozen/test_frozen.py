@@ -16,7 +16,7 @@ from numpy.testing import assert_allclose
 from mubeta import Decoder, read_recording
 from mubeta._firmware.export import export_c
 from mubeta._model.file import FORMAT_VERSION, read_model
-from tests.support.c_builds import GCC
+from tests.support.c_builds import UNOPTIMISED
 from tests.support.c_calls import Player, python_decisions, recorded_counts
 from tests.support.cli import succeed
 from tests.support.decisions import probabilities
@@ -67,7 +67,7 @@ def test_its_c_decides_as_it_did(path, tmp_path):
     export_c(model, tmp_path / "c")
     counts = recorded_counts(path.with_name("recording.bdf"), model, 1000)
 
-    decisions = Player(GCC, tmp_path / "c", tmp_path).decisions([counts])
+    decisions = Player(UNOPTIMISED, tmp_path / "c", tmp_path).decisions([counts])
 
     names = (*model.card.classes, None)
     found = [[names[d.label], names[d.command], d.quality] for d in decisions]

@@ -15,7 +15,7 @@ import mubeta_trainer
 from mubeta_trainer._methods import METHODS
 from tests.support.hurried import hurry
 from tests.support.needs import ROOT
-from tests.support.quick import short_check, two_folds
+from tests.support.quick import two_folds
 
 PUBLIC = {
     name: getattr(package, name) for package in (mubeta, mubeta_trainer) for name in package.__all__
@@ -64,7 +64,7 @@ def test_its_example_runs_as_shown(name, two_runs, csp_model, epochs, tmp_path, 
         doctest.DocTestFinder().find(PUBLIC[name], globs=names),
     )
 
-    with two_folds(), short_check():
+    with two_folds():
         outcomes = [runner.run(each, clear_globs=False) for each in examples]
 
     assert outcomes[0].attempted
@@ -81,7 +81,7 @@ def test_its_example_runs_as_shown(name, two_runs, csp_model, epochs, tmp_path, 
 def run_example(two_runs, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     shutil.copy(two_runs[0], "simulated.bdf")
-    with two_folds(), short_check():
+    with two_folds():
         yield lambda name: (runpy.run_path(ROOT / "examples" / name), capsys.readouterr().out)
 
 

@@ -32,7 +32,7 @@ from mubeta_trainer._training.dataset import gather
 from mubeta_trainer._training.folds import NO_TRIALS, search
 from tests.support.cli import refusal, succeed
 from tests.support.planted import rhythms
-from tests.support.quick import short_check, two_folds
+from tests.support.quick import two_folds
 
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 
@@ -87,7 +87,7 @@ def test_the_file_answers_as_scikit_learn_does(classifier, n_classes):
 
 def test_a_forest_goes_the_whole_way_but_not_into_c(two_runs, tmp_path):
     estimator = FBCSP(selector=SelectKBest(k=2), classifier=RandomForestClassifier(10), adapt=True)
-    with two_folds(), short_check():
+    with two_folds():
         model = train(two_runs[1], estimator)
     model.save(path := tmp_path / "m.onnx")
     model.write_report(tmp_path / "m.html")

@@ -15,7 +15,7 @@ from mubeta_trainer import CSP, train
 from mubeta_trainer._training import background
 from mubeta_trainer._training.patterns import read_filters
 from tests.support.cli import succeed
-from tests.support.quick import only_folds, short_check, two_folds
+from tests.support.quick import only_folds, two_folds
 
 
 @pytest.fixture(scope="module")
@@ -61,7 +61,7 @@ def test_the_best_of_a_search_reaches_the_file(raw, epochs, tmp_path):
     found = search.best_estimator_.filters_.copy()
     raw.info["bads"] = [raw.ch_names[-1]]
 
-    with only_folds(1), short_check():
+    with only_folds(1):
         train(raw, search).save(path := tmp_path / "m.onnx")
 
     (band,) = read_filters(read_model(path)).bands
@@ -76,7 +76,7 @@ def test_a_raw_and_a_hand_made_recording_score_as_their_file_does(two_runs):
     read, raw = read_recording(two_runs[1]), mne.io.read_raw_bdf(two_runs[1], verbose="error")
     made = mubeta.Recording(read.samples_uv, 250, list(read.channels), read.cues[::-1])
 
-    with two_folds(), short_check():
+    with two_folds():
         first, *others = (train(source, CSP()) for source in (two_runs[1], raw, [made]))
 
     for other in others:

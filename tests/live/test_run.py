@@ -21,6 +21,7 @@ from tests.support.cli import attempt, refusal, succeed
 from tests.support.decisions import core_of, unseen_uv
 from tests.support.hurried import Hurried, hurry
 from tests.support.needs import limit_file_size
+from tests.support.quick import two_folds
 from tests.support.scripted_board import ScriptedBoard
 
 BOARD = ("--board", "simulated")
@@ -37,7 +38,8 @@ def wait_for_signal_time(command, time_s):
 def test_record_train_and_run_give_right_commands(tmp_path, monkeypatch):
     hurry(200, monkeypatch.setattr)
     succeed("record", "-o", tmp_path / "day1.bdf", *BOARD, "--trials", 20)
-    succeed("train", tmp_path / "day1.bdf", "-o", tmp_path / "model.onnx")
+    with two_folds():
+        succeed("train", tmp_path / "day1.bdf", "-o", tmp_path / "model.onnx")
     with Hurried("run", "model.onnx", *BOARD, "--json", speed=100, cwd=tmp_path) as command:
         wait_for_signal_time(command, 400)
         command.end(signal.SIGTERM)

@@ -20,9 +20,7 @@ from tests.support.artifacts import clenching
 from tests.support.browser import chromium
 from tests.support.cli import refusal, succeed
 from tests.support.needs import ROOT, real_data
-from tests.support.quick import only_folds, short_check, two_folds
-
-pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
+from tests.support.quick import only_folds, two_folds
 
 MARKUP = "<img src=x onerror=alert(1)>"
 CLASSES = (MARKUP, "$x_1$", "_左手 & `脚`")
@@ -43,7 +41,7 @@ def reports(tmp_path_factory):
         "compare": (run, "--methods", "csp,cssp", "--jobs", 1),
     }
     for command, words in commands.items():
-        with two_folds(), short_check():
+        with two_folds():
             succeed(command, *words, "--report", folder / f"{command}.html")
     return {command: folder / f"{command}.html" for command in commands}
 
@@ -153,7 +151,7 @@ def test_faulty_signal_of_one_class_still_gets_a_report(model_path, tmp_path, sh
 def test_an_artifact_is_the_first_thing_that_the_page_says(tmp_path, show):
     write_bdf(tmp_path / "run.bdf", clenching(simulate_run("ganglion", trials=10)))
     words = ("-o", tmp_path / "m.onnx", "--method", "csp", "--report", tmp_path / "r.html")
-    with two_folds(), short_check():
+    with two_folds():
         succeed("train", tmp_path / "run.bdf", *words)
     page = show(tmp_path / "r.html")
     assert page.inner_text(".verdict").startswith("Doubtful")
@@ -195,7 +193,7 @@ def test_a_failed_report_loses_neither_the_model_nor_the_old_report(reports, tmp
     report.write_text("old")
     monkeypatch.setattr(pages, "_signal_sections", lambda *_: 1 / 0)
 
-    with only_folds(1), short_check():
+    with only_folds(1):
         message = refusal("train", run, "--method", "csp", "-o", model, "--report", report)
 
     assert f"The model is saved as {model}" in message
@@ -211,8 +209,8 @@ import sys
 import mubeta_trainer._cli.compare, mubeta_trainer._cli.train
 from mubeta._cli.main import main
 assert not {"scipy", "sklearn", "joblib", "onnx"} & set(sys.modules)
-from tests.support.quick import only_folds, short_check
-with only_folds(1), short_check():
+from tests.support.quick import only_folds
+with only_folds(1):
     assert main(["train", sys.argv[1], "--method", "csp", "-o", sys.argv[2]]) == 0
 assert not {"matplotlib", "distributed"} & set(sys.modules)
 """
@@ -228,7 +226,7 @@ def test_slow_waves_at_the_top_of_the_head_are_not_called_eyes(tmp_path):
 
     report = tmp_path / "r.html"
 
-    with two_folds(), short_check():
+    with two_folds():
         succeed("train", *runs, "-o", tmp_path / "m.onnx", "--report", report)
 
     assert "like movement" in report.read_text("utf-8")

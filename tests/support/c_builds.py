@@ -69,6 +69,7 @@ class Cortex:
 
 
 GCC = Host("gcc", ("-std=c99", "-O2"))
+UNOPTIMISED = Host("gcc", ("-std=c99",))  # builds several times faster
 CLANG = Host("clang", ("-std=c99", "-O2"))
 SANITIZED = Host("gcc", ("-std=c99", *SANITIZERS))
 CORTEX_M4, CORTEX_M0 = Cortex("cortex-m4"), Cortex("cortex-m0")

@@ -11,15 +11,9 @@ from tests.support.cli import succeed
 from tests.support.decisions import core_of
 from tests.support.long_rest import rest_trials_uv, through_a_rest
 from tests.support.needs import real_data
-from tests.support.quick import short_check, two_folds
+from tests.support.quick import two_folds
 
 CLASSES = ("left", "right", "rest")
-
-
-@pytest.fixture(autouse=True)
-def quick_export():
-    with short_check():
-        yield
 
 
 def test_ten_minutes_of_rest_do_not_become_commands_for_a_skilled_simulated_person(made_once):

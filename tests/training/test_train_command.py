@@ -11,7 +11,7 @@ from mubeta._simulator import simulate_run
 from tests.support.cli import refusal, succeed
 from tests.support.decisions import probabilities
 from tests.support.needs import real_data
-from tests.support.quick import short_check, two_folds
+from tests.support.quick import two_folds
 
 RUN = simulate_run(classes=("left", "right"), trials=10, seed=3, skill=1)
 
@@ -32,7 +32,7 @@ def saved(tmp_path):
 
 @pytest.fixture
 def model(tmp_path):
-    with two_folds(), short_check():
+    with two_folds():
         yield tmp_path / "model.onnx"
 
 
@@ -185,7 +185,7 @@ def test_a_seed_gives_the_same_file_on_any_number_of_cores(saved, tmp_path):
     path = saved()
 
     def trained(*options):
-        with two_folds(), short_check():
+        with two_folds():
             succeed("train", path, "-o", tmp_path / "m.onnx", "--method", "bssfo", *options)
         return read_model(tmp_path / "m.onnx")
 

@@ -13,7 +13,7 @@ from mubeta._recordings.bdf_writer import write_bdf
 from mubeta._simulator import simulate_run
 from mubeta._tuning import editing
 from tests.support.artifacts import on_another_day, with_failed_electrode, with_gain
-from tests.support.c_builds import GCC
+from tests.support.c_builds import UNOPTIMISED
 from tests.support.c_calls import Player, python_decisions, recorded_counts
 from tests.support.cli import attempt, refusal, succeed
 from tests.support.decisions import probabilities
@@ -88,7 +88,7 @@ def test_it_can_be_repeated_and_its_output_runs_everywhere(model_path, today, tm
 
     succeed("export-c", paths[-1], "-o", tmp_path / "c")
 
-    assert Player(GCC, tmp_path / "c", tmp_path).decisions([counts]) == python_decisions(
+    assert Player(UNOPTIMISED, tmp_path / "c", tmp_path).decisions([counts]) == python_decisions(
         model, [counts]
     )
     floats, integers = (Decoder(paths[-1], e).push(counts * 0.0223517) for e in ("float", "fixed"))

@@ -77,7 +77,7 @@ def commands(paths, folder):
         "convert, 8 hours": (["convert", long, "-o", "converted.bdf"], True),
         "evaluate, 8 hours": (["evaluate", model, long], True),
         "replay, 8 hours": (["replay", model, long, "--json"], True),
-        "tune, ten runs": (["tune", model, *copies[-10:], *other], True),
+        "tune, ten runs": (["tune", model, *copies[-10:], "-o", "tuned.onnx"], True),
     }
 
 

@@ -29,11 +29,12 @@ def keys(monkeypatch):
         yield receiver
 
 
-def test_from_an_empty_folder_to_a_key_press_by_keyboard_at_phone_width(
+def test_from_an_empty_folder_to_a_key_press_and_an_answer_by_keyboard_at_phone_width(
     page, keys, tmp_path, monkeypatch
 ):
     monkeypatch.setenv("SIMULATED_SKILL", "1")  # so that one run gives some commands
     page.set_viewport_size(PHONE)
+    is_doubtful = False
     with start(tmp_path / MARKUP) as command:
         page.goto(command.link)
         for text, name in (
@@ -47,10 +48,16 @@ def test_from_an_empty_folder_to_a_key_press_by_keyboard_at_phone_width(
             is_accessible(page, text)
             assert not keys.presses
             if name == "Next: use it" and page.get_by_text("Doubtful.").count():
-                button(page, "Use").click()  # once in 500 runs, noise alone looks like muscle
+                is_doubtful = True  # once in 500 runs, noise alone looks like muscle
+                button(page, "Use").click()
             else:
                 by_keyboard(page, name)
         wait_until(lambda: keys.presses)
+        if not is_doubtful:
+            button(page, "Ask").click()
+            page.get_by_label("The simulated person").select_option("Means the second option")
+            by_keyboard(page, "Ask now")
+            expect(page.locator(".answer")).to_have_text("No")
         assert command.end(signal.SIGTERM) == 0
 
     assert set(keys.presses) == {"space"}

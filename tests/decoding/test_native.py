@@ -9,6 +9,7 @@ from mubeta import read_recording
 from mubeta._decoding.ordinary_hops import OrdinaryHops
 from mubeta._decoding.trace import trace
 from mubeta._model.file import read_model
+from mubeta_trainer._methods import METHODS
 from tests.decoding.models import FROZEN
 from tests.support.c_calls import hostile_counts
 from tests.support.cli import refusal
@@ -87,9 +88,8 @@ def assert_identical(path, recording):
         assert ours == theirs
 
 
-@pytest.mark.parametrize("method", ["auto", "classbands", "fbcsp", "ppa"])
-def test_every_stage_and_layer_decides_as_in_fixed(variant_model, daisy_run, method):
-    """tests/firmware/test_every_model.py compares the C runtime with Python for every method."""
+@pytest.mark.parametrize("method", METHODS)
+def test_every_method_decides_as_in_fixed(variant_model, daisy_run, method):
     assert_identical(variant_model("--method", method), read_recording(daisy_run(1)))
 
 

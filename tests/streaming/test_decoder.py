@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from mubeta import Decoder, InputError, Recording
-from mubeta._decoding import core, engines
+from mubeta._decoding import core
 from mubeta._decoding.engine import TRAINED_ARTIFACT, Fault
 from mubeta._decoding.fixed_engine import FixedEngine
 from mubeta._decoding.float_engine import FloatEngine
@@ -448,7 +448,7 @@ def test_without_onnxruntime_the_usual_engine_is_native_if_it_can_be_built(
 ):
     program("gcc")
     monkeypatch.setenv("CC", compiler)
-    with patch.object(engines, "import_onnxruntime", side_effect=InputError("None here.")):
+    with patch("mubeta._base.imports.import_onnxruntime", side_effect=InputError("None here.")):
         assert type(Decoder(FROZEN / "v2/ppa.onnx")._core.front_end.engine) is kind
 
 

@@ -29,6 +29,7 @@ from mubeta._live.asking import Asking
 from mubeta._live.decoding import Decoding
 from mubeta._live.loop import HealthLog, Listener, stop_signals, stream
 from mubeta._model.card import ModelCard
+from mubeta._model.file import read_model
 from mubeta._recordings.recording import REST
 from mubeta._scoring.score import stored_score
 from mubeta._scoring.uses import uses_of
@@ -70,7 +71,7 @@ def run(args: argparse.Namespace) -> int:
     choices = checked_options(args.options)
     check_limits(args.error_rate, args.rounds)
     saved_board = take_model_from_folder(args)[0].board if args.model.is_dir() else {}
-    decoder = options.open_decoder(args)
+    decoder = options.open_decoder(read_model(args.model), args)
     decoder.model.calibration()  # refuses a damaged calibration before the baseline begins
     with (
         stop_signals() as stop,

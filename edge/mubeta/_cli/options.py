@@ -9,9 +9,9 @@ from mubeta._base.console import is_printable
 from mubeta._base.errors import did_you_mean
 from mubeta._decoding.core import DecoderCore
 from mubeta._decoding.engines import ENGINES
-from mubeta._model.file import read_model
+from mubeta._model.file import Model
 from mubeta._model.rules import MOST_BASELINE_S
-from mubeta._recordings.cues import split_at_commas, tidy_label
+from mubeta._recordings.cues import join_with_commas, split_at_commas, tidy_label
 
 
 def names(text: str) -> tuple[str, ...]:
@@ -26,7 +26,7 @@ def classes(text: str) -> tuple[str, ...]:
     """Parse class names, and normalise them as the readers do: "Rest" becomes "rest"."""
     if not is_printable(text):
         raise ArgumentTypeError(f"{text!r} has a control character; give plain names")
-    return names(",".join(tidy_label(name).replace(",", "\\,") for name in split_at_commas(text)))
+    return names(join_with_commas(map(tidy_label, split_at_commas(text))))
 
 
 def one_of(choices: Collection[str], kind: str) -> Callable[[str], str]:
@@ -119,8 +119,7 @@ def add_baseline_argument(parser: ArgumentParser, default_s: float | None, remar
     )
 
 
-def open_decoder(args: Namespace) -> DecoderCore:
-    model = read_model(args.model)
+def open_decoder(model: Model, args: Namespace) -> DecoderCore:
     decoder = DecoderCore(
         model,
         args.engine,

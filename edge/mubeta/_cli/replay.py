@@ -35,7 +35,7 @@ def run(args: Namespace) -> None:
     first_blocks = list(itertools.islice(blocks, 1))  # reading one makes the annotations known
     stored = read_settings(file.annotations() if isinstance(file, RecordingFile) else (), model)
     changes = _merge_stored_settings(args, stored)
-    decoder = open_decoder(args)
+    decoder = open_decoder(model, args)
     decoder.front_end.follow_gain(file.gain)
     as_line = decision_json if args.json else _as_text
     n_decisions, takes_baseline = 0, False

@@ -34,6 +34,7 @@ from mubeta._live.recorder import (
     free_mb,
 )
 from mubeta._live.screen import has_keyboard
+from mubeta._model.file import read_model
 from mubeta._outputs.output import Output
 from mubeta._scoring.score import stored_verdict
 from mubeta._scoring.score_text import describe_verdict
@@ -71,7 +72,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     saved_board = _take_from_folder(args) if args.model.is_dir() else {}
-    decoder = open_decoder(args)
+    decoder = open_decoder(read_model(args.model), args)
     decoder.self_paced = not args.cued
     _check_cued_options(args, decoder)
     if args.record and not args.record.is_dir():

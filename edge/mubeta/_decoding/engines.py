@@ -3,7 +3,7 @@
 import logging
 
 from mubeta._base.errors import InputError
-from mubeta._base.imports import import_onnxruntime
+from mubeta._base.imports import has_onnxruntime
 from mubeta._decoding.engine import Engine
 from mubeta._model.file import Model
 
@@ -33,13 +33,11 @@ def usual_engine(model: Model | None = None) -> str:
 
     `native` is chosen only if `model` is given and compiles. Otherwise the fallback is `fixed`.
     """
-    try:
-        import_onnxruntime("")
-    except InputError:
-        name = "native" if model and _can_compile(model) else "fixed"
-        _log.info("onnxruntime cannot load on this computer, so the %s engine is used.", name)
-        return name
-    return "float"
+    if has_onnxruntime():
+        return "float"
+    name = "native" if model and _can_compile(model) else "fixed"
+    _log.info("onnxruntime cannot load on this computer, so the %s engine is used.", name)
+    return name
 
 
 def _can_compile(model: Model) -> bool:

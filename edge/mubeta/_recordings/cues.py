@@ -37,6 +37,11 @@ def split_at_commas(text: str) -> list[str]:
     return [part.replace("\\,", ",") for part in re.split(r"(?<!\\),", text)]
 
 
+def join_with_commas(labels: Iterable[str]) -> str:
+    """Write a list of labels so that `split_at_commas` gives them back."""
+    return ",".join(label.replace(",", "\\,") for label in labels)
+
+
 def tidy_label(text: str) -> str:
     """Normalise a label's spelling: "1.000" is "1", and "Rest" is "rest", which is no command."""
     text = printable(unicodedata.normalize("NFC", text))

@@ -13,6 +13,7 @@ from mubeta._base.imports import import_extra
 from mubeta._cli import options
 from mubeta._cli.recording_options import hints_from
 from mubeta._model.card import WINDOW_RANGE_S
+from mubeta._recordings.cues import join_with_commas
 from mubeta._recordings.recording import REST, sounds_like_rest
 from mubeta._recordings.runs import load_runs, refuse_repeats
 
@@ -70,11 +71,6 @@ def load_recordings(
     return recordings
 
 
-def _as_list(entries: Iterable[str]) -> str:
-    """Write the entries as one shell word, with a backslash before each comma within an entry."""
-    return quoted(",".join(entry.replace(",", "\\,") for entry in entries))
-
-
 def _warn_of_rest_by_another_name(recordings: Iterable[Recording], args: Namespace) -> None:
     """Warn of a class such as "neutral", which would become a command, and say how to rename it."""
     labels = sorted({cue.label for recording in recordings for cue in recording.cues})
@@ -85,10 +81,10 @@ def _warn_of_rest_by_another_name(recordings: Iterable[Recording], args: Namespa
         old if old == new else f"{old}={new}" for old, new in events.items() if new not in suspects
     ]
     renamed = [f"{old}={REST}" for old, new in events.items() if new in suspects]
-    option = f"--events {_as_list(kept + renamed)}"
+    option = f"--events {quoted(join_with_commas(kept + renamed))}"
     if args.classes:
         classes = dict.fromkeys(REST if name in suspects else name for name in args.classes)
-        option += f" --classes {_as_list(classes)}"
+        option += f" --classes {quoted(join_with_commas(classes))}"
     _log.warning(
         "The class %r will be a command, as every class but %r is. To make it rest, use %s",
         suspects[0],

@@ -174,7 +174,7 @@ def test_run_does_not_give_one_models_threshold_to_another(
     shutil.copy(model_path, yesterdays_folder / "models" / "real.onnx")
     Settings(yesterdays_folder).change(board={"name": "cyton"}, model=named, threshold=0.9)
 
-    def refuse(args):
+    def refuse(_model, args):
         raise InputError(f"{args.model.name} at {args.threshold}")
 
     monkeypatch.setattr("mubeta._cli.run.open_decoder", refuse)

@@ -89,7 +89,7 @@ def steps(engine, samples_uv, learns=None):
     hop = engine.samples_uv.shape[1] - 1
     for index in range(samples_uv.shape[1] // hop):
         engine.samples_uv[...] = padded[:, index * hop : (index + 1) * hop + 1]
-        yield *engine.step(), engine.gate_inputs()
+        yield *engine.step(), engine.gate_inputs().astype(np.float64)
         if learns is None or learns[index]:
             engine.learn()
 

@@ -28,6 +28,10 @@ NOISY_RATIO = 10.0
 # A channel is flat if its power is below this share of the median channel's, each relative to its
 # expected value. That is a tenth of the amplitude, far lower than imagery can bring a channel.
 FLAT_RATIO = 0.01
+# The full tests are skipped while every power, relative to its expected value, is within these
+# limits. No row can then be flat, since the lowest power is over 0.1 / 5 of the highest. Nor can
+# one be noisy, since `_find_noisy` suspects only the rows above half of `NOISY_RATIO`.
+_LEAST_USUAL_POWER, _MOST_USUAL_POWER = FLAT_RATIO * 10, NOISY_RATIO / 2
 # A noisy channel fails at this many odd blocks, because a single electrode pop can span two.
 ODD_BLOCKS = 3
 # A channel recovers after this many good blocks in a row: 15 s, or five usual gaps between pops.
@@ -76,6 +80,9 @@ class ChannelMonitor:
         self.faults: dict[int, ElectrodeFault] = dict.fromkeys(without, "left out by hand")
         self.mains_hz: float | None = None
         self._n_rows = n_rows
+        # From a row of squared measures, this gives the mean in the EEG band and the sum for mains.
+        is_band = np.arange(basis.matrix.shape[1]) < len(basis.hz)
+        self._to_powers = np.array([is_band / len(basis.hz), ~is_band])
         self._n_learned = _FIRST_BATCH_BLOCKS  # the training reference weighs as much as one batch
         self._batch = np.zeros((_LAST_BATCH_BLOCKS, n_rows, basis.matrix.shape[1]))
         self._n_batched = self._n_mains_blocks = 0
@@ -137,7 +144,11 @@ class ChannelMonitor:
         return weights, covariance
 
     def _prepare(self) -> None:
-        """Compute the matrix that gives each working row's standardised residual and signal."""
+        """Compute the matrix of the quick test.
+
+        Its rows give each working row's standardised residual, then each working row's standardised
+        signal, and then every row unchanged.
+        """
         if self.reference is None:
             return
         self._precision = self.reference.precision
@@ -146,22 +157,23 @@ class ChannelMonitor:
         kept = [row for row in range(self._n_rows) if row not in self.faults]
         rows = kept if self.faults else slice(None)
         residuals = precision[rows] / np.sqrt(precision.diagonal()[rows, None])
-        self._standardiser = np.concatenate([residuals, np.diag(self._variances**-0.5)[rows]])
+        signals = np.diag(self._variances**-0.5)[rows]
+        self._standardiser = np.concatenate([residuals, signals, np.eye(self._n_rows)])
 
     def _passes_quick_test(self, measures: Floats) -> bool:
         """Return whether the block is so far within all limits that the full tests can be skipped.
 
-        Nearly every block passes this test, which costs one matrix product.
+        Nearly every block passes this test, which costs two matrix products.
         """
         if self.reference is None or (self.faults and self.has_too_few):
             return False
-        standardised, mains = self._standardiser.dot(measures)[:, :-4], measures[:, -4:].ravel()
-        energies, usual = np.vecdot(standardised, standardised).tolist(), standardised.shape[1]
-        return (
-            max(energies) < usual * NOISY_RATIO / 2
-            and min(energies) > usual * FLAT_RATIO * 10
-            and float(mains.dot(mains)) < self._mains_limit_uv**2
-        )
+        squares = self._standardiser.dot(measures)
+        squares *= squares
+        band_powers, mains_powers = self._to_powers.dot(squares.T).tolist()
+        for power in band_powers[: -self._n_rows]:
+            if not _LEAST_USUAL_POWER < power < _MOST_USUAL_POWER:
+                return False
+        return sum(mains_powers[-self._n_rows :]) < self._mains_limit_uv**2
 
     def _find_dead(
         self, block_uv: Floats, measures: Floats, rail_uv: float
@@ -170,8 +182,8 @@ class ChannelMonitor:
         powers = np.vecdot(measures[:, :-4], measures[:, :-4])
         if self.reference:
             powers /= self._variances
-        flat = powers < FLAT_RATIO * np.median(powers)
-        railed = abs(block_uv.mean(axis=1)) >= rail_uv
+        flat = powers < FLAT_RATIO * _median(powers)
+        railed = abs(block_uv.sum(axis=1)) >= rail_uv * block_uv.shape[1]
         rows = np.flatnonzero(flat | railed).tolist()
         return {row: "railed" if railed[row] else "flat" for row in rows}
 
@@ -211,7 +223,7 @@ class ChannelMonitor:
         band_uv = np.sqrt(np.vecdot(block, block) / len(self._matrix))
         by_hz[by_hz < _MAINS_OVER_BAND * band_uv[:, None]] = 0
         sizes_uv = by_hz.max(axis=1)
-        alone_uv = max(MAINS_LIMITS_UV[1], self._mains_limit_uv, NOISY_RATIO * np.median(sizes_uv))
+        alone_uv = max(MAINS_LIMITS_UV[1], self._mains_limit_uv, NOISY_RATIO * _median(sizes_uv))
         mains_rows = np.flatnonzero(sizes_uv > alone_uv).tolist()
         by_hz[[*mains_rows, *dead, *self.faults]] = 0
         self._n_mains_blocks = self._n_mains_blocks + 1 if by_hz.max() > self._mains_limit_uv else 0
@@ -267,6 +279,12 @@ class ChannelMonitor:
         return new
 
 
+def _median(values: Floats) -> float:
+    """Return the median. For a few values, `np.median` would take twenty times as long."""
+    ordered = sorted(values.tolist())
+    return (ordered[len(ordered) // 2] + ordered[(len(ordered) - 1) // 2]) / 2
+
+
 def _without(precision: Floats, rows: Collection[int]) -> Floats:
     """Return the precision matrix of the other rows (a Schur complement), with zeros for `rows`."""
     for row in rows:
@@ -277,4 +295,6 @@ def _without(precision: Floats, rows: Collection[int]) -> Floats:
 
 def _residual_ratios(precision: Floats, block: Floats) -> Floats:
     """Return each row's residual power divided by its expected value."""
-    return np.mean((precision @ block) ** 2, axis=1) / np.maximum(precision.diagonal(), 1e-300)
+    residuals = precision @ block
+    expected = np.maximum(precision.diagonal(), 1e-300) * block.shape[1]
+    return np.vecdot(residuals, residuals) / expected

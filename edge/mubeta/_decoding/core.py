@@ -52,6 +52,7 @@ class DecoderCore:
     ) -> None:
         self.model, self.card = model, model.card
         self.self_paced = True
+        self._class_indices = tuple(range(len(model.card.classes)))
         self._assemble(usual_engine(model) if engine is None else engine, without, repair)
         self.threshold = model.card.threshold if threshold is None else threshold
         self._models_baseline_hops = model.rules.trigger.baseline_hops if model.rules.trigger else 0
@@ -141,8 +142,39 @@ class DecoderCore:
 
     def decide(self, hop: Hop, stale: bool = False) -> Decision | None:
         """Apply the rules to the hop that the front end has just yielded."""
-        trigger, tally = self._trigger, self.front_end.tally
-        prompter, holder = self.prompter, trigger.holder
+        trigger, prompter, front_end = self._trigger, self.prompter, self.front_end
+        is_busy = prompter.n_busy_hops or trigger.baseline_hops_left
+        if hop.clean and self.self_paced and not is_busy:  # the switch is listening
+            prompter.take(hop, in_baseline=False, stale=stale)
+            front_end.tally.n_listening += 1
+            command = trigger.take(hop)
+        else:
+            command = self._take_while_not_listening(hop, stale)
+            if not hop.decided:
+                return None
+        evidence, holder = trigger.progress(), trigger.holder
+        if command is not None:
+            evidence[command] = 1.0
+            front_end.tally.n_commands += 1
+        probabilities, classes = {}, self.card.classes
+        for k in self._class_indices:
+            probabilities[classes[k]] = hop.probabilities[k]
+        return Decision(
+            hop.time_s,
+            hop.label,
+            probabilities,
+            command,
+            hop.quality,
+            evidence,
+            self.baseline_left_s if is_busy else 0.0,
+            [*front_end.repair.bad_channels],
+            holder.held,
+            holder.strengths.copy(),
+        )
+
+    def _take_while_not_listening(self, hop: Hop, stale: bool) -> str | None:
+        """Consume a hop on which the switch cannot fire, and return a cued trial's command."""
+        trigger, prompter = self._trigger, self.prompter
         in_baseline, is_prompted = trigger.baseline_hops_left > 0, prompter.n_busy_hops > 0
         cued = prompter.cued_class() if is_prompted else None
         command = prompter.take(hop, in_baseline=in_baseline, stale=stale)
@@ -151,33 +183,13 @@ class DecoderCore:
             self._baseline_log_powers = None
         if is_prompted and not (in_baseline or hop.rescaled):
             trigger.stand_by(hop, cued)
-        elif self.self_paced:
-            tally.n_listening += hop.clean and not in_baseline
-            command = trigger.take(hop)
         else:
-            # The command is discarded, but the running means still track rest between trials.
-            trigger.take(hop)
-            trigger.stand_by(hop, None)
+            trigger.take(hop)  # the running means also track rest between cued trials
+            if not self.self_paced:
+                trigger.stand_by(hop, None)
         if in_baseline:
             self._note_baseline(hop)
-        if not hop.decided:
-            return None
-        evidence = trigger.progress()
-        if command is not None:
-            evidence[command] = 1.0
-            tally.n_commands += 1
-        return Decision(
-            hop.time_s,
-            hop.label,
-            dict(zip(self.card.classes, hop.probabilities)),  # noqa: B905
-            command,
-            hop.quality,
-            evidence,
-            self.baseline_left_s if trigger.baseline_hops_left else 0.0,
-            [*self.front_end.repair.bad_channels],
-            holder.held,
-            holder.strengths.copy(),
-        )
+        return command
 
     def day_state(self) -> DayState:
         """Return a snapshot of the decoder's running estimates and its baseline."""
@@ -224,7 +236,7 @@ class DecoderCore:
     def _note_baseline(self, hop: Hop) -> None:
         """Collect the gate's inputs during a baseline, and store their mean when it ends."""
         if hop.clean:
-            self._baseline_inputs.append(self.front_end.engine.gate_inputs())
+            self._baseline_inputs.append(self.front_end.engine.gate_inputs().astype(np.float64))
         if not self._trigger.baseline_hops_left:
             self._baseline_log_powers = None
             if self._trigger.has_baseline:

@@ -7,9 +7,9 @@ over which power is measured. "Qn" is fixed-point notation: the integer 2^n stan
 from enum import Enum
 from typing import Any, Protocol
 
+import numpy as np
 from numpy.typing import NDArray
 
-from mubeta._base.arrays import Floats
 from mubeta._decoding.day_state import Adaptation
 
 CERTAIN = 2**15  # a probability of 1 in Q15
@@ -58,11 +58,11 @@ class Engine(Protocol):
         any channel, and the hop's power on the scale of `TRAINED_ARTIFACT`.
         """
 
-    def gate_inputs(self) -> Floats:
+    def gate_inputs(self) -> NDArray[np.floating]:
         """Return the last window's log powers: the unadapted ones, and then any adapted ones.
 
         A model of format version 1 does not output its log powers, so its gate's scores are
-        returned instead.
+        returned instead. The result may be a view of a buffer that the next hop overwrites.
         """
 
     def set_rail(self, rail_uv: float) -> None:

@@ -60,6 +60,8 @@ class FixedEngine:
         # starting at 1 avoids log(0)
         self._window_energies = np.ones(len(self._log_offsets), np.int64)
         self._oldest_hop = 0
+        self._log_powers = np.zeros_like(self._log_offsets)
+        self._gate_scores = [0] * len(tables.gate.bias)
 
     def step(self) -> tuple[list[float], list[int], Fault | None, int]:
         tables, formats = self._tables, self._formats

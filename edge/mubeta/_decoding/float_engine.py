@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mubeta._base.arrays import Floats
 from mubeta._base.errors import InputError
 from mubeta._base.imports import import_onnxruntime
 from mubeta._decoding.day_state import Adaptation
@@ -30,7 +29,7 @@ _OUTPUTS = (
 )
 _TINY = 1e-30  # avoids dividing by zero and log(0)
 _NAT = float(2**VALUE_BITS)  # one nat in Q16
-_MOST_POWER = 1e6  # in artifact limits; a cap, since `int` refuses infinity and NaN
+_MOST_POWER = 1e6  # in artifact limits; a cap, since `trunc` refuses infinity and NaN
 
 
 class FloatEngine:
@@ -48,7 +47,7 @@ class FloatEngine:
         except Exception as error:  # onnxruntime's errors share no other base
             raise _unusable(model, error) from error
         # The graph outputs |channel mean| − rail, which is −rail for the trial run's zeros.
-        self.rail_uv = self._trained_rail_uv = -float(self._results[-4])
+        self.rail_uv = self._trained_rail_uv = -self._channel_faults[0]
         self._rail_shift_uv, self._gain = 0.0, 1.0
         self.levels: list[int] = []
 
@@ -59,13 +58,11 @@ class FloatEngine:
             raise ValueError("an input that is far too large")
         inputs = {name: np.zeros(shape, np.float32) for name, shape in shapes.items()}
         self.samples_uv = inputs["samples"].reshape(len(card.channels), 1 + card.hop_samples)
-        self._n_classes = len(card.classes)
         self._command_rows = [card.classes.index(name) for name in card.commands]
 
         self._is_v1 = model.version == 1
         gate = "gate" if self._is_v1 else "gate_scores"
 
-        # The small outputs share one buffer, so that a single `tolist` call converts them all.
         output_shapes = {node.name: node.shape for node in self._session.get_outputs()}
         sizes = {
             "probabilities": len(card.classes),
@@ -74,10 +71,11 @@ class FloatEngine:
             "channel_faults": 3,
             "power_fault": 1,
         }
-        self._n_scores = sizes[gate]
-        self._results = np.zeros(sum(sizes.values()), np.float32)
-        parts = np.split(self._results[None], np.cumsum(list(sizes.values()))[:-1], axis=1)
-        outputs = dict(zip(sizes, parts, strict=True))
+        outputs = {name: np.zeros((1, size), np.float32) for name, size in sizes.items()}
+        views = {name: _flat(output) for name, output in outputs.items()}
+        self._probabilities, self._gate = views["probabilities"], views[gate]
+        self._channel_faults, self._power_fault = views["channel_faults"], views["power_fault"]
+        self._band_levels = views.get("band_levels", ())
         if not self._is_v1:
             outputs["log_powers"] = np.zeros(output_shapes["log_powers"], np.float32)
             # The graph interleaves the paths: each signal's adapted value, then its unadapted one.
@@ -87,7 +85,6 @@ class FloatEngine:
             outputs["next_whitener"] = np.zeros_like(inputs["whitener"])
             self._identity = np.zeros_like(inputs["whitener"])
             self._identity[...] = np.eye(self._identity.shape[-1])
-            # After the process has slept, NumPy copies these ten times slower than a memoryview.
             self._whitener, self._next_whitener, self._memory_hops = map(
                 _flat, (inputs["whitener"], outputs["next_whitener"], inputs["memory_hops"])
             )
@@ -124,32 +121,40 @@ class FloatEngine:
             self.samples_uv *= self._gain
             self._run(next(self._next_bindings), self._run_options)
             self.samples_uv /= self._gain
-        results = self._results.tolist()
-        railed, flat, swing, excess = results[-4:]
-        probabilities = results[: self._n_classes]
-        total = sum(probabilities)  # float32 rounding leaves the sum slightly off 1
+        total, probabilities, scores, levels = 0.0, [], [], []
+        for probability in self._probabilities:
+            total += probability
+        for probability in self._probabilities:
+            probabilities.append(probability / total)  # in float32, the sum is slightly off 1
         if self._is_v1:
-            shares = [results[row] for row in self._command_rows]
-            scale = CERTAIN * (1 - results[-5]) / (sum(shares) + _TINY)
-            scores = [int(share * scale) for share in shares]
+            scores = self._drives()
         else:
-            nats = [trunc(value * _NAT) for value in results[self._n_classes : -4]]
-            scores, self.levels = nats[: self._n_scores], nats[self._n_scores :]
-        if railed >= self._rail_shift_uv:
+            for nats in self._gate:
+                scores.append(trunc(nats * _NAT))
+            for nats in self._band_levels:
+                levels.append(trunc(nats * _NAT))
+        self.levels, faults, excess = levels, self._channel_faults, self._power_fault[0]
+        if faults[0] >= self._rail_shift_uv:
             fault = Fault.RAILED
-        elif flat > 0:
+        elif faults[1] > 0.0:
             fault = Fault.FLAT
-        elif swing > 0:
+        elif faults[2] > 0.0:
             fault = Fault.ARTIFACT
         else:
             fault = None
-        power = int((excess + 1 if excess < _MOST_POWER else _MOST_POWER) * TRAINED_ARTIFACT)
-        return [p / total for p in probabilities], scores, fault, power
+        power = trunc((excess + 1.0 if excess < _MOST_POWER else _MOST_POWER) * TRAINED_ARTIFACT)
+        return probabilities, scores, fault, power
 
-    def gate_inputs(self) -> Floats:
+    def _drives(self) -> list[int]:
+        """Return each command's drive in Q15, as `TriggerV1` defines it."""
+        shares = [self._probabilities[row] for row in self._command_rows]
+        scale = CERTAIN * (1 - self._gate[-1]) / (sum(shares) + _TINY)
+        return [int(share * scale) for share in shares]
+
+    def gate_inputs(self) -> NDArray[np.floating]:
         if self._is_v1:
-            return np.log(self._results[self._n_classes : -4].astype(np.float64) + _TINY)
-        return self._log_powers.astype(np.float64, order="C")
+            return np.log(np.array(self._gate, np.float64) + _TINY)
+        return self._log_powers
 
     def set_rail(self, rail_uv: float) -> None:
         self.rail_uv, self._rail_shift_uv = rail_uv, rail_uv * self._gain - self._trained_rail_uv
@@ -180,6 +185,7 @@ class FloatEngine:
 
 
 def _flat(array: NDArray[np.float32]) -> Any:
+    """Return a flat memoryview, which reads and copies a few values far faster than NumPy does."""
     return array.reshape(-1).data
 
 

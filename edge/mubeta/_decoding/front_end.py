@@ -5,6 +5,7 @@ assesses the signal's quality and updates an adaptive model. It gives no command
 the rules that consume its records, such as `Trigger`.
 """
 
+import sys
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
@@ -26,6 +27,10 @@ from mubeta._recordings.gaps import hold_over_lost
 OUTAGE_HOPS = 5
 # Samples are clipped to this value, which is far beyond any rail, and whose square fits float32.
 LARGEST_UV = 1e12
+# The top byte of a float64 holds its sign and the upper seven bits of its exponent. Those bits are
+# below 0x42 exactly if the number's size is below 2^33, so it is finite and within `LARGEST_UV`.
+_TOP_BYTES = slice(7 if sys.byteorder == "little" else 0, None, 8)
+_USABLE_TOP_BYTES = bytes([*range(0x42), *range(0x80, 0x80 + 0x42)])
 
 
 @dataclass(slots=True)  # a frozen class would add a tenth to the cost of a decision
@@ -113,6 +118,7 @@ class FrontEnd:
         self.engine, self.judge = engine, judge or SignalJudge(model, engine)
         self.adapting = card.memory_hops is not None
         self.starved = False
+        self._class_indices = tuple(range(len(card.classes)))
         self.tally = Tally()
         self._most_bridged_samples = model.rules.quality.most_bridged_samples(card.hop_samples)
         self._can_attenuate = model.rules.levels is not None
@@ -120,7 +126,9 @@ class FrontEnd:
         self.repair = Repair(model, buffer, without=without, repair=repair)
         self._choose_channels()
         self._quality: Quality = "ok"  # the last hop's quality
-        self._before, self._hop, self._last = buffer[:, 0], buffer[:, 1:], buffer[:, -1]
+        self._hop = buffer[:, 1:]
+        # A memoryview copies these few values faster than NumPy does.
+        self._before, self._last = buffer[:, 0].data, buffer[:, -1].data
         self.n_hops = self._n_blank_hops = 0
         # Counts for the current hop: all samples, samples lost in at least one channel, and blank
         # samples, which are lost in every channel.
@@ -174,14 +182,15 @@ class FrontEnd:
         return tally
 
     def hops(self, samples_uv: Floats, *, finite: bool = False) -> Iterable[Hop]:
-        """Consume samples shaped (n_channels, n), and return the hops that they complete.
+        """Consume float64 samples shaped (n_channels, n), and return the hops that they complete.
 
         The result may be lazy, so the caller must iterate over all of it. With `finite`, the caller
         guarantees that no sample is NaN or beyond `LARGEST_UV`, and that check is skipped.
         """
-        finite = finite or float(np.vdot(samples_uv, samples_uv)) < LARGEST_UV**2
-        ordinary = finite and self._has_first_sample
-        if ordinary and not self.n_filled and samples_uv.shape == self._hop.shape:
+        if not finite:  # for one hop, a test of the bytes costs half as much as one in NumPy
+            finite = not samples_uv.tobytes()[_TOP_BYTES].translate(None, _USABLE_TOP_BYTES)
+        is_one_hop = samples_uv.shape[1] == self._card.hop_samples and not self.n_filled
+        if is_one_hop and finite and self._has_first_sample:
             # Fast path for exactly one whole hop, which avoids the cost of slices and a generator.
             self._hop[...] = samples_uv
             return (self._finish_hop(),)
@@ -230,62 +239,76 @@ class FrontEnd:
 
     def _finish_hop(self) -> Hop:
         """Repair, process and assess the hop that is complete in the engine's buffer."""
-        card, tally, repair, engine = self._card, self.tally, self.repair, self.engine
+        card, repair, engine = self._card, self.repair, self.engine
         ends_block, last_uv = repair.note(self.n_hops), self._last
         if repair.is_active:
-            last_uv = last_uv.copy()
+            last_uv = np.array(last_uv).data
             repair.apply()
         probabilities, scores, fault, power = engine.step()
-        self.n_hops += 1
-        tally.n_hops += 1
-        blank = late = False
-        if self._n_lost:
-            blank = self._n_blank == card.hop_samples
-            late, self._ends_blank = self._ends_blank, False
-            if self._n_lost > self._most_bridged_samples:
-                fault = Fault.GAP
-            else:
-                tally.n_bridged_samples += self._n_lost
-            tally.n_lost_samples += self._n_lost
-            self._n_lost = self._n_blank = 0
-        self._n_blank_hops = self._n_blank_hops + 1 if blank else 0
-        if self.starved:
-            fault = Fault.GAP
-        if fault is not None and fault in (Fault.FLAT, Fault.RAILED):
-            tally.note_faulty_channels(fault, engine.samples_uv[self._used], self._used_channels)
-        self._before[...] = last_uv
-        clean = decided = self.n_hops >= card.window_hops and not blank
+        self.n_hops = n_hops = self.n_hops + 1
+        self.tally.n_hops += 1
+        decided, late, outage = n_hops >= card.window_hops, False, False
+        if fault is not None or self._n_lost or self._n_blank_hops or self.starved:
+            fault, late = self._count_faults(fault)
+            decided, outage = decided and not self._n_blank_hops, self._n_blank_hops >= OUTAGE_HOPS
+        self._before[:] = last_uv
         if ends_block and self._review_channels(fault):
             fault = fault or Fault.ARTIFACT
         quality, change, suspect = self.judge.assess(fault, power, decided, repair.has_too_few)
         if change:
             repair.rescale(4.0**change)  # power scales with the square of the amplitude
         self._quality = quality
+        self._was_clean = clean = decided and quality == "ok"
         adapting = self.adapting and card.memory_hops is not None
-        if quality != "ok":
-            tally.spoiled[quality] += 1
-            clean = False
-            if quality == "artifact" and not (self._has_been_clean or self._can_attenuate):
-                tally.n_too_strong += self.n_hops > 2 * card.window_hops
-        elif clean:
+        if clean:
             self._has_been_clean = True
             if adapting:
                 engine.learn()
-        self._was_clean = clean
+        elif quality != "ok":
+            self._count_spoiled(quality)
+        best = 0
+        for k in self._class_indices:
+            if probabilities[k] > probabilities[best]:
+                best = k
         return Hop(
-            self.n_hops * card.hop_samples / card.sampling_rate,
+            n_hops * card.hop_samples / card.sampling_rate,
             probabilities,
-            card.classes[probabilities.index(max(probabilities))],
+            card.classes[best],
             scores,
             quality,
             adapting,
             decided,
             clean,
             late,
-            self._n_blank_hops >= OUTAGE_HOPS,
+            outage,
             change != 0,
             suspect,
         )
+
+    def _count_faults(self, fault: Fault | None) -> tuple[Fault | None, bool]:
+        """Count the hop's lost samples and dead channels, given the fault that the engine found.
+
+        Returns the hop's worst fault, which may now be a gap, and whether the hop is late.
+        """
+        tally, n_lost, late = self.tally, self._n_lost, self._ends_blank
+        is_blank = self._n_blank == self._card.hop_samples
+        self._n_blank_hops = self._n_blank_hops + 1 if is_blank else 0
+        self._n_lost, self._n_blank, self._ends_blank = 0, 0, False
+        tally.n_lost_samples += n_lost
+        if n_lost > self._most_bridged_samples:
+            return Fault.GAP, late
+        tally.n_bridged_samples += n_lost
+        if self.starved:
+            return Fault.GAP, late
+        if fault is Fault.FLAT or fault is Fault.RAILED:
+            used_uv = self.engine.samples_uv[self._used]
+            tally.note_faulty_channels(fault, used_uv, self._used_channels)
+        return fault, late
+
+    def _count_spoiled(self, quality: Quality) -> None:
+        self.tally.spoiled[quality] += 1
+        if quality == "artifact" and not (self._has_been_clean or self._can_attenuate):
+            self.tally.n_too_strong += self.n_hops > 2 * self._card.window_hops
 
     def _review_channels(self, fault: Fault | None) -> bool:
         """Test the electrodes, and return whether a new fault was found that spoils the window."""

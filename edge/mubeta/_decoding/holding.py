@@ -41,6 +41,7 @@ class Holder:
     def __init__(self, commands: Sequence[str], trained_level: int, least_lead: int) -> None:
         self._commands, self._least_lead = commands, least_lead
         self.level = self._trained_level = trained_level
+        self._indices = tuple(range(len(commands)))
         self._no_strengths = dict.fromkeys(commands, 0.0)
         self.release()
 
@@ -58,8 +59,8 @@ class Holder:
         `only` is given, no other command can be held.
         """
         means = self._means
-        for k, score in enumerate(scores):
-            means[k] += (score - means[k]) // HOLD_MEAN_HOPS
+        for k in self._indices:
+            means[k] += (scores[k] - means[k]) // HOLD_MEAN_HOPS
         # The total strength is clip(top / trained_level − 1/3, 0, 1). It starts at a third of the
         # trained level, because most scores at rest are below that.
         excess = 3 * top - self._trained_level

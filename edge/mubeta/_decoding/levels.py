@@ -6,7 +6,6 @@ amplifier gain raises all of them. The arithmetic is in integers, as in mubeta_l
 """
 
 from collections.abc import Sequence
-from operator import sub
 
 import numpy as np
 
@@ -63,17 +62,21 @@ class DisturbanceWatch:
             usual[:] = levels
         if n_hops < rules.usual_level_hops:
             self.n_hops = n_hops = n_hops + 1
-        rises = [*map(sub, levels, usual)]
-        excess = self._excess + max(rises) - rules.disturbing_rise
+        self.usual, highest_rise = [], levels[0] - usual[0]
+        for band in range(len(levels)):
+            rise = levels[band] - usual[band]
+            self.usual.append(usual[band] + rise // n_hops)
+            if rise > highest_rise:
+                highest_rise = rise
+        excess = self._excess + highest_rise - rules.disturbing_rise
         if excess <= 0:
             self._excess, self.is_suspect, self._is_disturbed = 0, False, False
-        else:
-            self._excess, self.is_suspect = min(excess, rules.most_excess), True
-            self._is_disturbed = self._is_disturbed or excess >= rules.most_excess
-            # Limit how fast the means rise, so that they absorb a disturbance only if it lasts.
-            rises = [min(rise, rules.disturbed_creep) for rise in rises]
-        for band, rise in enumerate(rises):
-            usual[band] += rise // n_hops
+            return False
+        self._excess, self.is_suspect = min(excess, rules.most_excess), True
+        self._is_disturbed = self._is_disturbed or excess >= rules.most_excess
+        # Limit how fast the means rise, so that they absorb a disturbance only if it lasts.
+        pairs = zip(self.usual, usual, strict=True)
+        self.usual = [min(new, old + rules.disturbed_creep // n_hops) for new, old in pairs]
         return self._is_disturbed
 
 

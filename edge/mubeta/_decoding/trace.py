@@ -1,6 +1,5 @@
 """Stores a recording's hops as arrays, so that rules can be fitted and rerun without an engine."""
 
-from array import array
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice
@@ -116,14 +115,16 @@ def hops_of(front_end: FrontEnd, recording: Recording) -> Iterator[Hop]:
 
 def trace(model: Model, recording: Recording, engine: str = "float") -> Trace:
     """Run the front end alone over a recording, and keep the inputs that a gate is fitted to."""
-    front_end, inputs = FrontEnd(model, open_engine(model, engine)), array("f")
+    front_end = FrontEnd(model, open_engine(model, engine))
+    gate_inputs = front_end.engine.gate_inputs
+    n_hops = recording.samples_uv.shape[1] // model.card.hop_samples
+    inputs = np.empty((n_hops, *gate_inputs().shape), np.float32)
 
     def hops() -> Iterator[Hop]:
-        for hop in hops_of(front_end, recording):
-            inputs.frombytes(front_end.engine.gate_inputs().astype(np.float32).tobytes())
+        for index, hop in enumerate(hops_of(front_end, recording)):
+            inputs[index] = gate_inputs()
             yield hop
 
     run = Trace.of(hops(), model.card, front_end.take_tally)
     n_paths = 2 if model.card.memory_hops and model.version > 1 else 1
-    shape = len(run.times_s), n_paths, -1 if inputs else 0
-    return replace(run, gate_inputs=np.frombuffer(inputs, np.float32).reshape(shape))
+    return replace(run, gate_inputs=inputs.reshape(n_hops, n_paths, gate_inputs().size // n_paths))

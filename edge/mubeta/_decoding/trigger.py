@@ -64,7 +64,7 @@ class Trigger:
         self._commands, self._pause_hops, self._rules = commands, pause_hops, rules
         self._adaptive = card.memory_hops is not None
         self._n = len(commands)
-        self._indices = range(self._n)
+        self._indices = tuple(range(self._n))
         self._no_progress = dict.fromkeys(commands, 0.0)
         self._means, self._n_means = [0] * self._n, 0  # running means of the unadapted scores
         # The resting score, averaged over the commands. The gate is fitted so that it is 0 in
@@ -143,7 +143,7 @@ class Trigger:
         # Subtract each score's running mean, to remove drift. Frequent imagery also raises that
         # mean, so its rise above the rest level is added back to `top`, up to the most that imagery
         # can explain. A fall is not corrected, since imagery cannot cause one.
-        means, centred = self._means, []
+        means, centred, total, top = self._means, [], 0, -NEVER
         n_means = self._n_means
         if n_means < rules.memory_hops:
             self._n_means = n_means = n_means + 1
@@ -151,13 +151,16 @@ class Trigger:
             excess = scores[k] - means[k]
             step = excess // n_means
             means[k] += step
-            centred.append(excess - step + scores[n + k])
-        rise = sum(means) // n - self._rest_level
+            total += means[k]
+            score = excess - step + scores[n + k]
+            centred.append(score)
+            if score > top:
+                top = score
+        rise = total // n - self._rest_level
         if self._hops_since_command < rules.silence_hops:
             self._hops_since_command += 1
         else:
             self._rest_level += rise // rules.memory_hops
-        top = max(centred)
         if rise > 0:
             top += rise if rise < rules.most_rise else rules.most_rise
         # Without a baseline, the first running means are too short to estimate rest.
@@ -250,11 +253,17 @@ class Trigger:
         return True
 
     def _leader(self) -> tuple[int, int]:
-        """Return the index of the command with the largest lead, and its margin over the next."""
-        if self._n == 1:
-            return 0, NEVER
-        ranked = sorted(self._leads)
-        return self._leads.index(ranked[-1]), ranked[-1] - ranked[-2]
+        """Return the index of the command with the largest lead, and its margin over the next.
+
+        A single command has a margin far beyond any that is needed.
+        """
+        leader, best, second, leads = 0, -NEVER, -NEVER, self._leads
+        for k in self._indices:
+            if leads[k] > best:
+                leader, best, second = k, leads[k], best
+            elif leads[k] > second:
+                second = leads[k]
+        return leader, best - second
 
     def _drop_evidence(self) -> None:
         self._evidence, self._leads = 0, [0] * self._n

@@ -17,6 +17,8 @@ from mubeta._model.file import read_model
 if TYPE_CHECKING:
     from mubeta._boards.board import Board
 
+_FLOAT64 = np.dtype(np.float64)  # NumPy takes a dtype faster than a scalar type
+
 
 class Decoder:
     """Turns a stream of EEG into decisions, about ten a second.
@@ -154,7 +156,7 @@ class Decoder:
             One for each hop of 0.1 s that is now complete, once a window is full.
         """
         try:
-            samples = np.asarray(samples_uv, dtype=np.float64)
+            samples = np.asarray(samples_uv, _FLOAT64)
         except (TypeError, ValueError) as error:
             raise InputError(f"The samples are not numbers ({error}). Give an array.") from error
         channels = self._core.card.channels

@@ -126,9 +126,8 @@ def _probability_error(
     by_reference = engine == "float" and not has_onnxruntime()
     # The float64 chain has neither repair nor attenuation, so both are switched off.
     plain = replace(model, rules=replace(model.rules, levels=None))
-    decisions = DecoderCore(plain, "fixed" if by_reference else engine, repair=False).push(
-        samples_uv
-    )
+    decoder = DecoderCore(plain, "fixed" if by_reference else engine, repair=False)
+    decisions = decoder.push(np.asarray(samples_uv, np.float64))
     clean = np.array([decision.quality == "ok" for decision in decisions])
     learns = np.r_[np.zeros(float_model.card.window_hops - 1, bool), clean]
     expected = float_model.chain.probabilities(float_model.chain.log_powers(samples_uv, learns))

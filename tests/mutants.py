@@ -41,7 +41,7 @@ MODULES = [
     *(f"{TRAINER}training/{name}.py" for name in ("gate_fitting", "folds")),
     *(f"{EDGE}boards/{name}.py" for name in ("losses", "clock")),
     *(f"{EDGE}recordings/{name}.py" for name in ("timeline", "units", "resampling")),
-    f"{EDGE}recordings/recording_file.py",
+    *(f"{EDGE}recordings/{name}.py" for name in ("recording_file", "detection")),
     *(f"{EDGE}recordings/formats/{name}.py" for name in ("edf", "table", "sd_card", "xdf")),
     f"{EDGE}recordings/formats/mne_files.py",
 ]

@@ -79,7 +79,7 @@ def test_offsets_and_first_rows_that_give_the_class_away_are_no_feature(tmp_path
     assert "too short for a command" in facts["verdict"]["advice"]
 
 
-def test_every_command_takes_a_folder_of_trials(tmp_path, model_path):
+def test_every_command_takes_a_folder_of_trials(tmp_path, model_path, halves):
     (trials := tmp_path / "trials").mkdir()
     run = simulate_run(classes=("left", "right", "rest"), trials=5, seed=5, skill=1)
     _, options = file_for_each_trial(trials, Kept.of(run))
@@ -89,10 +89,8 @@ def test_every_command_takes_a_folder_of_trials(tmp_path, model_path):
     assert (score["trials"], score["above_chance"]) == (15, True)
     assert "only from rest trials" in score["verdict"]["advice"]
     succeed("tune", model_path, *source, "-o", tmp_path / "today.onnx")
-    with two_folds():
-        succeed("compare", *source, "--methods", "csp", "--jobs", 1)
-        report = ("--report", tmp_path / "r.html")
-        succeed("train", *source, *QUICK, "-o", tmp_path / "m.onnx", *report)
+    succeed("compare", *source, "--methods", "csp", "--jobs", 1)
+    succeed("train", *source, *QUICK, "-o", tmp_path / "m.onnx", "--report", tmp_path / "r.html")
     succeed("convert", *source, "-o", tmp_path / "all.bdf")
     assert read_recording(tmp_path / "all.bdf").cuts == read_recording(trials, **options).cuts
     for words in (source, [tmp_path / "all.bdf"]):

@@ -1,8 +1,5 @@
 """What is done for every format, mostly on contents that are made up in memory."""
 
-import gzip
-import os
-import tempfile
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +10,6 @@ from mubeta import Cue, InputError
 from mubeta._recordings import limits
 from mubeta._recordings.contents import Contents, Hints, Marker
 from mubeta._recordings.recording_file import RecordingFile, log_remarks
-from tests.support.text_recordings import eeg_counts, sd_card_text
 
 NOISE_UV = np.random.default_rng(0).normal(0, 20, (2, 1000))
 TABLE = b"C3 (uV),C4 (uV),marker\n" + b"10.5,20.5,0\n30.5,-40.5,0\n" * 10 + b"5.5,6.5,7\n"
@@ -21,7 +17,8 @@ TABLE = b"C3 (uV),C4 (uV),marker\n" + b"10.5,20.5,0\n30.5,-40.5,0\n" * 10 + b"5.
 
 def opened(samples=NOISE_UV, hints=None, *, splits=(), path="left_01.csv", unit="uV", **fields):
     blocks = iter(np.hsplit(np.array(samples, float), splits))
-    contents = Contents("made up", 100.0, ("C3", "C4"), (unit,) * 2, blocks, **fields)
+    names = fields.pop("names", ("C3", "C4"))
+    contents = Contents("made up", 100.0, names, (unit,) * 2, blocks, **fields)
     return RecordingFile(Path(path), hints or Hints(), contents)
 
 
@@ -152,6 +149,32 @@ def test_a_guessed_channel_may_be_flat_but_not_hold_labels():
         opened([NOISE_UV[0], np.repeat([0, 1], 500)], guessed_columns=[3, 4]).load()
 
 
+def test_an_unnamed_channel_of_markers_is_left_out_and_offered_as_cues():
+    reading = opened([NOISE_UV[0], np.arange(1000) // 150 % 3], names=("C3", "aux")).load()
+
+    assert (reading.recording.channels, reading.cue_candidates) == (("C3",), ["aux"])
+    assert_array_equal(reading.recording.samples_uv, NOISE_UV[:1])
+
+
+@pytest.mark.parametrize(
+    ("name", "known", "n_channels", "n_faults"),
+    [
+        ("index", {}, 1, 0),
+        ("C4", {}, 2, 1),
+        ("index", {"written_by_mubeta": True}, 2, 1),
+        ("index", {"has_board_layout": True}, 2, 0),
+        ("index", {"gain": 24}, 2, 0),
+    ],
+)
+def test_a_counter_is_left_out_unless_the_file_says_that_it_is_eeg(
+    name, known, n_channels, n_faults
+):
+    reading = opened([NOISE_UV[0], np.arange(1000) % 256], names=("C3", name), **known).load()
+
+    assert len(reading.recording.channels) == n_channels
+    assert ["like a counter" in fault for fault in reading.faults] == [True] * n_faults
+
+
 def test_cuts_lie_within_the_recording_and_a_gap_before_one_is_no_loss():
     samples_uv = with_gaps(*range(300, 400), *range(650, 700), 800, 801, 900)
 
@@ -218,64 +241,3 @@ def test_an_events_table_beside_a_file_replaces_its_cues(load, tmp_path):
         load(TABLE)
     assert load(TABLE, label_from="folder").recording.cues[0].duration_s == 0.21
     assert opened(path=tmp_path / "run.csv").load().recording.cues == ()
-
-
-def test_a_format_is_recognised_by_content_below_a_long_title(load):
-    text = "%\n" * 8000 + sd_card_text(eeg_counts(8, 5))
-    assert load(text.encode()).format == "Cyton SD card"
-
-
-@pytest.mark.parametrize(
-    ("content", "message"),
-    [
-        (b"", "It is empty"),
-        (bytes(range(256)) * 4, "It is no recording that mubeta knows"),
-        (gzip.compress(TABLE)[:-9], "It is damaged gzip"),
-        (gzip.compress(TABLE)[:-8] + bytes(8), "It is damaged gzip"),
-        (gzip.compress(TABLE)[:10] + b"\xff" * 20, "It is damaged gzip"),
-    ],
-    ids=["empty", "picture", "cut gzip", "wrong checksum", "wrong codes"],
-)
-def test_what_is_no_recording_is_refused_by_name(load, content, message):
-    with pytest.raises(InputError, match=f"run.csv: {message}"):
-        load(content)
-
-
-def test_what_is_no_file_is_refused(tmp_path):
-    with pytest.raises(InputError, match=r"Cannot read .*absent: [^[]*\. Check the path"):
-        RecordingFile(tmp_path / "absent", Hints())
-    with pytest.raises(InputError, match="a pipe or a device"):
-        RecordingFile(Path(os.devnull), Hints())
-
-
-def test_gzip_is_unpacked_and_leaves_nothing_behind(load, tmp_path, monkeypatch):
-    (scratch := tmp_path / "scratch").mkdir()
-    monkeypatch.setattr(tempfile, "tempdir", str(scratch))
-
-    packed, plain = load(gzip.compress(TABLE)), load(TABLE)
-
-    assert_array_equal(packed.recording.samples_uv, plain.recording.samples_uv)
-    assert not list(scratch.iterdir())
-
-
-@pytest.mark.parametrize(
-    ("limit", "pack"), [("MAX_FILE_BYTES", bytes), ("MAX_UNPACKED_BYTES", gzip.compress)]
-)
-def test_a_file_may_be_as_large_as_the_limit_and_no_larger(load, monkeypatch, limit, pack):
-    monkeypatch.setattr(limits, limit, len(TABLE))
-    load(pack(TABLE))
-    with pytest.raises(InputError, match="larger than the limit of 0 GiB"):
-        load(pack(TABLE + b"\n"))
-
-
-def test_gzip_that_goes_on_after_a_gibibyte_is_refused(load, monkeypatch):
-    monkeypatch.setattr(gzip.GzipFile, "seek", lambda *_: None)  # as if that much had been passed
-    with pytest.raises(InputError, match="Unpacked, it is larger than the limit of 1 GiB"):
-        load(gzip.compress(TABLE))
-
-
-def test_a_huge_file_is_refused_unread(tmp_path):
-    (tmp_path / "huge").touch()
-    os.truncate(tmp_path / "huge", 16 * 2**30 + 1)
-    with pytest.raises(InputError, match="limit of 16 GiB"):
-        RecordingFile(tmp_path / "huge", Hints())

@@ -43,6 +43,7 @@ def test_counts_are_twos_complement_of_24_bits_at_gain_24(read):
 
     counts = [2**23 - 1, -(2**23), -1, 0, 1, 256, 65_536, 65_408]
     assert_allclose(samples_uv[:, 0], np.multiply(counts, 4.5e6 / 24 / (2**23 - 1)), rtol=1e-14)
+    assert contents.has_board_layout  # so no channel is left out for looking like a counter
     assert (contents.channels, contents.units) == (("",) * 8, ("uV",) * 8)
     assert "24 is assumed" in contents.assumptions[0]
 

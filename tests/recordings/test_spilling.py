@@ -62,7 +62,7 @@ def test_every_command_gives_the_same(spill, daisy_run, variant_model, tmp_path,
     assert type(read_recording(path).samples_uv) is np.ndarray
 
 
-def test_a_report_and_tuning_take_a_spilled_recording(spill, variant_model, tmp_path):
+def test_a_report_and_tuning_take_a_spilled_recording(spill, variant_model, tmp_path, halves):
     run = simulate_run("daisy", ("left", "right", "rest"), trials=5, seed=1, skill=0.8)
     write_bdf(path := tmp_path / "run.bdf", run)
     spill()

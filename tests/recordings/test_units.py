@@ -9,6 +9,7 @@ from mubeta._recordings.units import (
     fitting_rail_uv,
     rail_for,
     rail_of,
+    scale_warning,
     scales_to_uv,
     voltage_unit,
 )
@@ -98,6 +99,38 @@ def test_the_size_of_the_values_settles_a_unit_that_is_absent_or_impossible(
 def test_values_that_could_be_millivolts_are_refused(row):
     with pytest.raises(InputError, match=f"vary by {row.std():.2g} could be .*--unit mV"):
         scales_to_uv(row[None], [""])
+
+
+@pytest.mark.parametrize(
+    ("rows", "unit", "board", "sign"),
+    [
+        ([wave(20.3)], "", None, None),
+        ([wave(20)], " ADC counts", None, "Its unit is"),
+        # Whole numbers that change by over 100 from sample to sample are too large for EEG.
+        ([wave(50)], "", None, None),
+        ([wave(51)], "uV", None, "change by about 102"),
+        ([wave(51.3)], "", None, None),
+        # A level beyond the board's range, with a margin of 1%.
+        ([wave(20.3, -189_300)], "", None, None),
+        ([wave(20.3), wave(20.3, -189_400)], "", None, "lie around 189,400"),
+        ([wave(20.3, 16_000)], "", "ganglion", "range of ±15,686 µV"),
+        # Such a level is believed if it is stated and moves as EEG does, or clips at a rail.
+        ([wave(49.7, 3e5)], "uV", None, None),
+        ([wave(50.3, 3e5)], "uV", None, "lie around"),
+        ([wave(20, 3e5)], "uV", None, "lie around"),
+        ([wave(20, 375_000 - 20)], "", None, None),
+        ([wave(20, 375_000 - 30)], "", None, "lie around"),
+        # Flat channels and lost samples have no say.
+        ([wave(20.3), wave(0, 3e5), wave(0, 3e5)], "", None, None),
+        ([[np.nan, *wave(51)]], "", None, "whole numbers"),
+        ([wave(0, 3e5)], "counts", None, None),
+        ([[np.nan]], "counts", None, None),
+    ],
+)
+def test_values_that_look_like_counts_get_a_warning(rows, unit, board, sign):
+    warning = scale_warning(np.array(rows), [unit] * len(rows), board)
+
+    assert (sign in warning and "--uv-per-count" in warning) if sign else warning is None
 
 
 def test_only_the_ganglions_range_gets_its_digits_back():

@@ -69,17 +69,16 @@ class Belief:
 
     def merged(self, weights: Floats) -> "Belief":
         """Collapse the weighted mixture of hypotheses into one, by matching mean and covariance."""
-        mean = np.tensordot(weights, self.means, 1)
+
+        def weighted_sum(matrices: Floats) -> Floats:
+            return weights.dot(matrices.reshape(len(weights), -1)).reshape(matrices.shape[1:])
+
+        mean = weighted_sum(self.means)
         deviations = self.means - mean
         spreads = self.covariances + deviations @ deviations.transpose(0, 2, 1) / mean.shape[1]
         dof = weights @ self.dof
         squares = dof * (weights @ (self.squares / self.dof))
-        return Belief(
-            mean[None],
-            np.tensordot(weights, spreads, 1)[None],
-            np.array([squares]),
-            np.array([dof]),
-        )
+        return Belief(mean[None], weighted_sum(spreads)[None], np.array([squares]), np.array([dof]))
 
     def aged(self, seconds: float, prior: "Belief") -> "Belief":
         """Return the belief `seconds` later, decayed towards `prior` since the signal may drift."""

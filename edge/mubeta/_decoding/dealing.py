@@ -1,5 +1,6 @@
 """Assigns a class to each option of a question, at random, for one round."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -44,16 +45,20 @@ def _most_informative_states(belief: Belief, states: Ints) -> Ints:
 
     At least two classes are kept.
     """
+    if len(states) <= 2:
+        return states
     means, noise = belief.means[0], belief.squares[0] / belief.dof[0]
-    overlaps = np.exp(-((means[:, None] - means) ** 2).sum(axis=-1) / (4 * noise))
+    overlaps = np.exp(-((means[:, None] - means) ** 2).sum(axis=-1) / (4 * noise)).tolist()
 
-    def information(kept: Ints) -> float:
+    def information(kept: list[int]) -> float:
         """Estimate the mutual information of class and features from the Gaussians' overlaps."""
-        return float(-np.log(overlaps[kept][:, kept].mean(axis=1)).mean())
+        mean_overlaps = (sum(overlaps[j][k] for k in kept) / len(kept) for j in kept)
+        return -sum(map(math.log, mean_overlaps)) / len(kept)
 
-    while len(states) > 2:
-        fewer = max((np.delete(states, k) for k in range(len(states))), key=information)
-        if information(fewer) <= information(states):
+    kept = states.tolist()
+    while len(kept) > 2:
+        fewer = max((kept[:k] + kept[k + 1 :] for k in range(len(kept))), key=information)
+        if information(fewer) <= information(kept):
             break
-        states = fewer
-    return states
+        kept = fewer
+    return np.array(kept)

@@ -17,6 +17,8 @@ from typing import IO, Any, cast
 from mubeta._base.errors import InputError
 from mubeta._web.views import JobView
 
+_COMMAND = (sys.executable, "-P", "-m", "mubeta._cli.guide_job")
+
 
 def can_train() -> bool:
     return all(map(importlib.util.find_spec, ("sklearn", "onnx")))
@@ -37,7 +39,7 @@ class Job:
         self._last_event: dict[str, Any] = {"event": "error", "text": "The process was stopped."}
         self._shares: list[tuple[float, float]] = []  # (monotonic time, share of the work done)
         self._process = subprocess.Popen(
-            [sys.executable, "-P", "-m", "mubeta._cli.guide_job"],
+            _COMMAND,
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             # Ctrl-C then reaches only the parent. The child exits when its input is closed.

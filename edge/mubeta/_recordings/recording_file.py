@@ -4,20 +4,12 @@ A module in `formats` parses the file. The steps that all formats share are here
 channels, converting to µV, counting lost samples, and turning markers into cues.
 """
 
-import gzip
-import importlib
 import itertools
 import logging
-import re
-import shutil
-import tempfile
-import weakref
-import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
-from types import ModuleType
 
 import numpy as np
 
@@ -30,6 +22,7 @@ from mubeta._recordings.contents import Contents, Hints, Marker
 from mubeta._recordings.cue_columns import looks_like_labels
 from mubeta._recordings.cues import describe_counts, tidy_label, to_cues
 from mubeta._recordings.cut_trials import cut_into_trials, levelled, pauses_of, with_cuts_found
+from mubeta._recordings.detection import read_contents
 from mubeta._recordings.events_table import EventsTable, events_table_beside
 from mubeta._recordings.file_names import class_by_name
 from mubeta._recordings.gaps import lost_columns, runs_of
@@ -41,11 +34,6 @@ from mubeta._recordings.units import UV_PER_UNIT, scale_warning, scales_to_uv
 
 _log = logging.getLogger(__name__)
 
-# Modules in formats/. The first that recognises a file reads it, and later ones are not imported.
-FORMATS = ("edf", "xdf", "array_files", "mne_files", "sd_card", "table")
-_HEAD_BYTES = 2**14
-_GZIP = b"\x1f\x8b"
-_BCI2000 = re.compile(rb"(BCI2000V=\s*\S+\s+)?HeaderLen=\s*\d+\s+SourceCh=")
 _QUICK_LOOK_SAMPLES = 1000
 
 
@@ -97,10 +85,7 @@ class RecordingFile:
         if self._events_table:
             hints = replace(hints, cue_columns=())
         with _errors_naming(path):
-            if contents is None:
-                plain = self._unpacked() if _head(path).startswith(_GZIP) else path
-                contents = _reader_of(plain).read(plain, hints)
-            self._contents = contents
+            self._contents = contents = contents or read_contents(path, hints, owner=self)
             self.sampling_rate = hints.true_rate or contents.sampling_rate
             limits.check_rate(self.sampling_rate)
             limits.check_channel_count(len(contents.channels))
@@ -256,28 +241,6 @@ class RecordingFile:
         values_uv = recording.samples_uv[index]
         return holds_codes(values_uv / self._scales[index]) or holds_codes(values_uv)
 
-    def _unpacked(self) -> Path:
-        """Unpack a gzip file into a temporary folder, and return the path of the result.
-
-        The size is first measured by decompressing, since gzip stores it only modulo 4 GiB.
-        """
-        try:
-            with gzip.open(self.path) as packed:
-                packed.seek(limits.MAX_UNPACKED_BYTES)
-                if packed.read(1):
-                    raise InputError(
-                        f"Unpacked, it is larger than the limit of "
-                        f"{limits.MAX_UNPACKED_BYTES >> 30} GiB. Unpack it yourself, or split it."
-                    )
-                packed.seek(0)
-                folder = tempfile.mkdtemp(prefix="mubeta-")
-                weakref.finalize(self, shutil.rmtree, folder, ignore_errors=True)
-                with (plain := Path(folder, self.path.stem)).open("wb") as file:
-                    shutil.copyfileobj(packed, file)
-        except (EOFError, gzip.BadGzipFile, zlib.error) as error:
-            raise InputError(f"It is damaged gzip ({error}). Copy it again.") from error
-        return plain
-
     def _blocks_uv(self) -> Iterator[Floats]:
         blocks = (block for block in self._contents.blocks if block.size)
         if len(self._rows) < len(self._contents.channels):
@@ -377,36 +340,3 @@ def _errors_naming(path: Path) -> Iterator[None]:
         raise InputError(
             f"Cannot read {path}: {error.strerror or error}. Check the path and its permissions."
         ) from error
-
-
-def _head(path: Path) -> bytes:
-    if path.stat().st_size > limits.MAX_FILE_BYTES:
-        raise InputError(
-            f"It is larger than the limit of {limits.MAX_FILE_BYTES >> 30} GiB. "
-            "Split it into shorter recordings."
-        )
-    if not path.is_file():
-        raise InputError("It is a pipe or a device. Name a recording's file.")
-    with path.open("rb") as file:
-        head = file.read(_HEAD_BYTES)
-    if not head:
-        raise InputError("It is empty. Copy or record it again.")
-    return head
-
-
-def _reader_of(path: Path) -> ModuleType:
-    head = _head(path)
-    if _BCI2000.match(head):
-        raise InputError(
-            "It is a BCI2000 file, which mubeta does not read. Convert it to BrainVision's format "
-            "with BCI2000Export, keeping the state StimulusCode or TargetCode, and give the .vhdr."
-        )
-    for name in FORMATS:
-        reader = importlib.import_module(f"mubeta._recordings.formats.{name}")
-        if reader.recognises(head):
-            return reader
-    raise InputError(
-        "It is no recording that mubeta knows. Give EDF, BDF, XDF, GDF, FIF, BrainVision (.vhdr), "
-        "EEGLAB (.set), NumPy, MATLAB or a text table; unpack an archive, and save a "
-        "spreadsheet as CSV."
-    )

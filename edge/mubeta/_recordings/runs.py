@@ -232,6 +232,9 @@ def _amplitudes_uv(recording: Recording) -> Iterator[float]:
         second = max(2, recording.samples_uv.shape[1] // _FINGERPRINT_S)
     for start in range(0, recording.samples_uv.shape[1], second):
         block_uv = recording.samples_uv[:, start : start + second]
-        amplitude_uv = np.ma.masked_invalid(block_uv).std(axis=1).filled(0).mean()
+        if np.isfinite(block_uv).all():  # masked arrays are ten times slower
+            amplitude_uv = block_uv.std(axis=1).mean()
+        else:
+            amplitude_uv = np.ma.masked_invalid(block_uv).std(axis=1).filled(0).mean()
         if amplitude_uv > _FLAT_UV:
             yield float(amplitude_uv)

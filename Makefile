@@ -1,17 +1,20 @@
 PYTHON ?= python3
 VENV ?= .venv
-# Many tests wait for a board's clock, so one worker more than the cores is quicker.
-WORKERS ?= $(shell $(PYTHON) -c "import os; print(min(os.cpu_count() + 1, 8))")
+# Many tests wait for a board's clock, so two workers more than the cores are quicker.
+WORKERS ?= $(shell $(PYTHON) -c "import os; print(min(os.cpu_count() + 2, 8))")
 BIN := $(VENV)/bin
+# Without cached bytecode, each of the tests' many processes would compile the libraries again.
+unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint test-arm test-oldest mutants bench models
+.PHONY: demo test pytest lint test-arm test-oldest mutants bench models
 
 demo: $(VENV)/has-train
 	$(BIN)/mubeta demo
 
-# Compiling first spares each of the tests' processes from it, wherever Python keeps no bytecode.
-test: lint
-	$(BIN)/python -m compileall -q edge trainer tests/support
+test: $(VENV)/has-dev
+	$(MAKE) --no-print-directory -j 2 lint pytest
+
+pytest: $(VENV)/has-dev
 	$(BIN)/pytest -n $(WORKERS) --dist worksteal
 
 lint: $(VENV)/has-dev
@@ -51,9 +54,10 @@ models: $(VENV)/has-train
 			--method $$method --classes left,right || exit; \
 	done
 
-# pip compiles on one core, and also the libraries' own tests, so compileall does it instead.
+# uv installs several times faster than pip. pip takes over where uv fails, as it does behind a
+# package index that only pip's settings name.
 $(VENV)/has-%: pyproject.toml
 	test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV)
-	$(BIN)/pip install --quiet --no-compile --editable ".[$*]"
-	-$(BIN)/python -m compileall -qq -j 0 -x '/tests?/' $(VENV)/lib
+	$(BIN)/pip install --quiet uv && $(BIN)/uv pip install --quiet --python $(BIN)/python -e ".[$*]" \
+		|| $(BIN)/pip install --quiet --editable ".[$*]"
 	touch $@

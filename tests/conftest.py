@@ -1,4 +1,4 @@
-import math
+import gc
 import os
 from pathlib import Path
 
@@ -13,21 +13,20 @@ import pytest
 from filelock import FileLock
 from hypothesis import settings
 
-from mubeta_trainer import _library
-from mubeta_trainer._training import background
 from tests.support.cli import succeed
 from tests.support.needs import real_data
-from tests.support.quick import only_folds
+from tests.support.quick import only_folds, shorten_scoring, shorten_training, two_folds
 
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=50, database=None)
 settings.load_profile("quick")
-background._LEAST_WORTHWHILE_S = math.inf  # the other tests keep every core busy
-_library._CHECKED_S = 10.0  # a training in a subprocess still checks its export on the full length
+shorten_scoring()
+shorten_training()
 
 
 def pytest_collection_modifyitems(items):
     """Begin with the browser's long tests, so that no core waits for one at the end."""
     items.sort(key=lambda item: item.path.parent.name != "web")
+    gc.freeze()  # or the garbage collector would go through all the libraries again and again
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -94,6 +93,13 @@ def real_model(made_once):
             return made_once(f"real{''.join(options)}.onnx", "train", *runs, *options)
 
     return train
+
+
+@pytest.fixture
+def halves():
+    """Make `train` and `tune` use two folds. Fixtures of the session are made before this one."""
+    with two_folds():
+        yield
 
 
 @pytest.fixture

@@ -1,5 +1,4 @@
 import socket
-import subprocess
 from contextlib import contextmanager
 
 import dask
@@ -9,7 +8,7 @@ from distributed import LocalCluster
 from mubeta._recordings.bdf_writer import write_bdf
 from mubeta._simulator import simulate_run
 from mubeta_trainer._comparison import jobs
-from tests.support.cli import MUBETA, refusal, succeed
+from tests.support.cli import refusal, succeed
 from tests.support.needs import real_data
 
 BOTH = ("--methods", "csp,cssp", "--json")
@@ -91,10 +90,10 @@ def test_bad_input_is_refused_with_its_owner(study):
     )
 
 
-def test_all_cores_give_the_result_of_one(study, in_one_process):
-    done = subprocess.run([*MUBETA, "compare", *study[:2], *BOTH], capture_output=True, text=True)
-    assert done.stdout == in_one_process.out
-    assert "warning" not in done.stderr.lower()
+def test_all_cores_give_the_result_of_one(study, in_one_process, capfd):
+    outcome = succeed("compare", *study[:2], *BOTH)
+    assert outcome.out == in_one_process.out
+    assert "warning" not in (outcome.err + capfd.readouterr().err).lower()
 
 
 def test_a_cluster_does_the_work_and_gives_the_same_result(study, in_one_process, recwarn):

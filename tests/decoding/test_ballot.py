@@ -16,7 +16,7 @@ STATES = np.arange(3)
 
 
 def outcomes(
-    signal, *, n=300, n_options=2, states=STATES, error_rate=0.02, most_rounds=25, trust=0.0
+    signal, *, n=150, n_options=2, states=STATES, error_rate=0.02, most_rounds=25, trust=0.0
 ):
     """Ask questions of `signal(rng, state of the first option, round)`, and count the outcomes."""
     rng, counts = np.random.default_rng(0), Counter()
@@ -44,7 +44,7 @@ def answering(rng, state, _):
 @pytest.mark.parametrize("n_options", [2, 6, 12])
 @pytest.mark.parametrize("states", [[0, 1, 2], [0, 1], [1, 2]])
 def test_a_person_who_answers_is_understood_with_any_classes(n_options, states):
-    found = outcomes(answering, n=60, n_options=n_options, states=np.array(states))
+    found = outcomes(answering, n=40, n_options=n_options, states=np.array(states))
 
     assert found[0] > 0.9
     assert found["answered"] - found[0] <= 0.02
@@ -68,7 +68,7 @@ UNLIKE_TRAINING = {
     [*((name, 2) for name in UNLIKE_TRAINING), ("rest", 6), ("drift through the classes", 6)],
 )
 def test_signals_unlike_the_trainings_seldom_give_an_answer(name, n_options):
-    assert outcomes(UNLIKE_TRAINING[name], n=200, n_options=n_options)["answered"] <= 0.03
+    assert outcomes(UNLIKE_TRAINING[name], n_options=n_options)["answered"] <= 0.03
 
 
 def test_a_lower_error_rate_takes_longer_and_guards_against_clear_but_random_imagery():

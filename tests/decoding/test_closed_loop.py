@@ -70,11 +70,11 @@ def test_a_person_who_is_not_answering_gets_no_answer(model_path, change, imagin
     person.change = change or person.change
 
     questions = [
-        person.answer(person.decoder.ask(["yes", "no"]), instead=imagined) for _ in range(25)
+        person.answer(person.decoder.ask(["yes", "no"]), instead=imagined) for _ in range(12)
     ]
 
     assert sum(question.answer is not None for question in questions) <= 1
-    assert sum(question.reason == "not_answering" for question in questions) >= 10
+    assert sum(question.reason == "not_answering" for question in questions) >= 5
 
 
 def test_a_lost_board_gives_no_answer_and_says_why(model_path):

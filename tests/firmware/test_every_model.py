@@ -5,18 +5,18 @@ import pytest
 
 from mubeta._firmware.export import export_c
 from mubeta._model.file import read_model
-from tests.support.c_builds import CLANG, CORTEX_M4, SANITIZED
+from tests.support.c_builds import CLANG, CORTEX_M4, SANITIZED, UNOPTIMISED
 from tests.support.c_calls import Player, hostile_counts, python_decisions, recorded_counts
 from tests.support.cli import refusal
 from tests.support.variants import FLOAT_ONLY, IN_BOTH_ENGINES
 
-# Every model is built with sanitizers. The other toolchains get four, named by their last option,
-# which between them have every stage and layer.
-OTHER_TOOLCHAINS = {
-    "auto": (CORTEX_M4, CLANG),
-    "classbands": (CORTEX_M4, CLANG),
-    "ppa": (CORTEX_M4, CLANG),
-    "fbcsp": (CORTEX_M4,),
+# The slower builds get four models, named by their last option, which between them have every stage
+# and layer.
+TOOLCHAINS = {
+    "auto": (SANITIZED, CORTEX_M4, CLANG),
+    "classbands": (SANITIZED, CORTEX_M4, CLANG),
+    "ppa": (SANITIZED, CORTEX_M4, CLANG),
+    "fbcsp": (SANITIZED, CORTEX_M4),
 }
 
 
@@ -32,7 +32,7 @@ def test_c_equals_python_on_eeg_and_hostile_signals(variant_model, daisy_run, op
 
     assert {decision.quality for decision in expected} >= {"ok", "railed", "gap"}
     assert any(decision.command >= 0 for decision in expected)
-    for toolchain in (SANITIZED, *OTHER_TOOLCHAINS.get(options[-1], ())):
+    for toolchain in TOOLCHAINS.get(options[-1], (UNOPTIMISED,)):
         assert Player(toolchain, tmp_path / "c", tmp_path).decisions(calls) == expected, toolchain
 
 

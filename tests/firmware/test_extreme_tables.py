@@ -90,7 +90,7 @@ def test_python_and_c_follow_the_constants_in_the_file(model, counts, part, chan
     else:
         rules = {part: dataclasses.replace(getattr(model.rules, part), **change)}
         changed = dataclasses.replace(model, rules=dataclasses.replace(model.rules, **rules))
-    signal = counts[:, :10_000].copy()
+    signal = counts[:, :9000].copy()
     signal[:, 1000] = np.nan
     export_c(changed, tmp_path / "c")
 

@@ -172,7 +172,7 @@ def test_rounds_are_recorded_as_the_decoders_unless_the_answer_was_wrong(carer):
     assert Folder(carer.session.folder.path, simulated=True).runs()[-1].rounds.total() == n_kept
 
 
-def test_the_decoders_labels_are_trained_on_but_never_scored(daisy_run, tmp_path):
+def test_the_decoders_labels_are_trained_on_but_never_scored(daisy_run, tmp_path, halves):
     cued, other = read_recording(daisy_run(0)), read_recording(daisy_run(1))
     wrong = {"left": "right", "right": "rest", "rest": "left"}
     marked = tuple(replace(cue, label=f"decoded:{wrong[cue.label]}") for cue in other.cues)

@@ -128,7 +128,7 @@ def test_unusable_recordings_are_refused(two_runs):
             train(recordings)
 
 
-def test_evaluate_and_tune_give_what_their_commands_do(csp_model, two_runs, tmp_path):
+def test_evaluate_and_tune_give_what_their_commands_do(csp_model, two_runs, tmp_path, halves):
     recording = read_recording(two_runs[1])
     printed = succeed("evaluate", csp_model, two_runs[1], "--json", "--threshold", 0.6).objects[0]
     succeed("tune", csp_model, two_runs[1], "-o", tmp_path / "command.onnx")

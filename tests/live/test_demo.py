@@ -15,7 +15,9 @@ from tests.support.cli import succeed
 from tests.support.hurried import hurry
 
 
-def test_the_demo_decodes_a_fresh_stream_and_says_that_it_is_simulated(tmp_path, monkeypatch):
+def test_the_demo_decodes_a_fresh_stream_and_says_that_it_is_simulated(
+    tmp_path, monkeypatch, halves
+):
     monkeypatch.chdir(tmp_path)
     out = succeed("demo").out
     assert "simulated" in out.splitlines()[0]

@@ -90,9 +90,9 @@ def test_a_warning_is_on_the_screen_that_would_hide_it(tmp_path):
         terminal.shows(" [b] ")
 
 
-def test_long_work_shows_a_bar_with_the_time_left(daisy_run, tmp_path):
-    words = ("train", daisy_run(0), "--method", "csp", "-o", tmp_path / "model.onnx")
+def test_long_work_shows_a_bar_with_the_time_left(variant_model, daisy_run, tmp_path):
+    words = ("tune", variant_model("--method", "csp"), daisy_run(1), "-o", tmp_path / "new.onnx")
     with at_a_terminal(*words) as (terminal, process):
-        for text in ("Training ", " 57%", "00:0", " left", "\x1b[?25h", "Balanced accuracy"):
+        for text in ("Tuning ", " 67%", "00:0", " left", "\x1b[?25h", "Before"):
             terminal.shows(text)
         assert process.wait(PATIENCE_S) == 0

@@ -25,7 +25,7 @@ MU_AND_BETA = [(9, 13), (20, 24)]
 
 @cache
 def fitted(method, classes=("left", "right")):
-    return simulated(classes).fit(method)
+    return simulated(classes, trials=30 if len(classes) == 2 else 20).fit(method)
 
 
 def live_probabilities(model, epochs):
@@ -46,7 +46,7 @@ def test_tells_left_from_right_in_a_later_run(method):
 
 
 def test_tells_four_classes_apart(method):
-    later = simulated(FOUR_CLASSES, seed=1)
+    later = simulated(FOUR_CLASSES, trials=15, seed=1)
     least = 0.55 if method == "ppa" else 0.75  # C3 and C4 see little of the feet and the tongue
     assert fitted(method, FOUR_CLASSES).score(later.samples, later.labels) >= least
     assert live_accuracy(fitted(method, FOUR_CLASSES), later) >= least

@@ -8,40 +8,33 @@ from argparse import Namespace
 
 import pytest
 
-from benchmarks import commands, constants, faults, questions
+from benchmarks import accuracy, commands, constants, faults, questions
 from tests.support.cli import succeed
 from tests.support.needs import ROOT
-from tests.support.quick import two_folds
 
 EASY = ("--skill=1", "--trials=10")
+pytestmark = pytest.mark.usefixtures("halves")
 
 
-@pytest.fixture(autouse=True)
-def quick_training():
-    with two_folds():
-        yield
-
-
-def benchmark(name, *words, **environment):
-    command = [sys.executable, "-m", f"benchmarks.{name}", *map(str, words)]
-    done = subprocess.run(
-        command, cwd=ROOT, env=os.environ | environment, capture_output=True, text=True
-    )
-    assert done.returncode == 0, done.stderr
-    rows = (line.split() for line in done.stdout.splitlines())
+def last_columns(table):
+    rows = (line.split() for line in table.splitlines())
     return {row[0]: row[-1] for row in rows if row}
 
 
-def test_accuracy_scores_a_method_and_the_peers_on_a_folder_of_tasks(tmp_path):
+def test_accuracy_scores_a_method_and_the_peers_on_a_folder_of_tasks(tmp_path, monkeypatch, capsys):
     for seed in (0, 1):
         succeed("simulate", "-o", tmp_path / f"{seed}.bdf", f"--seed={seed}", *EASY)
     task = {"group": "g", "name": "n", "classes": ["left", "right"]}
     task |= {"train": ["0.bdf"], "test": ["1.bdf"]}
     (tmp_path / "tasks.json").write_text(json.dumps([task]))
     names = ("auto", "MNE", "pyRiemann", "pyRiemann-live")
+    words = (str(tmp_path), "--jobs=1", *(f"--only={name}" for name in names))
+    monkeypatch.setattr(sys, "argv", ["accuracy", *words])
+    monkeypatch.setattr(accuracy.logging, "disable", lambda level: None)
 
-    scores = benchmark("accuracy", tmp_path, "--jobs=1", *(f"--only={name}" for name in names))
+    accuracy.main()
 
+    scores = last_columns(capsys.readouterr().out)
     assert min(float(scores[name]) for name in names) > 85
 
 
@@ -111,7 +104,10 @@ def test_faults_and_constants_score_a_task(tmp_path, simulated_run, monkeypatch)
 
 def test_the_estimators_run_under_moabb_and_find_nothing_in_its_fake_data(tmp_path):
     home = {"_MNE_FAKE_HOME_DIR": str(tmp_path), "MNE_DATA": str(tmp_path)}
+    command = [sys.executable, "-m", "benchmarks.under_moabb", "--only=auto"]
 
-    scores = benchmark("under_moabb", "--only=auto", **home)
+    done = subprocess.run(command, cwd=ROOT, env=os.environ | home, capture_output=True, text=True)
 
+    assert done.returncode == 0, done.stderr
+    scores = last_columns(done.stdout)
     assert all(0.25 < float(scores[name]) < 0.75 for name in ("auto", "MNE"))

@@ -9,7 +9,7 @@ import pytest
 
 import mubeta
 from mubeta._guide.settings import Settings
-from tests.support.cli import MUBETA, succeed
+from tests.support.cli import attempt, succeed
 from tests.support.hurried import hurry
 from tests.support.needs import ROOT
 from tests.support.quick import only_folds
@@ -29,13 +29,14 @@ def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
 
 
-def test_the_readmes_commands_work_in_order(tmp_path, made_once, monkeypatch):
+def test_the_readmes_commands_work_in_order(tmp_path, made_once, monkeypatch, halves):
     """They get the simulated board, mock pins and a time limit; all else is as written.
 
     `start` needs a browser, and has tests of its own.
     """
     short_run = made_once("short.bdf", "simulate", "--classes", "left,right,rest", "--trials", 6)
     monkeypatch.setenv("GPIOZERO_PIN_FACTORY", "mock")
+    monkeypatch.chdir(tmp_path)
     script = "".join(blocks(ROOT / "README.md", "sh")).replace("--board cyton", "--board simulated")
     script = script.replace("$MONTAGE", re.search(r"MONTAGE=(\S+)", script)[1])
     lines = [shlex.split(line, comments=True) for line in script.splitlines()]
@@ -43,10 +44,8 @@ def test_the_readmes_commands_work_in_order(tmp_path, made_once, monkeypatch):
     for _, *words in (line for line in lines if line[0] == "mubeta" and line[1] != "start"):
         limit = ["--seconds", "1"] if words[0] in ("record", "run") else []
         limit += ["--baseline", "0", "--rounds", "1"] * (words[0] == "ask")  # too few to answer
-        done = subprocess.run(
-            [*MUBETA, *words, *limit], cwd=tmp_path, stdin=subprocess.DEVNULL, capture_output=True
-        )
-        assert done.returncode == (words[0] == "ask"), (words, done.stderr)
+        outcome = attempt(*words, *limit)
+        assert outcome.status == (words[0] == "ask"), (words, outcome.err)
         if words[0] == "record":  # one second is too little to train on
             (tmp_path / words[2]).write_bytes(short_run.read_bytes())
 

@@ -51,10 +51,10 @@ def test_the_guess_needs_no_brainflow(monkeypatch, tmp_path):
     assert "BrainFlow cannot load" in refusal("check", "--board", "muse_2")
 
 
-def test_train_keeps_the_model_that_it_replaces(model_path, simulated_run, tmp_path):
+def test_train_keeps_the_model_that_it_replaces(model_path, daisy_run, tmp_path, halves):
     target = shutil.copy(model_path, tmp_path / "model.onnx")
 
-    said = succeed("train", simulated_run, "-o", target, *QUICK).err
+    said = succeed("train", daisy_run(0), "-o", target, *QUICK).err
 
     [kept] = set(tmp_path.iterdir()) - {target}
     assert f"kept as {kept}" in said
@@ -69,6 +69,7 @@ def test_train_keeps_the_model_that_it_replaces(model_path, simulated_run, tmp_p
         (("--classes", "right,neutral"), "--events right,neutral=rest --classes right,rest"),
     ],
 )
+@pytest.mark.usefixtures("halves")
 def test_rest_by_another_name_gets_the_option_that_mends_it(made_once, tmp_path, given, hint):
     run = made_once("neutral.bdf", "simulate", "--classes", "right,neutral", "--trials", 6)
     train = ("train", run, "-o", tmp_path / "m.onnx", *QUICK)

@@ -226,7 +226,7 @@ def test_slow_waves_at_the_top_of_the_head_are_not_called_eyes(tmp_path):
 
     report = tmp_path / "r.html"
 
-    with two_folds():
+    with only_folds(1):
         succeed("train", *runs, "-o", tmp_path / "m.onnx", "--report", report)
 
     assert "like movement" in report.read_text("utf-8")

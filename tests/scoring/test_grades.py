@@ -23,7 +23,7 @@ def test_an_artifact_gives_the_classes_away_outside_the_rhythms(spoil, where):
     assert all(words in doubt for words, doubt in zip(where, doubts, strict=True))
 
 
-def test_real_movement_is_doubtful_however_well_it_scores(tmp_path):
+def test_real_movement_is_doubtful_however_well_it_scores(tmp_path, halves):
     first, second = (real_data(f"ganglion/moved-run{run}.bdf") for run in (1, 2))
 
     trained = succeed("train", first, "-o", tmp_path / "m.onnx", "--classes", "hands,feet")

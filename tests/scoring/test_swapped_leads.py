@@ -29,7 +29,7 @@ def test_evaluate_gives_the_montage_that_mends_it(model_path, tmp_path, channels
     assert (mended["wiring"], mended["hit_rate"]) == ([], mubeta.evaluate(model_path, RUN).hit_rate)
 
 
-def test_tune_says_so_and_does_not_learn_the_swap(model_path):
+def test_tune_says_so_and_does_not_learn_the_swap(model_path, halves):
     tuned = mubeta.tune(model_path, replace(RUN, samples_uv=RUN.samples_uv[MIRRORED]))
 
     assert not tuned.helped

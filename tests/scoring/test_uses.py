@@ -8,7 +8,7 @@ import pytest
 import mubeta
 from mubeta._scoring.figures import CuedFigures, QuestionFigures, Rehearsal
 from mubeta._scoring.score import Score, with_rehearsal
-from mubeta._scoring.uses import best_verdict
+from mubeta._scoring.uses import best_verdict, uses_of
 from tests.decoding.models import FROZEN
 from tests.scoring.test_verdict import GOOD
 from tests.support.answering import Respondent
@@ -73,6 +73,17 @@ def test_the_switch_leads_among_equals_and_doubt_overrides_all():
     assert "cued trials" in best_verdict(scored(questions=None, **poor)).headline
     assert (best_verdict(doubted).grade, doubted.grade) == ("doubtful", "doubtful")
     assert "Eyes." in best_verdict(doubted).advice
+
+
+def test_the_switchs_expectation_gives_only_what_was_measured():
+    def expectation(**changes):
+        return next(u.expectation for u in uses_of(scored(**changes)) if u.name == "switch")
+
+    figures = {"hit_rate": 0.5, "command_delay_s": 2.04, "false_commands_per_minute": 0.26}
+    assert expectation(**figures) == (
+        "detects 50% of attempts, after 2.0 s; 0.3 false commands a minute"
+    )
+    assert expectation(**dict.fromkeys(figures)) == "no trial could give a command"
 
 
 def test_the_uses_survive_being_stored():

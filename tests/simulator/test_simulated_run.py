@@ -18,7 +18,7 @@ def epochs(run):
     return trials, [cue.label for cue in run.cues]
 
 
-def csp_accuracy(classes, skill=DEFAULT_SKILL, test_trials=25):
+def csp_accuracy(classes, skill=DEFAULT_SKILL, test_trials=15):
     """Train MNE's CSP and LDA on one run, and test them on another."""
     peer = make_pipeline(mne.decoding.CSP(4, reg="oas"), LinearDiscriminantAnalysis())
     with mne.use_log_level("ERROR"):

@@ -1,5 +1,6 @@
 """Debian's Chromium, kept off the network."""
 
+import shutil
 from contextlib import contextmanager
 
 from playwright.sync_api import sync_playwright
@@ -21,7 +22,8 @@ QUIET = [
 
 @contextmanager
 def chromium(*options, headless=True):
-    path = program("chromium")
+    # The shell is the same browser without its own windows and menus, and costs far less.
+    path = (headless and shutil.which("chromium-headless-shell")) or program("chromium")
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(
             executable_path=path, args=[*QUIET, *options], headless=headless

@@ -147,6 +147,10 @@ def _follow_orders(orders_path):
 
 if __name__ == "__main__":
     hurry(float(sys.argv[1]))
+    if sys.argv[3] == "start":
+        from tests.support.quick import shorten_scoring
+
+        shorten_scoring()
     if not os.environ.get("EVERY_PAGE_UPDATE"):
         page._UPDATE_S = 0.1  # fewer redraws make a browser's test cheaper
     _follow_orders(sys.argv[2])

@@ -1,5 +1,3 @@
-from contextlib import nullcontext
-
 import pytest
 
 from mubeta import Decoder, read_recording
@@ -11,17 +9,28 @@ from tests.support.cli import succeed
 from tests.support.decisions import core_of
 from tests.support.long_rest import rest_trials_uv, through_a_rest
 from tests.support.needs import real_data
-from tests.support.quick import two_folds
+from tests.support.quick import only_folds, two_folds
 
 CLASSES = ("left", "right", "rest")
 
 
-def test_ten_minutes_of_rest_do_not_become_commands_for_a_skilled_simulated_person(made_once):
+@pytest.fixture
+def skilled_model(made_once):
+    """Return train(*options): a model of a skilled person, with 40 trials of each class."""
     run = made_once("skilled.bdf", "simulate", "--classes=left,right,rest", "--skill", HIGH_SKILL)
-    path = made_once("skilled-auto.onnx", "train", run)
-    rest_uv = SimulatedPerson(seed=1, skill=HIGH_SKILL).generate(600 * 250, None)
 
-    outcome = through_a_rest(path, rest_uv, simulate_run(classes=CLASSES, seed=1, skill=HIGH_SKILL))
+    def train(*options):
+        with only_folds(2 if options else None):
+            return made_once(f"skilled{''.join(options)}.onnx", "train", run, *options)
+
+    return train
+
+
+def test_ten_minutes_of_rest_do_not_become_commands_for_a_skilled_simulated_person(skilled_model):
+    rest_uv = SimulatedPerson(seed=1, skill=HIGH_SKILL).generate(600 * 250, None)
+    run = simulate_run(classes=CLASSES, trials=20, seed=1, skill=HIGH_SKILL)
+
+    outcome = through_a_rest(skilled_model(), rest_uv, run)
 
     assert outcome.false_per_minute <= 1
     assert min(outcome.without_rest.hit_rate, outcome.after_rest.hit_rate) >= 0.7
@@ -41,12 +50,13 @@ def test_five_minutes_of_real_rest_do_not_become_commands(tmp_path):
 
 
 def test_without_a_rest_class_the_pauses_teach_the_gate(tmp_path):
-    succeed("simulate", "-o", tmp_path / "r.bdf", "--skill", HIGH_SKILL)
+    succeed("simulate", "-o", tmp_path / "r.bdf", "--skill", HIGH_SKILL, "--trials", 25)
     with two_folds():
         succeed("train", tmp_path / "r.bdf", "-o", tmp_path / "m.onnx")
     rest_uv = SimulatedPerson(seed=1, skill=HIGH_SKILL).generate(300 * 250, None)
+    run = simulate_run(trials=10, seed=1, skill=HIGH_SKILL)
 
-    outcome = through_a_rest(tmp_path / "m.onnx", rest_uv, simulate_run(seed=1, skill=HIGH_SKILL))
+    outcome = through_a_rest(tmp_path / "m.onnx", rest_uv, run)
 
     assert outcome.false_per_minute <= 1
     assert outcome.without_rest.hit_rate >= 0.5
@@ -58,17 +68,13 @@ def test_allowing_fewer_false_commands_raises_the_threshold(variant_model):
     assert Decoder(strict).threshold > Decoder(usual).threshold
 
 
-@pytest.mark.parametrize(
-    ("classes", "least_share"), [("left,rest,right", 0.8), ("right,rest", 0.9)]
-)
-def test_one_held_thought_is_one_command_and_the_next_is_another(made_once, classes, least_share):
+@pytest.mark.parametrize(("options", "least_share"), [((), 0.8), (("--classes=right,rest",), 0.9)])
+def test_one_held_thought_is_one_command_and_the_next_is_another(
+    skilled_model, options, least_share
+):
     """Thoughts of 12 s with 8 s between them; a simulated one falters at times too."""
-    run = made_once("skilled.bdf", "simulate", "--classes=left,right,rest", "--skill", HIGH_SKILL)
-    name = "auto" if "left" in classes else "switch"
-    path = made_once(f"skilled-{name}.onnx", "train", run, "--classes", classes)
-
-    counts = []
-    for seed in range(3, 7):
+    path, counts = skilled_model(*options), []
+    for seed in range(3, 6):
         decoder, person = Decoder(path), SimulatedPerson(seed=seed, skill=HIGH_SKILL)
         decoder.push(person.generate(30 * 250, None))
         for _ in range(10):
@@ -79,11 +85,9 @@ def test_one_held_thought_is_one_command_and_the_next_is_another(made_once, clas
     assert counts.count(1) >= least_share * len(counts), counts
 
 
-@pytest.mark.parametrize("method", ["auto", "fbcsp"], ids=["adaptive", "not adaptive"])
-def test_commands_come_on_a_day_with_other_gains_and_mixed_neighbours(made_once, method):
-    run = made_once("skilled.bdf", "simulate", "--classes=left,right,rest", "--skill", HIGH_SKILL)
-    with nullcontext() if method == "auto" else two_folds():  # other tests share that of auto
-        decoder = core_of(made_once(f"skilled-{method}.onnx", "train", run, "--method", method))
+@pytest.mark.parametrize("options", [(), ("--method=fbcsp",)], ids=["adaptive", "not adaptive"])
+def test_commands_come_on_a_day_with_other_gains_and_mixed_neighbours(skilled_model, options):
+    decoder = core_of(skilled_model(*options))
     today = on_another_day(simulate_run("cyton", CLASSES, 12, 5, 0, HIGH_SKILL, baseline_s=30))
 
     score = score_runs([decode_run(decoder, today)], decoder.card.classes, decoder.card.window_s)

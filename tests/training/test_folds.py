@@ -342,6 +342,22 @@ def test_of_many_runs_the_gate_takes_enough_spread_back_from_the_newest(labels, 
     assert [*folds.runs_to_decode(many, np.array(held_out, int))] == decoded
 
 
+def test_the_newest_run_alone_serves_the_gate_if_it_is_long_enough():
+    many = SimpleNamespace(labels=np.arange(120) % 2, runs=np.arange(120) // 40)
+    many.recordings = [SimpleNamespace(duration_s=3000)] * 3
+
+    assert [*folds.runs_to_decode(many, NO_TRIALS)] == [2]
+
+
+def test_trials_that_a_decoder_labelled_are_never_held_out():
+    data = dataset()
+    decoded = np.isin(np.arange(len(data.labels)), [0, 7])
+
+    held_out = np.concatenate(split(replace(data, decoded=decoded), data.runs))
+
+    assert sorted(held_out) == np.flatnonzero(~decoded).tolist()
+
+
 def test_trials_that_are_too_many_to_cache_give_the_same_model(monkeypatch):
     usual = search(dataset(), FIRST_RUN, Auto())[0]
     monkeypatch.setattr("mubeta_trainer._methods.trials._MOST_KEPT_BYTES", 0)

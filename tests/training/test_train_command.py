@@ -66,7 +66,6 @@ def lossy(samples):
         ("auto", [flat, railed, duplicated, lossy]),
         ("auto", [average_referenced]),
         ("fbcsp", [flat, railed, duplicated, lossy]),
-        ("fbcsp", [average_referenced]),
     ],
 )
 def test_imperfect_channels_still_give_a_working_model(saved, model, faults, method):

@@ -46,6 +46,9 @@ def test_gains_move_the_log_powers_and_not_the_unadapted_scores(name, engine):
     assert_allclose(scores[:n_commands], old_scores[:n_commands], atol=0.02)
     if name != "auto":
         assert power == pytest.approx(old_power, rel=0.01)
+    else:  # the gains come before the whitener, which would otherwise start from the wrong size
+        assert_allclose((new - old).ravel()[n_signals:], expected, atol=0.01)
+        assert power > 1.1 * old_power
     old_rows, rows = (
         np.concatenate([band["spatial"] for band in m.filters()["bands"]]).reshape(n_signals, -1)
         for m in (model, edited)

@@ -53,6 +53,17 @@ def test_the_attenuation_and_a_failed_electrode_are_handed_over(model_path):
     assert {(d.quality, *d.bad_channels) for d in decisions[10:]} == {("ok", "C4")}
 
 
+def test_without_a_baseline_no_score_of_the_old_gate_is_handed_over():
+    old = read_model(FROZEN / "v3/auto.onnx")
+    decoder = DecoderCore(old, "float", baseline_s=0)
+    decoder.push(frozen_uv("v2")[:, : 5 * 200])
+
+    found = for_tuned_model(before := decoder.day_state(), old, old)
+
+    assert len(before.resting) > 0
+    assert (found.rest_levels, len(found.resting)) == (None, 0)
+
+
 @pytest.mark.parametrize("version", ["v2", "v3"])
 @pytest.mark.parametrize("name", ["auto", "fbcsp", "ppa"])
 def test_a_tuned_model_gets_the_baseline_that_it_would_have_taken(name, version):

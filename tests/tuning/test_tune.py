@@ -174,6 +174,27 @@ def test_the_new_weights_are_each_commands_regression_against_any_rest(n_classes
     assert_allclose(gate.weights.swapaxes(0, 1).reshape(2, -1), expected, atol=1e-5)
 
 
+def test_only_the_weights_against_rest_are_limited_and_not_those_between_commands(monkeypatch):
+    monkeypatch.setattr(switch_constants, "TUNING_RIDGE", 1e9)
+    contrast = np.array([[5.0], [-5.0]]) * abs(NOTES.gate.weights).max()
+    model = editing.with_gate(MODEL, Gate(NOTES.gate.weights + contrast, NOTES.gate.bias))
+
+    gate = gate_of(tuning._with_gate_refitted(model, noisy_windows()))
+
+    assert_allclose(gate.weights, NOTES.trained_weights + contrast / 2, atol=1e-5)
+
+
+def test_a_model_of_format_version_1_has_only_its_bias_tuned_and_says_so(monkeypatch, caplog):
+    monkeypatch.setattr(tuning, "_recentred", None)
+    monkeypatch.setattr(tuning, "_is_better", lambda *_: True)
+
+    tuned = tuning.tune_model(MODEL_V1, [("today", today())], "float")._model
+
+    assert_array_equal(tuned.tables().gate.weights, MODEL_V1.tables().gate.weights)
+    assert (tuned.tables().gate.bias != MODEL_V1.tables().gate.bias).any()
+    assert "version 1" in caplog.text
+
+
 def test_a_gate_is_not_refitted_without_windows_of_every_command():
     windows = noisy_windows()
 

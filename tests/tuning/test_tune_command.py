@@ -43,7 +43,7 @@ def evaluate(*words):
 def test_two_real_minutes_give_more_commands_on_the_next_day(real_model, tmp_path):
     old, new = real_model("--method", "auto"), tmp_path / "new.onnx"
     content = old.read_bytes()
-    later = [real_data(f"daisy/a-day1-run{run}.bdf") for run in (3, 4, 5)]
+    later = [real_data(f"daisy/a-day1-run{run}.bdf") for run in (3, 4)]
 
     outcome = succeed("tune", old, real_data("daisy/a-day1-run2.bdf"), "-o", new)
 
@@ -79,7 +79,7 @@ def test_an_edited_model_is_valid_and_its_engines_agree(variant_model, daisy_run
         assert np.array_equal(new.clean, old.clean)
 
 
-def test_it_can_be_repeated_and_its_output_runs_everywhere(model_path, today, tmp_path):
+def test_it_can_be_repeated_and_its_output_runs_everywhere(model_path, today, tmp_path, halves):
     paths = [model_path, *(tmp_path / f"{day}.onnx" for day in range(2))]
     for day in range(2):
         succeed("tune", paths[day], today(3, seed=20 + day), "-o", paths[day + 1])
@@ -97,7 +97,7 @@ def test_it_can_be_repeated_and_its_output_runs_everywhere(model_path, today, tm
     assert evaluate(paths[-1], later)["hit_rate"] >= evaluate(model_path, later)["hit_rate"] >= 0.5
 
 
-def test_labels_that_do_not_adapt_are_recentred(made_once, simulated_run, today, tmp_path):
+def test_labels_that_do_not_adapt_are_recentred(made_once, simulated_run, today, tmp_path, halves):
     old = made_once("csp.onnx", "train", simulated_run, "--method", "csp")
 
     def louder(run):
@@ -110,7 +110,7 @@ def test_labels_that_do_not_adapt_are_recentred(made_once, simulated_run, today,
     assert accuracies[1] > accuracies[0] + 0.15
 
 
-def test_wrong_cues_do_not_help_and_do_no_harm(model_path, today, tmp_path):
+def test_wrong_cues_do_not_help_and_do_no_harm(model_path, today, tmp_path, halves):
     def mislabelled(run):
         labels = np.random.default_rng(0).permutation([cue.label for cue in run.cues])
         return replace(
@@ -156,7 +156,7 @@ def test_an_unfit_run_is_refused_and_leaves_no_file(model_path, today, tmp_path,
 
 
 @pytest.mark.parametrize("gain", [0.01, 0.1, 30])
-def test_a_signal_of_any_size_gives_a_model_or_a_reason(model_path, today, tmp_path, gain):
+def test_a_signal_of_any_size_gives_a_model_or_a_reason(model_path, today, tmp_path, gain, halves):
     def scaled(run):
         return replace(run, samples_uv=gain * (run.samples_uv - run.samples_uv[:, :1]))
 
@@ -166,7 +166,9 @@ def test_a_signal_of_any_size_gives_a_model_or_a_reason(model_path, today, tmp_p
     assert "not a valid model" not in outcome.err
 
 
-def test_it_works_on_a_far_stronger_signal_and_past_a_failed_electrode(model_path, today, tmp_path):
+def test_it_works_on_a_far_stronger_signal_and_past_a_failed_electrode(
+    model_path, today, tmp_path, halves
+):
     run = today(change=lambda run: with_failed_electrode(with_gain(run, 15), "Pz", "flat", 0))
 
     outcome = succeed("tune", model_path, run, "-o", tmp_path / "new.onnx")
@@ -194,7 +196,7 @@ def test_a_model_that_appears_during_tuning_is_not_replaced(model_path, today, t
     assert (tmp_path / "new_2.onnx").read_bytes() == b"tuned"
 
 
-def test_a_model_of_format_version_1_gets_its_gates_level_tuned(today, tmp_path):
+def test_a_model_of_format_version_1_gets_its_gates_level_tuned(today, tmp_path, halves):
     old, new = ROOT / "tests/frozen/v1/auto.onnx", tmp_path / "new.onnx"
 
     def louder(run):

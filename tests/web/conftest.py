@@ -31,7 +31,9 @@ def page(browser):
         if not request.url.startswith("http://127.0.0."):
             faults.append(request.url)
 
-    with browser.new_context(viewport={"width": 900, "height": 700}) as context:
+    # Without animations, the browser draws only when something has changed.
+    options = {"viewport": {"width": 900, "height": 700}, "reduced_motion": "reduce"}
+    with browser.new_context(**options) as context:
         page = context.new_page()
         page.set_default_timeout(1000 * PATIENCE_S)
         page.on("console", note_console)

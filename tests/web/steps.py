@@ -39,3 +39,15 @@ def by_keyboard(page, name):
         page.keyboard.press("Tab")
     expect(target).to_be_focused(timeout=1)
     page.keyboard.press("Enter")
+
+
+def answer_to(page, ask):
+    """Call `ask` and return the answer. As a carer would, ask again if there is none."""
+    answer, no_answer = page.locator(".answer"), page.get_by_role("heading", name="No answer")
+    for _ in range(3):
+        ask()
+        expect(no_answer).to_be_hidden()
+        expect(answer.or_(no_answer).locator("visible=true").first).to_be_visible()
+        if not no_answer.is_visible():
+            return answer.inner_text()
+    return None

@@ -14,6 +14,7 @@ from tests.support.boards import wait_until
 from tests.support.browser import PHONE, fits_its_width
 from tests.support.cli import succeed
 from tests.support.hurried import Hurried
+from tests.support.quick import only_folds
 
 WEB = ("--board", "simulated", "--web", "--web-port", 0)
 QUICK = ("--method", "csp")
@@ -91,7 +92,8 @@ def test_calibrate_practise_lose_the_board_and_train_on_both(page, tmp_path, yes
         assert command.end(signal.SIGTERM) == 0
     expect(page.get_by_role("alert")).to_contain_text("has ended")
     recordings = (tmp_path / "day1.bdf", tmp_path / "practice-1.bdf")
-    succeed("train", *recordings, "-o", tmp_path / "2.onnx", *QUICK)
+    with only_folds(1):
+        succeed("train", *recordings, "-o", tmp_path / "2.onnx", *QUICK)
 
 
 def test_live_shows_commands_changes_settings_and_loses_no_sample(page, tmp_path, model_path):
@@ -130,7 +132,8 @@ def test_names_are_text_and_every_view_fits_a_phone_through_a_link_with_a_token(
         assert fits_its_width(page)
 
     succeed("simulate", "-o", tmp_path / "a.bdf", "--classes", f"left,{MARKUP}", "--trials", 10)
-    succeed("train", tmp_path / "a.bdf", "-o", tmp_path / f"{MARKUP}.onnx", *QUICK)
+    with only_folds(1):
+        succeed("train", tmp_path / "a.bdf", "-o", tmp_path / f"{MARKUP}.onnx", *QUICK)
     with Hurried("run", f"{MARKUP}.onnx", *web, speed=10, cwd=tmp_path) as command:
         page.goto(command.link)
         expect(heading(page, MARKUP)).to_be_visible()

@@ -13,7 +13,7 @@ from mubeta._live.recorder import Recorder
 from mubeta._simulator import SimulatedPerson
 from tests.support.browser import PHONE
 from tests.support.hurried import Hurried
-from tests.web.steps import MARKUP, button, by_keyboard, is_accessible, shows, start
+from tests.web.steps import MARKUP, answer_to, button, by_keyboard, is_accessible, shows, start
 
 # A browser without a screen has no voice, so this stands in for one and lists what is said.
 VOICE = """
@@ -37,8 +37,7 @@ def test_from_a_model_to_an_answer_and_to_none_at_rest_by_keyboard_at_phone_widt
         is_accessible(page, "Ask a question")
         page.get_by_label("The question, if you want it shown").fill(MARKUP)
         page.get_by_label("The simulated person").select_option("Means the second option")
-        by_keyboard(page, "Ask now")
-        expect(page.locator(".answer")).to_have_text("No")
+        assert answer_to(page, lambda: by_keyboard(page, "Ask now")) == "No"
         is_accessible(page, MARKUP)
         by_keyboard(page, "That was wrong")
         shows(page, "will not learn from it")
@@ -64,8 +63,12 @@ def test_a_board_made_on_the_page_is_asked_by_ear(page, yesterdays_folder):
         page.get_by_role("radio", name="Drinks").check()
         is_accessible(page, "Tea · Water")
         page.get_by_role("checkbox", name="Speak and sound").check()
-        button(page, "Ask now").click()
-        expect(page.locator(".answer")).to_have_text("Tea")
+
+        def ask():
+            page.evaluate("said.length = 0")
+            button(page, "Ask now").click()
+
+        assert answer_to(page, ask) == "Tea"
 
     first, *rounds, last = page.evaluate("said")
     assert (first, last) == ("Drinks Sit still, and imagine nothing.", "Tea")

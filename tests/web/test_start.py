@@ -20,7 +20,7 @@ from tests.support.desktop import KeyReceiver, x_server
 from tests.support.fake_cyton import RATE, FakeCyton
 from tests.support.hurried import Hurried
 from tests.support.needs import posix
-from tests.web.steps import MARKUP, button, by_keyboard, is_accessible, shows, start
+from tests.web.steps import MARKUP, answer_to, button, by_keyboard, is_accessible, shows, start
 
 
 @pytest.fixture
@@ -56,8 +56,7 @@ def test_from_an_empty_folder_to_a_key_press_and_an_answer_by_keyboard_at_phone_
         if not is_doubtful:
             button(page, "Ask").click()
             page.get_by_label("The simulated person").select_option("Means the second option")
-            by_keyboard(page, "Ask now")
-            expect(page.locator(".answer")).to_have_text("No")
+            assert answer_to(page, lambda: by_keyboard(page, "Ask now")) == "No"
         assert command.end(signal.SIGTERM) == 0
 
     assert set(keys.presses) == {"space"}

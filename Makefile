@@ -6,16 +6,18 @@ BIN := $(VENV)/bin
 # Without cached bytecode, each of the tests' many processes would compile the libraries again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test pytest lint test-arm test-oldest mutants bench models
+.PHONY: demo test collect lint test-arm test-oldest mutants bench models
 
 demo: $(VENV)/has-train
 	$(BIN)/mubeta demo
 
 test: $(VENV)/has-dev
-	$(MAKE) --no-print-directory -j 2 lint pytest
-
-pytest: $(VENV)/has-dev
+	$(MAKE) --no-print-directory -j 2 lint collect
 	$(BIN)/pytest -n $(WORKERS) --dist worksteal
+
+# Collecting the tests compiles all that they import, which every worker would otherwise do.
+collect: $(VENV)/has-dev
+	-$(BIN)/pytest --collect-only > /dev/null
 
 lint: $(VENV)/has-dev
 	$(BIN)/ruff check .

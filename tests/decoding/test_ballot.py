@@ -68,7 +68,7 @@ UNLIKE_TRAINING = {
     [*((name, 2) for name in UNLIKE_TRAINING), ("rest", 6), ("drift through the classes", 6)],
 )
 def test_signals_unlike_the_trainings_seldom_give_an_answer(name, n_options):
-    assert outcomes(UNLIKE_TRAINING[name], n_options=n_options)["answered"] <= 0.03
+    assert outcomes(UNLIKE_TRAINING[name], n=200, n_options=n_options)["answered"] <= 0.03
 
 
 def test_a_lower_error_rate_takes_longer_and_guards_against_clear_but_random_imagery():
@@ -133,3 +133,33 @@ def test_one_round_gives_the_probabilities_of_bayes_rule():
 
     assert_allclose(ballot.probabilities(), expected / expected.sum())
     assert ballot.belief().means[0, 0, 0] < MEANS[0, 0]
+
+
+def test_each_hypothesis_learns_from_a_round_as_far_as_the_round_was_no_slip():
+    belief, features, states = (
+        Belief.prior(RESPONSE),
+        np.array([2.0, 0.5]),
+        np.array([2, 0, 0, 1, 2]),
+    )
+    densities = np.exp(belief.log_densities(features)[0])
+    likelihoods = (0.97 * densities + 0.03 * densities.mean())[states]
+    weights = likelihoods * [0.5, 0.5, 0.04, 0.04, 0.2]  # two options, stuck on each side, resting
+    updated = belief.branched(5).updated(features, states, 0.97 * densities[states] / likelihoods)
+    ballot = Ballot(RESPONSE, belief, STATES, 2)
+
+    ballot.count(features, Deal(states[:2], STATES))
+
+    assert_allclose(ballot.belief().means, updated.merged(weights / weights.sum()).means)
+
+
+@pytest.mark.parametrize(("states", "squared_distance"), [([0, 1, 2], 12), ([0, 1], 18)])
+def test_a_question_goes_on_while_its_rounds_could_still_bring_the_evidence(
+    states, squared_distance
+):
+    """At the start, the odds against an option are 1 + 0.28 / 0.5 for its rivals, plus 2 × 0.5."""
+    ballot = Ballot(RESPONSE, Belief.prior(RESPONSE), np.array(states), 2)
+    reachable_odds = 2.56 / (1 + squared_distance / 2) ** 3
+
+    within, beyond = (odds / (1 + odds) for odds in reachable_odds * np.array([1.01, 0.99]))
+
+    assert (ballot.outcome(within, 3), ballot.outcome(beyond, 3)) == (None, "unsure")

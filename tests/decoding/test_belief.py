@@ -51,6 +51,7 @@ def test_predictions_are_students_t():
     ]
 
     assert_allclose(belief.log_densities(point, 1.5)[0] - np.log(np.pi), expected)
+    assert_allclose(belief.log_densities(point), belief.log_densities(point, 1.0))
 
 
 def test_a_trial_with_no_share_teaches_nothing():

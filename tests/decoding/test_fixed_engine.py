@@ -118,6 +118,18 @@ def test_forgetting_leaves_the_whitener_as_if_it_had_never_learned():
     assert first == second
 
 
+def test_the_adaptation_is_given_in_floats_and_can_be_adopted():
+    taught, fresh = new_engine("adaptive"), new_engine("adaptive")
+    assert_allclose(fresh.adaptation().whiteners, [np.eye(3)] * 2)
+    list(steps(taught, 3 * noise_uv(10)))
+
+    fresh.adopt(taught.adaptation())
+
+    assert fresh.adaptation().memory_hops == 40
+    assert_allclose(fresh.adaptation().whiteners, taught.adaptation().whiteners, rtol=0)
+    assert fresh.adaptation().whiteners[0, 0, 0] < 0.9
+
+
 def test_a_model_that_does_not_adapt_has_nothing_to_forget():
     new_engine().forget()
 

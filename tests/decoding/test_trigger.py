@@ -6,12 +6,14 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
+from mubeta._decoding.day_state import RestLevels
 from mubeta._decoding.engine import CERTAIN
 from mubeta._decoding.old_triggers import TriggerV1, trigger_for
 from mubeta._decoding.trigger import Trigger, level_for
 from mubeta._model.rules import QualityRules, Rules, TriggerRulesV2
 from mubeta._model.tables import VALUE_LIMIT
 from tests.decoding.models import NAT, TRIGGER, TRIGGER_V2
+from tests.support.answering import hop_at
 
 REST, LEFT, RIGHT, EITHER = (0, 0), (4, 2), (2, 4), (4, 3.9)
 FAULT, OUTAGE = "fault", "outage"
@@ -140,6 +142,52 @@ def test_a_spoiled_baseline_is_not_used():
 
 def test_with_no_baseline_the_level_of_rest_is_that_of_training():
     assert names((REST, 50), (LEFT, 30), baseline_hops=0) == ["left"]
+
+
+def after_a_baseline():
+    """Return a trigger with a level of 2 nats, whose scores at rest are 1 nat."""
+    card = SimpleNamespace(
+        commands=("left", "right"), window_hops=20, memory_hops=None, threshold=0.5
+    )
+    trigger = Trigger(card, Rules(trigger=TRIGGER))
+    trigger.set_threshold(0.5)
+    trigger.take_baseline(100)
+    for number in range(100):
+        trigger.take(hop_at(number, (1, 1)))
+    return trigger
+
+
+@pytest.mark.parametrize(
+    ("cued", "scores", "marks", "held"),
+    [
+        ("left", (3.1, 1), {}, "left"),
+        ("left", (2.9, 1), {}, None),
+        ("right", (3.1, 1), {}, None),
+        (None, (3.1, 1), {}, None),
+        *(
+            ("left", (3.1, 1), {mark: mark != "clean"}, None)
+            for mark in ("late", "suspect", "clean")
+        ),
+    ],
+)
+def test_in_a_cued_trial_only_its_class_is_held_and_rest_is_not_updated(cued, scores, marks, held):
+    trigger = after_a_baseline()
+
+    for number in range(20):
+        trigger.stand_by(hop_at(number, scores, **marks), cued)
+
+    assert trigger.holder.held == held
+    assert trigger.rest_levels() == after_a_baseline().rest_levels()
+
+
+@pytest.mark.parametrize("rescaled", [False, True])
+def test_only_a_change_of_gain_discards_the_baseline(rescaled):
+    trigger = after_a_baseline()
+
+    trigger.take(hop_at(100, clean=False, rescaled=rescaled))
+
+    levels = RestLevels((0, 0), 0, 0) if rescaled else RestLevels((NAT, NAT), 100, NAT)
+    assert (trigger.has_baseline, trigger.rest_levels()) == (not rescaled, levels)
 
 
 def test_an_unclear_side_gives_no_command():

@@ -72,6 +72,14 @@ def test_c_equals_python_where_values_saturate(model, counts, extreme, tmp_path)
     assert len({tuple(decision.scores) for decision in decisions}) > 1
 
 
+@pytest.fixture(scope="module")
+def lossy(model, counts):
+    """A signal with one lost sample, and the unchanged model's decisions on it."""
+    signal = counts[:, :9000].copy()
+    signal[:, 1000] = np.nan
+    return signal, python_decisions(model, [signal])
+
+
 @pytest.mark.parametrize(
     ("part", "change"),
     [
@@ -84,19 +92,18 @@ def test_c_equals_python_where_values_saturate(model, counts, extreme, tmp_path)
         ("levels", {"disturbing_rise": 2000, "most_excess": 9000}),
     ],
 )
-def test_python_and_c_follow_the_constants_in_the_file(model, counts, part, change, tmp_path):
+def test_python_and_c_follow_the_constants_in_the_file(model, lossy, part, change, tmp_path):
     if part == "formats":
         changed = altered(model, formats=dataclasses.replace(FORMATS, **change))
     else:
         rules = {part: dataclasses.replace(getattr(model.rules, part), **change)}
         changed = dataclasses.replace(model, rules=dataclasses.replace(model.rules, **rules))
-    signal = counts[:, :9000].copy()
-    signal[:, 1000] = np.nan
+    signal, unchanged = lossy
     export_c(changed, tmp_path / "c")
 
     decisions = Player(UNOPTIMISED, tmp_path / "c", tmp_path).decisions([signal])
 
-    assert decisions == python_decisions(changed, [signal]) != python_decisions(model, [signal])
+    assert decisions == python_decisions(changed, [signal]) != unchanged
 
 
 def test_the_bound_on_biquads_is_the_summed_size_of_the_impulse_response(model):

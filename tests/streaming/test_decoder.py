@@ -18,7 +18,15 @@ from mubeta._decoding.native_engine import NativeEngine
 from mubeta._decoding.silence import Tally
 from mubeta._model.rules import QualityRules, Rules
 from mubeta._streaming import decoder as decoder_module
-from tests.decoding.models import CARD, FROZEN, HOP, NAT, TRIGGER_V2, assert_decides_as_stored
+from tests.decoding.models import (
+    CARD,
+    FROZEN,
+    HOP,
+    NAT,
+    TRIGGER_V2,
+    assert_decides_as_stored,
+    frozen_uv,
+)
 from tests.support.needs import program
 
 C3, UNUSED, C4, PZ = range(4)
@@ -351,6 +359,26 @@ def test_absurd_values_are_all_limited_alike_to_what_float32_can_square(chunk):
     kept, limit, *others = engine.stream()[C3, 5::HOP]
     assert (kept, others) == (1e9, [limit, -limit, -limit])
     assert kept < limit < np.finfo(np.float32).max ** 0.5
+
+
+@pytest.mark.parametrize("lost", [np.nan, -np.nan, np.inf, -np.inf])
+@pytest.mark.parametrize("order", ["C", "F"])
+def test_one_lost_value_is_found_in_a_whole_hop_of_any_layout(lost, order):
+    (decoder, engine), samples_uv = scripted(), np.array(ramps(2), order=order)
+    samples_uv[PZ, -1] = lost
+
+    push(decoder, samples_uv, HOP)
+
+    assert engine.stream()[PZ, -1] == samples_uv[PZ, -2]
+
+
+def test_a_flat_electrode_is_left_out_unless_repair_is_off():
+    samples_uv = frozen_uv("v3")[:, :1000].copy()
+    samples_uv[0] = 0
+
+    decoders = (Decoder(FROZEN / "v3/auto.onnx", **given) for given in ({}, {"repair": False}))
+
+    assert [len(each.push(samples_uv)[-1].bad_channels) for each in decoders] == [1, 0]
 
 
 def test_lists_and_integers_are_samples_too():

@@ -119,14 +119,15 @@ def write_noise(path, decoder, cues):
 
 
 def test_damaged_settings_are_named_and_unknown_ones_skipped(tmp_path, model_path):
-    texts = ["threshold=7", "threshold=NaN", "baseline_s=", "baseline_s=true", "colour=1"]
+    texts = [f"threshold={value}" for value in (7, 0, -1, "NaN")]
+    texts += ["baseline_s=", "baseline_s=true", "colour=1"]
     cues = [Cue(1, 0, f"BAD_mubeta {text}") for text in texts] + [Cue(2, 1, "threshold=1")]
     write_noise(tmp_path / "run.bdf", decoder := Decoder(model_path), cues)
 
     outcome = succeed("replay", model_path, tmp_path / "run.bdf", "--json")
 
     assert outcome.objects == decoded(decoder, tmp_path / "run.bdf")
-    assert outcome.err.count("is damaged") == 4
+    assert outcome.err.count("is damaged") == 6
     assert "another model" not in outcome.err
 
 

@@ -21,7 +21,7 @@ def skilled_model(made_once):
 
     def train(*options):
         with only_folds(2 if options else None):
-            return made_once(f"skilled{''.join(options)}.onnx", "train", run, *options)
+            return made_once(f"skilled-three{''.join(options)}.onnx", "train", run, *options)
 
     return train
 

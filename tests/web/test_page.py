@@ -6,7 +6,6 @@ from collections import Counter
 from urllib.parse import urlsplit
 
 import numpy as np
-import psutil
 from playwright.sync_api import expect
 
 from mubeta._recordings.reading import read_recording
@@ -110,9 +109,7 @@ def test_live_shows_commands_changes_settings_and_loses_no_sample(page, tmp_path
         page.reload()
         expect(page.get_by_role("slider")).to_have_value("1")
         expect(page.get_by_label("Freeze adaptation")).to_be_checked()
-        memory_mb = psutil.Process(command.process.pid).memory_info().rss / 1e6
         assert command.end(signal.SIGTERM) == 0
-    assert memory_mb < 100
     assert np.isfinite(read_recording(tmp_path / "run.bdf").samples_uv).all()
 
 

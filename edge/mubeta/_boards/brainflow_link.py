@@ -131,10 +131,8 @@ class BrainFlowLink(Link):
             raise InputError(f"{self.name} has no EEG inputs. Use a board that has.")
         self.channels = unnamed(len(eeg_rows))
         self.sampling_rate = float(description["sampling_rate"])
-        self._n_rows, self._counter_row = (
-            description["num_rows"],
-            description["package_num_channel"],
-        )
+        self._n_rows = description["num_rows"]
+        self._counter_row = description["package_num_channel"]
         is_contiguous = eeg_rows == list(range(eeg_rows[0], eeg_rows[-1] + 1))
         self._eeg_rows = slice(eeg_rows[0], eeg_rows[-1] + 1) if is_contiguous else eeg_rows
         self._resistance_rows = description.get("resistance_channels")

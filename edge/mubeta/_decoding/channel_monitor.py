@@ -17,7 +17,7 @@ import numpy as np
 
 from mubeta._base.arrays import Floats
 from mubeta._base.headsets import MAINS_HZ, MAINS_LIMITS_UV
-from mubeta._model.channel_reference import BlockBasis, ChannelReference, mains_uv
+from mubeta._model.channel_reference import COSINES, BlockBasis, ChannelReference, mains_uv
 
 ElectrodeFault: TypeAlias = Literal["railed", "flat", "noisy", "full of mains", "left out by hand"]
 
@@ -113,7 +113,7 @@ class ChannelMonitor:
         ):
             odd = self._find_dead(block_uv, measures, rail_uv)
             if is_whole and odd.keys() <= self.faults.keys():
-                odd = self._find_noisy(measures[:, :-4]) | self._find_mains(measures, odd) | odd
+                odd = self._find_noisy(measures[:, COSINES]) | self._find_mains(measures, odd) | odd
             if is_whole or odd:
                 self._update_faults(odd)
             is_clean = is_clean and odd.keys() <= self.faults.keys()
@@ -179,7 +179,7 @@ class ChannelMonitor:
         self, block_uv: Floats, measures: Floats, rail_uv: float
     ) -> dict[int, ElectrodeFault]:
         """Find the rows that are railed or flat."""
-        powers = np.vecdot(measures[:, :-4], measures[:, :-4])
+        powers = np.vecdot(measures[:, COSINES], measures[:, COSINES])
         if self.reference:
             powers /= self._variances
         flat = powers < FLAT_RATIO * _median(powers)
@@ -219,7 +219,7 @@ class ChannelMonitor:
 
     def _find_mains(self, measures: Floats, dead: Collection[int]) -> dict[int, ElectrodeFault]:
         """Find rows with far more mains than the rest. Set `mains_hz` if the rest have much too."""
-        by_hz, block = mains_uv(measures), measures[:, :-4]
+        by_hz, block = mains_uv(measures), measures[:, COSINES]
         band_uv = np.sqrt(np.vecdot(block, block) / len(self._matrix))
         by_hz[by_hz < _MAINS_OVER_BAND * band_uv[:, None]] = 0
         sizes_uv = by_hz.max(axis=1)
@@ -256,7 +256,7 @@ class ChannelMonitor:
         """Move the reference towards the batch of clean blocks."""
         batch, self._n_batched = self._batch[: self._n_batched], 0
         self._n_learned = min(self._n_learned + len(batch), _MEMORY_BLOCKS)
-        blocks, share = batch[..., :-4], len(batch) / self._n_learned
+        blocks, share = batch[..., COSINES], len(batch) / self._n_learned
         if self.reference is None:
             self.reference = ChannelReference.of(batch)
         elif not self.faults:

@@ -139,10 +139,8 @@ class FixedEngine:
 
     def _drives(self, gate_scores: list[int]) -> list[int]:
         """Return each command's drive in Q15, for format version 1. `TriggerV1` defines it."""
-        shares, gate = (
-            softmax_weights([self.scores[row] for row in self._command_rows]),
-            softmax_weights(gate_scores),
-        )
+        shares = softmax_weights([self.scores[row] for row in self._command_rows])
+        gate = softmax_weights(gate_scores)
         activity, total = CERTAIN * sum(gate[:-1]) // sum(gate), sum(shares)
         return [activity * share // total for share in shares]
 

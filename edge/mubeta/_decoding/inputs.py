@@ -35,10 +35,8 @@ def in_models_order(recording: Recording, card: ModelCard, *, source: str) -> Re
 
 def with_channels(recording: Recording, channels: tuple[str, ...], *, source: str) -> Recording:
     """Select `channels` in the given order. The samples are copied only if the rows change."""
-    rows, samples_uv = (
-        match_channels(channels, recording.channels, source=source),
-        recording.samples_uv,
-    )
+    rows = match_channels(channels, recording.channels, source=source)
+    samples_uv = recording.samples_uv
     is_same = rows == list(range(len(samples_uv)))
     return replace(
         recording, samples_uv=samples_uv if is_same else samples_uv[rows], channels=channels

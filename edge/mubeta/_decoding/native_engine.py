@@ -72,10 +72,8 @@ class NativeEngine:
         self._formats, self._trained_rails = tables.formats, tables.limits.rail
         self.rail_uv = float(tables.limits.rail.max()) * UV_PER_COUNT or math.inf
         self._measure, self.learn, self.forget = map(self.function, ("measure", "learn", "forget"))
-        self._power, self._log_powers = (
-            self.member("power", np.int64).data,
-            self.member("log_powers"),
-        )
+        self._power = self.member("power", np.int64).data
+        self._log_powers = self.member("log_powers")
 
     def function(self, name: str) -> Any:
         """Return the C function `mbn_<name>`, with the state as its first argument."""

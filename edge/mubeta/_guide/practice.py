@@ -122,10 +122,8 @@ class PracticeStep(CuedStep):
     def _save_attempt(self, run: CuedRun) -> None:
         """Put the last trial into the history, unless it was cut short before any command."""
         scorer, self._scorer = self._scorer, None
-        is_whole, self._n_completed = (
-            run.completed.total() > self._n_completed,
-            run.completed.total(),
-        )
+        is_whole = run.completed.total() > self._n_completed
+        self._n_completed = run.completed.total()
         if scorer and scorer.outcome and (is_whole or scorer.outcome in ("hit", "wrong")):
             attempt = Attempt(
                 recording=run.recorder.path.name,

@@ -120,8 +120,11 @@ class QuestionsStep(Step):
             self.is_spoken = value
         elif action == "set_meant":
             self._meant = value
-        elif action in ("save_board", "delete_board"):
-            self._file.save(value) if action == "save_board" else self._file.delete(value)
+        elif action == "save_board":
+            self._file.save(value)
+            self._boards = self._file.read()
+        elif action == "delete_board":
+            self._file.delete(value)
             self._boards = self._file.read()
 
     def state(self) -> AskView:

@@ -119,10 +119,8 @@ class UseStep(Step):
     def set_paused(self, paused: bool) -> None:
         self._test = None
         if not paused:
-            if (
-                self._failures and self._outputs.paused
-            ):  # retry, as a device may be plugged in by now
-                self._close()
+            if self._failures and self._outputs.paused:
+                self._close()  # so that they are tried again, as a device may be plugged in by now
             self._open(self.session.settings.outputs)
             self.session.board.follow_commands(self._commands)
             if self.session.lacks_baseline and not self._decoding.decoder.baseline_left_s:

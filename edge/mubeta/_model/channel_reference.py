@@ -15,6 +15,7 @@ from mubeta._base.headsets import MAINS_HZ
 from mubeta._model.card import ModelCard
 
 BLOCK_HOPS = 5
+COSINES = slice(-4)  # selects the cosine coefficients among a block's measures; the rest are mains
 _BAND_HZ = (7.0, 36.0)  # covers the rhythms that models use, and avoids most of a blink
 _DRIFT_TERMS = 4  # a cubic can fit a blink, or the decay after an electrode's pop
 _OUTLIER_POWER = 2.0  # a block's power is limited to this multiple of the usual, as in re-centring
@@ -95,7 +96,7 @@ class ChannelReference:
     @classmethod
     def of(cls, measures: Floats) -> Self:
         """Estimate a reference from the output of `BlockBasis.measure`, down-weighting outliers."""
-        blocks = measures[..., :-4]
+        blocks = measures[..., COSINES]
         variances = np.median(np.mean(blocks**2, axis=-1), axis=0)
         usual_mains_uv = float(np.median(mains_uv(measures), axis=0).max())
         reference = cls(np.diag(variances), np.zeros(blocks.shape[1:]), usual_mains_uv)

@@ -101,9 +101,8 @@ class Feed:
     def follow_prompt(self) -> None:
         """Tell a simulated person what the latest question or trial asks of them now."""
         if (prompt := self.decoder.prompter.latest) and prompt is not self._finished_prompt:
-            self._finished_prompt = (
-                prompt if prompt.done else None
-            )  # frees the board for other cues
+            # A finished prompt is followed only once, which frees the board for other cues.
+            self._finished_prompt = prompt if prompt.done else None
             time_s = self.decoder.front_end.time_s
             self._board.follow_cue(_class_to_imagine(prompt, time_s, self.meant_option))
 

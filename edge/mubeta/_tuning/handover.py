@@ -31,10 +31,8 @@ def for_tuned_model(state: DayState, old: Model, tuned: Model) -> DayState:
     changes = training_notes(tuned).gate.scores(log_powers[None])[0] - before
     steps = rounded(np.pad(changes, [(0, 2 - len(changes)), (0, 0)]), VALUE_BITS)
     # The trigger's means are of the unadapted path, or of both paths' sum while adaptation is off.
-    levels, level_steps = (
-        state.rest_levels,
-        steps[0] if state.signal.adapting else steps.sum(axis=0),
-    )
+    levels = state.rest_levels
+    level_steps = steps[0] if state.signal.adapting else steps.sum(axis=0)
     return replace(
         state,
         rest_levels=RestLevels(

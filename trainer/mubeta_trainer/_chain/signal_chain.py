@@ -166,10 +166,8 @@ def recentre_online(
     (..., n_hops).
     """
     *leading, n_bands, rank, n_samples = rows.shape
-    recentring, trials = (
-        Recentring(1, n_bands, rank, hop_samples),
-        rows.reshape(-1, 1, *rows.shape[-3:]),
-    )
+    recentring = Recentring(1, n_bands, rank, hop_samples)
+    trials = rows.reshape(-1, 1, *rows.shape[-3:])
     by_trial = [None] * len(trials) if learns is None else learns.reshape(len(trials), -1)
     white = [recentring.whiten(*pair) for pair in zip(trials, by_trial, strict=True)]
     return np.reshape(white, (*leading, n_bands, rank, n_samples - n_samples % hop_samples))

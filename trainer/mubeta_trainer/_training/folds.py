@@ -208,11 +208,8 @@ def runs_to_decode(dataset: Dataset, held_out: Ints) -> dict[int, Recording]:
 def _gate_runs(dataset: Dataset, held_out: Ints) -> Ints:
     """Choose the fewest runs, spread evenly back from the newest, that are enough for a gate."""
     trials = _training_trials(dataset, held_out)
-    runs, labels, enough_s = (
-        dataset.runs[trials],
-        dataset.labels[trials],
-        _GATE_S[not len(held_out)],
-    )
+    runs, labels = dataset.runs[trials], dataset.labels[trials]
+    enough_s = _GATE_S[not len(held_out)]
     numbers, least_counts = np.unique(runs), np.minimum(np.bincount(labels), _GATE_TRIALS_PER_CLASS)
     for count in range(1, len(numbers)):
         chosen = numbers[np.linspace(len(numbers) - 1, 0, count).round().astype(np.int64)]

@@ -185,10 +185,8 @@ class Grid:
     def numbers(self, columns: list[int]) -> Floats:
         """Return an array of shape (n_lines, n_columns)."""
         before = self._before.take(columns, axis=1).ravel()
-        starts, ends = (
-            self._stops[before] + 1,
-            self._stops[self._after.take(columns, axis=1).ravel()],
-        )
+        starts = self._stops[before] + 1
+        ends = self._stops[self._after.take(columns, axis=1).ravel()]
         marks = self._stops[before + 1]  # or the end, in a field without one
         firsts = starts + (self._bytes[starts] == ord(" "))
         negative = self._bytes[firsts] == ord("-")

@@ -48,7 +48,7 @@ function drawChart(days, width) {
 
 function dayRow(day) {
   const cells = [
-    String(day.n_trials + day.n_rounds),
+    String(day.n_trials),
     percent(day.balanced_accuracy),
     percent(day.n_hits / day.n_attempts),
     percent(day.n_wrong / day.n_attempts),

@@ -149,6 +149,16 @@ def test_mains_on_many_channels_is_noted_if_training_had_much_less(trained_uv, r
     assert head.monitor.mains_hz == hz
 
 
+def test_short_bursts_of_mains_do_not_add_up():
+    head = Head()
+
+    for _ in range(3):
+        head.give(3, mains(slice(None), 200))
+        head.give(1)
+
+    assert head.monitor.mains_hz is None
+
+
 def test_broadband_noise_is_not_taken_for_mains():
     head = Head()
 

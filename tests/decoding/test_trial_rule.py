@@ -58,7 +58,7 @@ def test_rest_or_another_movement_gives_no_command(imagined):
 
 
 def test_a_cue_for_rest_can_be_a_hit_but_gives_no_command():
-    trial, commands = play("rest", SCORES["rest"])
+    trial, commands = play(b"rest".decode(), SCORES["rest"])  # a new string, as from a message
 
     assert (trial.hit, commands) == (True, [])
     assert not play("rest", SCORES["left"])[0].hit

@@ -39,9 +39,13 @@ def first_day(page: Page) -> Iterator[str]:
     yield from ("Next: use it", "Switch outputs on")
 
 
-def next_day(page: Page, *choices: str) -> Iterator[str]:
+def next_day(page: Page, *, tunes: bool) -> Iterator[str]:
     page.get_by_role("heading", name="8 of 8 are good").wait_for()
-    yield from ("Next: the baseline", "Start", *choices)
+    yield from ("Next: the baseline", "Start")
+    if tunes:
+        yield "Tune"
+        page.get_by_text("Trials recognised").wait_for()  # until then, going live skips the tuning
+    yield "Go live now"
 
 
 def save_a_round(page: Page, path: Path) -> None:
@@ -68,8 +72,8 @@ def main() -> None:
         page.set_default_timeout(300_000)
         days = {
             "First day": first_day(page),
-            "Next day": next_day(page, "Go live now"),
-            "Next day, tuned": next_day(page, "Tune", "Go live now"),
+            "Next day": next_day(page, tunes=False),
+            "Next day, tuned": next_day(page, tunes=True),
         }
         for day, clicks in days.items():
             start_s, n_clicks, n_presses = time.monotonic(), 0, len(keys.presses)

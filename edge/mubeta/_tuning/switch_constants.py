@@ -65,7 +65,7 @@ LEAST_REST_WINDOWS = 50
 #                 mean at rest + ADAPTIVE_SPREADS (or PLAIN_SPREADS) · spread
 #                 + SHARE_OF_EXCESS · max(0, imagery's mean above rest − CLEAR_SPREADS · spread))
 
-# At 2/3 of this value: 55% hits and 1.0 false commands a minute. At 3/2 of it: 37% and 0.2.
+# At 2/3 of this value: 55% hits and 1.0 false commands a minute. At 3/2 of it: 38% and 0.2.
 ADAPTIVE_SPREADS = 1.05
 PLAIN_SPREADS = 1.5  # larger, because a model that does not adapt needs room for drift
 # A weak gate's score hardly varies in training, but drifts later. Without this minimum, false

@@ -54,6 +54,17 @@ def test_nothing_is_sent_while_the_board_is_lost(decide):
     assert consumer.got == [False, True, 9, "closed"]
 
 
+def test_the_loss_of_the_board_is_told_even_while_paused():
+    consumer = Consumer()
+    outputs = FanOut({"game": consumer})
+
+    outputs.set_paused(True)
+    outputs.board_changed(connected=False)
+    outputs.close()
+
+    assert consumer.got == [False, "closed"]
+
+
 def test_a_stuck_output_holds_up_neither_the_others_nor_the_exit(decide, monkeypatch):
     monkeypatch.setattr(fan_out, "CLOSING_S", 0.05)
     stuck, healthy = Consumer(stuck=True), Consumer()
